@@ -8,6 +8,8 @@ from hotbed.analysis.errors import InputError
 
 #: Stamped on each run, by the plans and by the store.
 FORMAT_VERSION = 1
+#: Rises whenever the same curve would give another result. A run without it was reduced by 1.
+REDUCTION_VERSION = 2
 
 Document = tuple[str, dict[str, Any]]
 

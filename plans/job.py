@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from bluesky.utils import FailedStatus, Msg, RequestAbort, RequestStop
 
-from hotbed.analysis.runs import FORMAT_VERSION
+from hotbed.analysis.runs import FORMAT_VERSION, REDUCTION_VERSION
 from hotbed.analysis.units import show_pressure
 from hotbed.devices import Rig
 from hotbed.devices.monitor import State
@@ -231,6 +231,7 @@ class Job:
             "sensor": rig.sensor.record(),
             "tcr_table": rig.tcr_table.record(),
             "method": self.measurement.method,
+            "reduction_version": REDUCTION_VERSION,
             "measurement": self.measurement.model_dump(),
             "versions": _versions(),
             **self._metadata,

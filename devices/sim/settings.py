@@ -16,6 +16,7 @@ from hotbed.analysis.settings import (
     quantity,
 )
 from hotbed.devices.limits import VALVES
+from hotbed.devices.sim.flaws import Flaws
 
 FaultKind = Literal[
     "leak",
@@ -62,6 +63,9 @@ class SimulatorSettings(Settings):
     rho_c: VolumetricHeatCapacity | None = None
     #: 1 is an adsorbent as received; by default 1 for adsorbents and 0 for the rest.
     water: float | None = Field(default=None, ge=0, le=2)
+    #: An ideal rig's shots have white ``noise`` and none of the ``flaws``.
+    ideal: bool = False
+    flaws: Flaws = Flaws()
     noise: TemperatureDifference = 60e-6
     contact_resistance: Annotated[float, quantity("contact resistance"), Field(ge=0)] = 5e-4
     start_delay: Duration = Field(default=0.02, le=0.5)

@@ -48,7 +48,8 @@ def merged(*tables):
 
 
 def rig_settings(*tables, **more):
-    return RigSettings.model_validate(merged(*tables, more))
+    """Shots are ideal unless a table says otherwise, so that an error in k is the protocol's."""
+    return RigSettings.model_validate(merged({"simulator": {"ideal": True}}, *tables, more))
 
 
 def sweep_table(gas="N2", temperatures=("30 degC",), pressures=("1.2 bar",), **keys):
