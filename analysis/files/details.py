@@ -10,6 +10,7 @@ import numpy as np
 
 from hotbed.analysis.errors import InputError
 from hotbed.analysis.transient import Sensor, Transient, find_sensor
+from hotbed.analysis.transient.curve import SLAB_FIELDS
 
 logger = logging.getLogger(__name__)
 
@@ -18,6 +19,7 @@ _SENSOR_FIELDS = (
     *("cover_m", "cover_k_W_mK", "cover_rho_c_J_m3K"),
 )
 OPTIONS = (
+    *SLAB_FIELDS,
     *("power_W", "radius_m", "sensor", "clearance_m", "temperature_K", "pressure_Pa", "gas"),
     *("sample", "material", "porosity", "particle_diameter_m", "particle_shape"),
 )
@@ -101,6 +103,7 @@ def _transient(curve: Curve, given: Mapping[str, Any], remarks: dict[str, str]) 
         temperature_K=known.pop("temperature_K", None),
         clearance_m=known.pop("clearance_m", None),
         label=curve.label,
+        **{name: known.pop(name, None) for name in SLAB_FIELDS},
         metadata=known,
     )
 

@@ -47,6 +47,9 @@ _SETTINGS = (
             ("cover_k_W_mK", "conductivity", "cover conductivity"),
             ("cover_rho_c_J_m3K", "volumetric heat capacity"),
             ("clearance_m", "length"),
+            ("thickness_m", "length", "sample thickness", "slab thickness"),
+            ("backing_k_W_mK", "conductivity", "backing conductivity"),
+            ("backing_rho_c_J_m3K", "volumetric heat capacity"),
             ("temperature_K", "temperature", "T", "temp", "sample temperature"),
             ("pressure_Pa", "pressure"),
             ("design", "text", "sensor", "sensor design", "disk type"),
@@ -64,7 +67,8 @@ def read_transients(path: str | Path, **options: Any) -> list[Transient]:
 
     Options, in SI, supply or replace what the file says: ``power_W``, ``radius_m``, ``sensor``,
     ``clearance_m``, ``temperature_K``, ``pressure_Pa``, ``gas``, ``sample``, ``material``,
-    ``porosity``, ``particle_diameter_m`` and ``particle_shape``.
+    ``porosity``, ``particle_diameter_m`` and ``particle_shape``; and for a slab ``thickness_m``,
+    ``backing_k_W_mK`` and ``backing_rho_c_J_m3K``.
     """
     path = Path(path)
     if file_format(path) == "xml":

@@ -6,13 +6,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hotbed.analysis.transient.solver import BEND, DELAY, LN_ALPHA, LN_COVER, LN_K, SLOPE, Fit
-from hotbed.analysis.transient.window import Choice
+from hotbed.analysis.transient.curve import Floats
+from hotbed.analysis.transient.primary import Curve
+from hotbed.analysis.transient.rivals import BACKING_DOUBT, Contest
+from hotbed.analysis.transient.solver import DELAY, LN_COVER, REACH, SIZE, SLOPE, Fit
 
 RELATIVE_U_POWER = 0.002
 RELATIVE_U_TCR = 0.01
-# On simulated curves, the standard model errs by about this part of its correction.
-_CORRECTION_DOUBT = 0.35
+#: The α t/r² below which k and α are hard to tell apart: 0.3, less what α may be out by.
+SHORTEST_TIME = 0.297
+# Loss through the leads and a thin loose layer can each move k by 2 % and leave no residual.
+_RELATIVE_U_UNSEEN = 0.01
+_RELATIVE_U_THICKNESS = 0.02
+# The share of a curved drift's correction that is taken as unknown.
+_BEND_DOUBT = 0.5
 
 
 @dataclass(frozen=True)
@@ -37,35 +44,56 @@ def combine(terms: Iterable[Term]) -> tuple[float, float]:
     )
 
 
-def shot_budget(choice: Choice, settling: tuple[float, float]) -> tuple[Term, ...]:
-    """Every term for one shot. ``settling`` is what a curved drift leaves in doubt."""
-    fit = choice.fit
-    sensor, baseline = fit.problem.model.sensor, fit.problem.baseline
+def fit_budget(curve: Curve, fit: Fit, contest: Contest) -> dict[str, Term]:
+    """Every term for one fit of a shot, the primary one or a rival, if its model is right."""
+    transient, baseline = curve.transient, curve.baseline
+    sensor = transient.sensor
     # How ln k and ln α answer when the truth differs from what the fit assumed.
-    answer = fit.gain[: LN_ALPHA + 1] @ fit.jacobian.T
-    by_drift = answer[:, SLOPE : BEND + 1]
-    seen, unseen = (by_drift * baseline.scatter).tolist(), (by_drift * baseline.unseen).tolist()
-    cover = (abs(answer[:, LN_COVER]) * sensor.relative_u_cover).tolist()
+    answer = fit.gain[:SIZE] @ fit.jacobian.T
+    by_drift = answer[:, SLOPE:]
+    noise, structure = contest.texture.effects(fit.gain[:SIZE])
     radius = sensor.relative_u_radius
-    return (
-        Term("noise", fit.relative_noise(LN_K), fit.relative_noise(LN_ALPHA), False),
-        Term("drift", math.hypot(*seen[0]), math.hypot(*seen[1]), False),
-        Term(
-            "unseen drift",
-            math.hypot(*unseen[0], settling[0]),
-            math.hypot(*unseen[1], settling[1]),
-            True,
-        ),
-        Term("power", RELATIVE_U_POWER, 0.0, True),
-        Term("tcr", RELATIVE_U_TCR, 0.0, True),
-        Term("radius", radius, 2 * radius, True),
-        Term("cover", cover[0], cover[1], True),
-        Term("misfit", choice.doubt, 3 * choice.doubt, True),
-    )
+    reached = contest.primary.alpha * fit.time[-1] / sensor.radius_m**2
+    unseen = _RELATIVE_U_UNSEEN * math.sqrt(max(SHORTEST_TIME / reached, 1.0))
+    random = {"noise": noise, "drift": _in_quadrature(by_drift * baseline.scatter)}
+    shared: dict[str, Iterable[float]] = {
+        "unseen drift": _in_quadrature(by_drift * baseline.unseen),
+        "settling": by_drift[:, 1] * baseline.mean[1] * _BEND_DOUBT,
+        "power": (RELATIVE_U_POWER, 0.0),
+        "tcr": (RELATIVE_U_TCR, 0.0),
+        "radius": (radius, 2 * radius),
+        "cover": answer[:, LN_COVER] * sensor.relative_u_cover,
+        "leads": (unseen, unseen),
+        "misfit": structure,
+    }
+    if transient.slab_m:
+        shared["thickness"] = answer[:, SIZE] * _RELATIVE_U_THICKNESS
+        shared["backing"] = answer[:, REACH] * BACKING_DOUBT
+    else:
+        shared["loose layer"] = (unseen, 2 * unseen)
+    if curve.method.capacity_doubt:
+        stored = sensor.capacity_J_K * np.abs(fit.jacobian[DELAY]).max() / transient.power_W
+        shared["ideal sensor"] = np.array([1, 2.5]) * curve.method.capacity_doubt * stored
+    return {
+        name: _term(name, sizes, correlated=name in shared)
+        for name, sizes in {**random, **shared}.items()
+    }
 
 
-def ideal_sensor_term(fit: Fit, power_W: float) -> Term:
-    """What the standard model leaves out, judged by the share of power that the sensor stores."""
-    stored = fit.problem.model.sensor.capacity_J_K * np.abs(fit.jacobian[DELAY]).max() / power_W
-    doubt = _CORRECTION_DOUBT * float(stored)
-    return Term("ideal sensor", doubt, 2.5 * doubt, True)
+def rivals_term(contest: Contest) -> Term:
+    """Reaches the farthest rival that the data cannot rule out, taken as a rectangular bound."""
+    spans = [np.zeros(2)]
+    for name, fit in contest.fits.items():
+        if weight := contest.weight(name):
+            own = contest.texture.effects(fit.gain[:SIZE])[0]
+            spans.append(weight * np.hypot(np.expm1(contest.shift(name)) / math.sqrt(3), own))
+    return _term("rivals", np.max(spans, axis=0), correlated=True)
+
+
+def _term(name: str, sizes: Iterable[float], correlated: bool) -> Term:
+    relative_k, relative_alpha = (abs(float(size)) for size in sizes)
+    return Term(name, relative_k, relative_alpha, correlated)
+
+
+def _in_quadrature(parts: Floats) -> Floats:
+    return np.hypot(parts[:, 0], parts[:, 1])

@@ -15,11 +15,11 @@ from hotbed.analysis.transient.budget import RELATIVE_U_POWER, RELATIVE_U_TCR
 from hotbed.analysis.transient.catalogue import write_sensor
 from hotbed.analysis.transient.curve import Floats, Transient
 from hotbed.analysis.transient.methods import METHODS
+from hotbed.analysis.transient.primary import Curve
 from hotbed.analysis.transient.reduce import reduce_transient
 from hotbed.analysis.transient.result import Reduction
 from hotbed.analysis.transient.sensor import Sensor, number_within
 from hotbed.analysis.transient.solver import LN_ALPHA, LN_COVER, LN_K, NoFit
-from hotbed.analysis.transient.window import WindowSearch
 
 MAX_SHOTS = 200
 
@@ -188,14 +188,11 @@ def _fit_sensor(shots: Sequence[Transient], reference: Reference, stated: Sensor
 
 def _observe(shot: Transient, expected: Floats) -> tuple[Floats, Floats]:
     """A shot's weight matrix for ln k, ln α and ln cover, and that times their excess."""
-    fit = WindowSearch(shot, _FREE_COVER).choose().fit
+    fit = Curve(shot, _FREE_COVER).fit()
     weight = np.linalg.inv(fit.covariance[np.ix_(_SEEN, _SEEN)])
     weighted = weight @ (fit.parameters[_SEEN] - expected)
     weight[2, 2] -= fit.problem.width[LN_COVER] ** -2
-    # Structure in the residuals does not average away as noise does.
-    texture = fit.texture
-    inflation = texture.wander**2 + len(fit.residual) * (texture.structure / fit.noise) ** 2
-    softening = np.linalg.inv(inflation * np.eye(3) + weight @ _REPEATABILITY)
+    softening = np.linalg.inv(np.eye(3) + weight @ _REPEATABILITY)
     return softening @ weight, softening @ weighted
 
 

@@ -8,11 +8,10 @@ from typing import Any
 
 from hotbed.analysis.errors import InputError
 from hotbed.analysis.transient.result import Reduction
+from hotbed.analysis.transient.sensor import ANY_SOLID_J_M3K
 
 # A stated specific heat is one number for all temperatures, and ρc is itself good to a few %.
 _ALLOWANCE = 1.3
-# Dulong and Petit's limit comes to less than this for nearly every dense solid.
-_ANY_SOLID_J_M3K = 4e6
 
 
 def assess_capacity(reduction: Reduction, bed: Mapping[str, Any]) -> Reduction:
@@ -25,17 +24,19 @@ def assess_capacity(reduction: Reduction, bed: Mapping[str, Any]) -> Reduction:
     if not reduction.rho_c > 0:
         return reduction
     if not 0 <= porosity < 1:
-        return _flagged_above(reduction, _ALLOWANCE * _ANY_SOLID_J_M3K)
+        return _flagged_above(reduction, _ALLOWANCE * ANY_SOLID_J_M3K)
     gas = porosity * _gas_capacity(bed)
     solid = (
         _ALLOWANCE * _number(bed, "particle_density_kg_m3") * _number(bed, "specific_heat_J_kgK")
     )
-    most = (1 - porosity) * (solid if solid > 0 else _ANY_SOLID_J_M3K) + (gas if gas > 0 else 0)
+    most = (1 - porosity) * (solid if solid > 0 else ANY_SOLID_J_M3K) + (gas if gas > 0 else 0)
     return replace(_flagged_above(reduction, most), pore_gas_share=gas / reduction.rho_c)
 
 
 def _flagged_above(reduction: Reduction, most: float) -> Reduction:
-    if reduction.rho_c > most and "apparent_alpha" not in reduction.flags:
+    # Capacity that the fit has already put down to uptake is no surprise.
+    own = reduction.rho_c / (1 + reduction.uptake if reduction.uptake > 0 else 1)
+    if own > most and "apparent_alpha" not in reduction.flags:
         return replace(reduction, flags=(*reduction.flags, "apparent_alpha"))
     return reduction
 

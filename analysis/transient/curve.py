@@ -14,6 +14,18 @@ Floats = NDArray[np.float64]
 MIN_HEATING_POINTS = 10
 MAX_POINTS = 200_000
 _LARGEST = 1e12
+# A usual shot does not reach through a sample this thick, which is then fitted as a bulk one.
+_THICK_RADII = 3.0
+#: Polystyrene foam: k in W/(m K), and ρc in J/(m³ K).
+FOAM_BACKING = (0.033, 4e4)
+SLAB_FIELDS = ("thickness_m", "backing_k_W_mK", "backing_rho_c_J_m3K")
+_OPTIONAL_LIMITS = {
+    "temperature_K": (1, 2000),
+    "clearance_m": (1e-6, 1e3),
+    "thickness_m": (1e-6, 1.0),
+    "backing_k_W_mK": (1e-4, 1e3),
+    "backing_rho_c_J_m3K": (1e2, 1e7),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +35,10 @@ class Transient:
     ``power_trace_W`` has one value for each time after 0 and, if given, is used in place of
     ``power_W``. ``clearance_m`` runs from the sensor's edge to the nearest wall. ``metadata``
     holds whatever else the source knew, such as material, gas and pressure_Pa.
+
+    With ``thickness_m``, the sample is two slabs of that thickness, one each side of the sensor.
+    Behind each lies a backing, which is polystyrene foam unless ``backing_k_W_mK`` and
+    ``backing_rho_c_J_m3K`` say otherwise.
     """
 
     time_s: Floats
@@ -34,17 +50,39 @@ class Transient:
     clearance_m: float | None = None
     label: str = ""
     metadata: dict[str, Any] = field(default_factory=dict)
+    thickness_m: float | None = None
+    backing_k_W_mK: float | None = None
+    backing_rho_c_J_m3K: float | None = None
 
     def __post_init__(self) -> None:
         for name in ("time_s", "rise_K", "power_trace_W"):
             if name != "power_trace_W" or self.power_trace_W is not None:
                 object.__setattr__(self, name, _series(name, getattr(self, name)))
         object.__setattr__(self, "power_W", number_within("power_W", self.power_W, 1e-9, 1e4))
-        for name, limits in (("temperature_K", (1, 2000)), ("clearance_m", (1e-6, 1e3))):
+        for name, limits in _OPTIONAL_LIMITS.items():
             value = getattr(self, name)
             known = value is not None and value == value
             object.__setattr__(self, name, number_within(name, value, *limits) if known else None)
+        if self.thickness_m is None and (self.backing_k_W_mK or self.backing_rho_c_J_m3K):
+            raise InputError('a backing needs the slab\'s thickness_m, as in --thickness "0.3 mm"')
         self._check_axes()
+
+    @property
+    def slab_m(self) -> float | None:
+        """The thickness, if the sample is thin enough to be fitted as a slab."""
+        thin = self.thickness_m and self.thickness_m < _THICK_RADII * self.sensor.radius_m
+        return self.thickness_m if thin else None
+
+    @property
+    def wall_m(self) -> float:
+        """The distance to the nearest stated boundary that the fit does not model."""
+        far_side = None if self.slab_m else self.thickness_m
+        return min(self.clearance_m or np.inf, far_side or np.inf)
+
+    @property
+    def backing(self) -> tuple[float, float]:
+        """k in W/(m K) and ρc in J/(m³ K) of what lies behind a slab."""
+        return self.backing_k_W_mK or FOAM_BACKING[0], self.backing_rho_c_J_m3K or FOAM_BACKING[1]
 
     @property
     def heating(self) -> slice:

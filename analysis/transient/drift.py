@@ -1,17 +1,17 @@
 """What the drift record says about the baseline under the shot."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from hotbed.analysis.residuals import Judge
 from hotbed.analysis.transient.curve import Floats
 
 # What a bed that passes for steady may still do. A record too noisy to see it adds nothing.
 STEADY_SLOPE_K_S = 1e-5
 _ANY_SLOPE_K_S = 1e-3
-# A noisier record was read at a smaller current, and its level does not carry over.
-_QUIET_K = 2e-3
+# A record is read at a smaller current, and its zero may be off by this many times its noise.
+_LEVEL_DOUBT = 30.0
 _SLOW_SETTLING_S = 2000.0
 _FASTEST_SETTLING_S = 10.0
 _SIGNIFICANT = 3.5
@@ -24,7 +24,7 @@ class Baseline:
 
     ``shapes`` holds both on the heating times. ``scatter`` is how much the record's noise moves
     each mean, and ``unseen`` is what the record could be hiding. ``error`` is the record's own
-    uncertainty, and ``level`` its value at time 0 if that can be told from zero.
+    uncertainty, and ``level`` its value at time 0, as far as that can be told from zero.
     """
 
     shapes: Floats
@@ -62,13 +62,23 @@ def estimate_baseline(time: Floats, rise: Floats, heating_time: Floats) -> Basel
         shapes, fitted, error, curve = _fit_record(both, decay, rise)
 
     expected = np.array([STEADY_SLOPE_K_S, slope / (2 * _SLOW_SETTLING_S)])
-    prior = np.where(np.abs(fitted) > _SIGNIFICANT * error, 100 * fitted**2, 0) + expected**2
-    trust = prior / (prior + error**2)
+    trust = _trust(fitted, error, expected)
     under_shot = shapes[:, len(time) :] - shapes[:, len(time) - 1, None]
     width = np.sqrt(trust) * error
     unseen = width * np.sqrt(1 - trust)
-    level = float(curve[-1]) if limit < min(8 * _QUIET_K, abs(curve[-1])) else 0.0
-    return Baseline(under_shot, trust * fitted, width, trust * error, unseen, curve, error, level)
+    # Near the threshold, noise moves the trust as well as the amount.
+    less, more = (x * _trust(x, error, expected) for x in fitted + np.outer([-1.5, 1.5], error))
+    end, noise = float(curve[-1]), float((rise - curve).std()) + 1e-12
+    level = end**3 / (end**2 + (_LEVEL_DOUBT * noise) ** 2)
+    return Baseline(
+        under_shot, trust * fitted, width, (more - less) / 3, unseen, curve, error, level
+    )
+
+
+def _trust(fitted: Floats, error: Floats, expected: Floats) -> Floats:
+    """The share of each amount to believe. It rises smoothly, through one half at significance."""
+    prior = (error * (fitted / (_SIGNIFICANT * error)) ** 3) ** 2 + expected**2
+    return prior / (prior + error**2)
 
 
 def _fit_record(line: Floats, bend: Floats, rise: Floats) -> tuple[Floats, Floats, Floats, Floats]:
@@ -81,9 +91,6 @@ def _fit_record(line: Floats, bend: Floats, rise: Floats) -> tuple[Floats, Float
     sizes = (recorded * recorded).sum(axis=1)
     amounts = recorded @ rise / sizes
     curve = rise.sum() / count + amounts @ recorded
-    residual = rise - curve
-    total = float(residual @ residual) + 1e-18
-    # Noise that wanders carries less information than its point count suggests.
-    memory = min(float(residual[1:] @ residual[:-1]) / total, 0.9)
-    inflation = (1 + memory) / (1 - memory) if memory > 3 / math.sqrt(count) else 1.0
-    return shapes, amounts, np.sqrt(inflation * total / (count - 3) / sizes), curve
+    basis = np.vstack([np.full(count, count**-0.5), recorded / np.sqrt(sizes)[:, None]])
+    noise = Judge(basis, basis).texture(rise - curve).effects(basis[1:])[0]
+    return shapes, amounts, noise / np.sqrt(sizes) + 1e-15, curve

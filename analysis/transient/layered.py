@@ -1,12 +1,14 @@
 """The layered model: rings, cover, contact and sample, solved in Laplace and Hankel space."""
 
 import math
+from copy import copy
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hotbed.analysis.errors import InputError
+from hotbed.analysis.transient import media
 from hotbed.analysis.transient.curve import Floats
 from hotbed.analysis.transient.quadrature import (
     CONTOUR_SPAN,
@@ -17,8 +19,9 @@ from hotbed.analysis.transient.quadrature import (
     laplace_contour,
 )
 from hotbed.analysis.transient.sensor import Sensor
+from hotbed.analysis.transient.solver import DELAY, OFFSET
 
-_BAND = 100.0
+_BAND = 32.0
 _IDENTITY = np.eye(PATTERNS)
 _PAIR_AT = np.zeros((PATTERNS, PATTERNS), int)
 _PAIR_AT[PAIRS] = _PAIR_AT[PAIRS[::-1]] = np.arange(len(PAIRS[0]))
@@ -33,11 +36,11 @@ class _Kernel:
         self.s, weights = laplace_contour(latest_s)
         self._step_weights = weights / self.s
         nodes, rule = hankel_rule(sensor.rings, sensor.ring_fill)
-        self._beta2 = (nodes / sensor.radius_m) ** 2
+        self.beta2 = (nodes / sensor.radius_m) ** 2
         self._rule = rule / sensor.radius_m**2
         self._foil = self.s[:, None, None] * sensor.foil_capacity_J_K
         slowness = sensor.cover_rho_c_J_m3K / sensor.cover_k_W_mK
-        self._q: Complexes = np.sqrt(self._beta2 + self.s[:, None] * slowness)
+        self._q: Complexes = np.sqrt(self.beta2 + self.s[:, None] * slowness)
         self._admittance = sensor.cover_k_W_mK * self._q
         self._stated_cover = self._cover(1.0)
 
@@ -45,44 +48,29 @@ class _Kernel:
         tanh: Complexes = np.tanh(self._q * (self.sensor.cover_m * scale))
         return tanh / self._admittance, tanh * self._admittance, 1 - tanh * tanh
 
-    def terms(
-        self, k: float, alpha: float, contact: float, cover_scale: float = 1.0, slopes: bool = False
-    ) -> Complexes:
-        """Coefficients of exp(s t) in the rise per watt, as one row.
+    def respond(
+        self, beyond: Complexes, cover_scale: float = 1.0
+    ) -> tuple[Complexes, Complexes, Complexes]:
+        """Coefficients of exp(s t) in the rise per watt, with this impedance beyond the cover.
 
-        With ``slopes``, four more rows hold its derivatives by ln k, ln α, the contact
-        resistance and the logarithm of the cover's thickness.
+        Their derivatives follow: by that impedance at each β, and by ln of the cover's thickness.
         """
         series, shunt, through = (
             self._stated_cover if cover_scale == 1 else self._cover(cover_scale)
         )
-        rate = self.s[:, None] / alpha
-        inverse_root = 1 / np.sqrt(self._beta2 + rate)
-        bulk = inverse_root * (1 / k)
-        sample = bulk + contact
-        divider = 1 / (1 + sample * shunt)
-        impedance = (sample + series) * divider
+        divider = 1 / (1 + beyond * shunt)
+        impedance = (beyond + series) * divider
         coupling = (impedance @ self._rule)[:, _PAIR_AT]
         # The heat that leaves the foil in each pattern, once the foil has stored its share.
         leaving = np.linalg.solve(_IDENTITY + self._foil * coupling, _IDENTITY[None, :, :1])[..., 0]
         rise = self._step_weights * (coupling[:, 0] * leaving).sum(axis=1)
-        if not slopes:
-            return rise[None]
 
-        by_contact = through * divider * divider
-        by_k = by_contact * bulk
-        by_alpha = by_k * inverse_root * inverse_root
-        by_cover = 1 - (impedance * self._admittance) ** 2
         pairs = leaving[:, PAIRS[0]] * leaving[:, PAIRS[1]] * _PAIR_COUNTS
         rule = (self._step_weights[:, None] * pairs) @ self._rule.T
-        parts = [
-            np.einsum("ij,ij->i", part, rule) for part in (by_k, by_alpha, by_contact, by_cover)
-        ]
-        rows = np.array([rise, *parts])
-        rows[1] *= -1
-        rows[2] *= 0.5 * rate[:, 0]
-        rows[4] *= self.sensor.cover_m * cover_scale / self.sensor.cover_k_W_mK
-        return rows
+        loaded = impedance * self._admittance
+        cover = self.sensor.cover_m * cover_scale / self.sensor.cover_k_W_mK
+        by_cover = cover * ((1 - loaded * loaded) * rule).sum(axis=1)
+        return rise, rule * through * divider * divider, by_cover
 
 
 _kernel = lru_cache(maxsize=64)(_Kernel)
@@ -97,14 +85,22 @@ def layered_rise(
     power_W: float = 1.0,
     contact_m2K_W: float = 0.0,
     k_radial: float | None = None,
+    uptake: float = 0.0,
+    uptake_time_s: float = 1.0,
 ) -> Floats:
-    """The sensor's rise in K after a step of power at time 0; zero up to then.
+    """The sensor's rise in K at ``times_s``, after a step of ``power_W`` at time 0.
 
     ``k`` is in W/(m K) and ``rho_c`` in J/(m³ K). With ``k_radial``, ``k`` is the axial value.
+    ``contact_m2K_W`` lies between cover and sample. A further heat capacity of ``uptake`` times
+    ``rho_c`` follows the temperature with a lag of ``uptake_time_s``.
     """
     radial = k if k_radial is None else k_radial
     if not (k > 0 and radial > 0 and rho_c > 0 and contact_m2K_W >= 0):
         raise InputError("k and rho_c must be positive, and contact_m2K_W must not be negative")
+    if not (uptake >= 0 and uptake_time_s > 0):
+        raise InputError("uptake must not be negative, and uptake_time_s must be positive")
+    bed = (math.sqrt(k * radial), radial / (rho_c * (1 + uptake)))
+    lagging = (uptake / (1 + uptake), math.log(uptake_time_s))
     times = np.asarray(times_s, dtype=float)
     rise = np.where(times <= 0, 0.0, np.nan)
     heated = (times > 0) & np.isfinite(times)
@@ -113,38 +109,67 @@ def layered_rise(
     bands = np.ceil(np.log(after) / math.log(_BAND))
     for band in np.unique(bands):
         kernel, inside = _kernel(sensor, _BAND ** float(band)), bands == band
-        terms = kernel.terms(math.sqrt(k * radial), radial / rho_c, contact_m2K_W)[0]
+        impedance = media.uptake(kernel.beta2, kernel.s[:, None], *bed, *lagging)[0]
+        terms = kernel.respond(impedance + complex(contact_m2K_W))[0]
         values[inside] = (np.exp(np.outer(after[inside], kernel.s)) @ terms).real
     rise[heated] = power_W * values
     return rise
 
 
 class LayeredModel:
-    """The layered rise and its derivatives, on one shot's times and power."""
+    """The layered rise and its derivatives, on the times from ``first`` on of one shot."""
 
-    def __init__(self, sensor: Sensor, time: Floats, power: Floats) -> None:
-        self.sensor, self.time = sensor, time
+    def __init__(self, sensor: Sensor, time: Floats, power: Floats, first: int = 0) -> None:
+        self.sensor, self.time = sensor, time[first:]
+        self.medium: media.Medium = media.bulk
         # Rounded up, so that shots of similar length share a kernel.
-        latest = 2 ** (math.ceil(2 * math.log2(1.2 * time[-1])) / 2)
+        latest = 2 ** (math.ceil(4 * math.log2(1.2 * time[-1])) / 4)
         self.earliest_s = latest / CONTOUR_SPAN
         self._kernel = _kernel(sensor, latest)
+        self.beta2, self.s = self._kernel.beta2, self._kernel.s[:, None]
         s = self._kernel.s
-        first = power[np.argmax(power > 0.5 * power.max())]
-        self._step = first * np.exp(np.outer(time, s))
-        self._changes = _power_changes(time, np.where(power.cumsum() < first, first, power), s)
+        step = power[np.argmax(power > 0.5 * power.max())]
+        self._step = _for_real_part(step * np.exp(np.outer(self.time, s)))
+        changes = _power_changes(time, np.where(power.cumsum() < step, step, power), s)
+        self._changes = None if changes is None else _for_real_part(changes[first:])
 
-    def evaluate(self, parameters: Floats, points: slice) -> Floats:
-        """Rows: the rise, then its derivatives by ln k, ln α, contact, ln cover and delay."""
-        ln_k, ln_alpha, contact, ln_cover, delay = parameters[:5].tolist()
-        s = self._kernel.s
-        terms = self._kernel.terms(
-            math.exp(ln_k), math.exp(ln_alpha), contact, math.exp(ln_cover), slopes=True
+    def of(self, medium: media.Medium) -> "LayeredModel":
+        """The same shot on another kind of sample."""
+        other = copy(self)
+        other.medium = medium
+        return other
+
+    def evaluate(self, parameters: Floats) -> Floats:
+        """Rows: the rise, then its derivative by each parameter that comes before the offset."""
+        ln_k, ln_alpha, size, reach, contact, ln_cover, delay, lag2 = parameters[:OFFSET].tolist()
+        s, lag = self._kernel.s, math.sqrt(lag2)
+        impedance, *slopes = self.medium(
+            self.beta2, self.s, math.exp(ln_k), math.exp(ln_alpha), size, reach
         )
-        delayed = np.concatenate([terms, -s * terms[:1]]) * np.exp(-s * delay)
-        rows = (delayed @ self._step[points].T).real
+        rise, by_impedance, by_cover = self._kernel.respond(impedance + contact, math.exp(ln_cover))
+        terms = np.zeros((OFFSET + 1, len(s)), complex)
+        terms[1 : 1 + len(slopes)] = np.einsum("kij,ij->ki", slopes, by_impedance)
+        # The delay is the mean of a dead time and a first-order lag. The lag's square then only
+        # spreads the start, and can be told from the delay even where it is 0.
+        lagging = 1 / (1 + s * lag)
+        terms[0], terms[5], terms[6] = rise, by_impedance.sum(axis=1), by_cover
+        terms[7], terms[8] = -s * rise, 0.5 * s * s * lagging * rise
+        start_up = np.exp(s * (lag - delay)) * lagging
+        rows: Floats = (terms * start_up).view(float) @ self._step
         if self._changes is not None:
-            rows[:5] += (terms @ self._changes[points].T).real
+            rows[: DELAY + 1] += terms[: DELAY + 1].view(float) @ self._changes
+        self._by_impedance = by_impedance * start_up[:, None]
         return rows
+
+    def effects(self, changes: Complexes) -> Floats:
+        """What each small change of the sample's impedance does to the rise last evaluated."""
+        terms = np.einsum("kij,ij->ki", changes, self._by_impedance)
+        return np.asarray(terms.view(float) @ self._step)
+
+
+def _for_real_part(matrix: Complexes) -> Floats:
+    """M such that ``terms.view(float) @ M`` is the real part of ``terms @ matrix.T``."""
+    return np.ascontiguousarray(matrix.conj().view(float).T)
 
 
 def _power_changes(time: Floats, power: Floats, s: Complexes) -> Complexes | None:

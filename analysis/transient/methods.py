@@ -1,4 +1,4 @@
-"""The two ways to reduce a curve, and the windows that each one tries."""
+"""The two ways to reduce a curve."""
 
 import math
 from collections.abc import Callable
@@ -7,65 +7,59 @@ from dataclasses import dataclass
 from hotbed.analysis.transient.curve import Floats
 from hotbed.analysis.transient.layered import LayeredModel
 from hotbed.analysis.transient.sensor import Sensor
-from hotbed.analysis.transient.solver import LN_COVER, OFFSET, SLOPE, Model
+from hotbed.analysis.transient.solver import Model
 from hotbed.analysis.transient.standard import StandardModel
-
-# Where the customary window begins: point 50 of 200.
-LATE_START = 0.25
-
-
-@dataclass(frozen=True)
-class Retreat:
-    """A window, as fractions of the time that may be fitted, and a parameter to set free."""
-
-    start: float = 0.0
-    end: float = 1.0
-    free: int | None = None
 
 
 @dataclass(frozen=True)
 class Method:
-    """A model and how to use it."""
+    """A model and how to use it. Each width is that of a prior; 0 holds its parameter."""
 
-    model: Callable[[Sensor, Floats, Floats], Model]
+    model: Callable[[Sensor, Floats, Floats, int], Model]
+    #: The window's start, as a fraction of its end.
     start: float
-    # Structure under this fraction of the rise is within the model's own accuracy.
+    #: The α t/r² at which it ends, if heating has not.
+    longest: float
+    #: Structure under this fraction of the rise is within the model's own accuracy.
     tolerance: float
+    #: In m² K/W.
     contact_width: float
+    #: As a fraction of the rise.
     offset_width: float
+    #: In ln of the cover's thickness.
     cover_width: float
-    # Tried in turn when the residuals have structure; those that lose least come first.
-    retreats: tuple[Retreat, ...]
+    #: How long before time 0 the heat may seem to start, as a fraction of the window's end.
+    lead: float
+    #: Both in s.
+    delay_width: float = 0.1
+    lag_width: float = 0.0
+    #: The share of the correction for the sensor's heat capacity that is taken as unknown.
+    capacity_doubt: float = 0.0
 
 
-_SHORTER = tuple(Retreat(end=end) for end in (0.45, 0.32, 0.22, 0.15, 0.1, 0.06))
 METHODS = {
     "layered": Method(
         LayeredModel,
         start=0.04,
+        longest=2.0,
         tolerance=2e-5,
-        contact_width=2e-3,
-        offset_width=0.02,
+        contact_width=1e-3,
+        offset_width=0.1,
         cover_width=0.0,
-        retreats=(
-            Retreat(end=0.8),
-            Retreat(free=OFFSET),
-            Retreat(free=LN_COVER),
-            Retreat(free=SLOPE),
-            Retreat(start=0.1),
-            Retreat(end=0.62),
-            Retreat(start=0.17),
-            Retreat(start=LATE_START),
-            *_SHORTER,
-        ),
+        lead=0.005,
+        lag_width=0.05,
     ),
     "iso": Method(
         StandardModel,
         start=0.1,
+        longest=1.0,
         tolerance=1.5e-4,
         contact_width=0.0,
         offset_width=math.inf,
         cover_width=0.0,
-        retreats=(Retreat(end=0.8), Retreat(start=LATE_START), Retreat(end=0.62), *_SHORTER),
+        lead=0.15,
+        delay_width=1.0,
+        # What the standard model errs by on simulated curves.
+        capacity_doubt=0.35,
     ),
 }

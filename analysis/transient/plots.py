@@ -98,5 +98,7 @@ def _title(transient: Transient, reduction: Reduction) -> str:
             f"k = {reduction.k:.4g} ± {reduction.u_k:.2g} W/(m K), "
             f"α = {1e6 * reduction.alpha:.4g} mm²/s ({reduction.method})"
         )
+    if reduction.k_conduction > 0:
+        parts.append(f"conduction {reduction.k_conduction:.4g} ± {reduction.u_k_conduction:.2g}")
     parts += [", ".join(reduction.flags), "" if reduction.valid else "INVALID"]
     return "  ·  ".join(filter(None, parts))

@@ -17,6 +17,7 @@ class PointSummary:
     """Means over the valid shots. ``k_spread`` is their standard deviation, in W/(m K).
 
     ``outliers`` indexes the reductions given. They are marked, and stay in the mean.
+    ``k_conduction`` is the mean over the shots that show uptake, if at least half of them do.
     """
 
     k: float = math.nan
@@ -29,6 +30,8 @@ class PointSummary:
     shots: int = 0
     outliers: tuple[int, ...] = ()
     budget: tuple[Term, ...] = ()
+    k_conduction: float = math.nan
+    u_k_conduction: float = math.nan
 
     def record(self) -> dict[str, object]:
         """The summary as plain values for JSON, with None for a missing number."""
@@ -61,7 +64,21 @@ def summarise_point(reductions: Iterable[Reduction]) -> PointSummary:
         shots=len(shots),
         outliers=tuple(index for index in valid if _is_outlier(index, valid)),
         budget=tuple(budget),
+        **_conduction(shots),
     )
+
+
+def _conduction(shots: Sequence[Reduction]) -> dict[str, float]:
+    named = [shot for shot in shots if shot.k_conduction > 0]
+    if 2 * len(named) < len(shots):
+        return {}
+    values = [shot.k_conduction for shot in named]
+    # Nearly all of a shot's uncertainty is shared, so repeats are not taken to shrink it.
+    stated = statistics.fmean(shot.u_k_conduction for shot in named)
+    return {
+        "k_conduction": statistics.fmean(values),
+        "u_k_conduction": max(stated, _excess_scatter(values, 0.0)),
+    }
 
 
 def _deviation(values: Sequence[float]) -> float:

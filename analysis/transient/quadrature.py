@@ -11,8 +11,8 @@ from hotbed.analysis.transient.curve import Floats
 
 Complexes = NDArray[np.complex128]
 
-CONTOUR_SPAN = 512.0
-_CONTOUR_NODES = 30
+CONTOUR_SPAN = 128.0
+_CONTOUR_NODES = 22
 _CONTOUR_ANGLE = 1.0
 _LOG_STEP = 0.25
 _STENCIL = 8

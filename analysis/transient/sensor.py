@@ -9,6 +9,8 @@ from typing import Any
 from hotbed.analysis.errors import InputError
 
 NICKEL_RHO_C_J_M3K = 3.95e6
+#: Dulong and Petit's limit comes to less than this for nearly every dense solid.
+ANY_SOLID_J_M3K = 4e6
 
 # Wide enough for any real sensor, narrow enough to catch millimetres given as metres.
 _LIMITS = {

@@ -1,7 +1,7 @@
 """Between a run's events and the reduction's own types. Nothing here needs Bluesky."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import fields, replace
 from typing import Any
@@ -11,7 +11,8 @@ import numpy as np
 from hotbed.analysis.errors import InputError
 from hotbed.analysis.runs import Run
 from hotbed.analysis.transient.capacity import assess_capacity
-from hotbed.analysis.transient.curve import Floats, Transient
+from hotbed.analysis.transient.curve import SLAB_FIELDS, Floats, Transient
+from hotbed.analysis.transient.point import summarise_point
 from hotbed.analysis.transient.reduce import check_method, reduce_transient
 from hotbed.analysis.transient.result import Reduction
 from hotbed.analysis.transient.sensor import Sensor
@@ -20,6 +21,10 @@ _REDUCED_NUMBERS = tuple(
     field.name
     for field in fields(Reduction)
     if field.type is float and field.name not in ("k_axial", "k_radial")
+)
+_POINT_NUMBERS = (
+    *("k", "k_spread", "u_k", "u_k_fit", "alpha", "rho_c"),
+    *("k_conduction", "u_k_conduction"),
 )
 
 
@@ -45,6 +50,7 @@ def transient_from_event(data: Mapping[str, Any], start: Mapping[str, Any]) -> T
         clearance_m=sample.get("clearance_m"),
         label=f"shot {data['shot']}" if "shot" in data else "",
         metadata={key: v for key, v in known.items() if v is not None and v == v and v != ""},
+        **{name: sample.get(name) for name in SLAB_FIELDS},
     )
 
 
@@ -124,6 +130,16 @@ def reduced_record(reduction: Reduction) -> dict[str, Any]:
         "valid": reduction.valid,
         "window_start_s": reduction.window_s[0],
         "window_end_s": reduction.window_s[1],
+    }
+
+
+def point_record(shots: Sequence[tuple[int, Reduction]]) -> dict[str, Any]:
+    """The results in a ``points`` event, from each accepted shot's number and reduction."""
+    summary = summarise_point(reduction for _, reduction in shots)
+    return {
+        **{name: float(getattr(summary, name)) for name in _POINT_NUMBERS},
+        "shots": len(shots),
+        "outliers": ";".join(str(shots[index][0]) for index in summary.outliers),
     }
 
 

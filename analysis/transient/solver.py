@@ -1,4 +1,4 @@
-"""Least squares for one window of one shot, by damped Gauss-Newton steps."""
+"""Least squares for one model on one window of one shot, by damped Gauss-Newton steps."""
 
 import math
 from dataclasses import dataclass
@@ -6,15 +6,23 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
+from hotbed.analysis.residuals import SLOW_MODES, slow_modes
 from hotbed.analysis.transient.curve import Floats
-from hotbed.analysis.transient.drift import Baseline
-from hotbed.analysis.transient.residuals import Texture, texture_of
 from hotbed.analysis.transient.sensor import Sensor
 
-LN_K, LN_ALPHA, CONTACT, LN_COVER, DELAY, OFFSET, SLOPE, BEND = range(8)
-_MAX_STEPS = 20
-_CONVERGED = 1e-3
+#: SIZE and REACH belong to the medium; LAG2 is the square of the start-up lag.
+LN_K, LN_ALPHA, SIZE, REACH, CONTACT, LN_COVER, DELAY, LAG2, OFFSET, SLOPE, BEND = range(11)
+PARAMETERS = BEND + 1
+# A step under this fraction of a stride is trusted unchecked.
+_LINEAR = 0.2
+_STALLED = 100.0
+_FREE_STEPS, _REWEIGHINGS = 5, 4
+_ABSORBED = 4
+# The most that one step may change a logarithm or a share.
+_STRIDE = np.array([0.7, 0.7, 0.3, 0.7])
+_IDENTITY = np.eye(PARAMETERS)
 
 
 class Model(Protocol):
@@ -22,7 +30,7 @@ class Model(Protocol):
     time: Floats
     earliest_s: float
 
-    def evaluate(self, parameters: Floats, points: slice) -> Floats: ...
+    def evaluate(self, parameters: Floats) -> Floats: ...
 
 
 class NoFit(Exception):
@@ -31,36 +39,37 @@ class NoFit(Exception):
 
 @dataclass(frozen=True)
 class Problem:
-    """A curve, a model and priors. A width of 0 holds its parameter; ``kept`` is 0 at spikes."""
+    """A window of a curve, a model, and each parameter's prior and bounds.
+
+    A ``width`` of 0 holds its parameter. ``baseline`` has the shapes of offset, slope and bend,
+    and ``kept`` is 0 at spikes.
+    """
 
     model: Model
     rise: Floats
-    baseline: Baseline
+    baseline: Floats
+    kept: Floats
     mean: Floats
     width: Floats
-    kept: Floats
+    low: Floats
+    high: Floats
 
-    def rows(self, parameters: Floats, points: slice) -> Floats:
+    def rows(self, parameters: Floats) -> Floats:
         """The residual, then the curve's derivative by each parameter."""
-        modelled = self.model.evaluate(parameters, points)
-        rows = np.empty((9, modelled.shape[1]))
-        rows[:6], rows[6], rows[7:] = modelled, 1.0, self.baseline.shapes[:, points]
-        rows[0] = self.rise[points] - modelled[0] - parameters[OFFSET:] @ rows[6:]
+        rows = np.concatenate([self.model.evaluate(parameters), self.baseline])
+        rows[0] = self.rise - rows[0] - parameters[OFFSET:] @ self.baseline
         return rows
 
 
 @dataclass(frozen=True)
 class Fit:
-    """A solution. ``gain`` is how each parameter answers to a change in each point."""
+    """A solution. The priors were weighed against ``variance``, in K²."""
 
     problem: Problem
-    points: slice
     parameters: Floats
     residual: Floats
     jacobian: Floats
-    gain: Floats
-    covariance: Floats
-    noise: float
+    variance: float
     converged: bool
 
     @property
@@ -73,100 +82,110 @@ class Fit:
 
     @property
     def time(self) -> Floats:
-        return self.problem.model.time[self.points]
+        return self.problem.model.time
+
+    @property
+    def noise(self) -> float:
+        """The residuals' standard deviation, in K."""
+        return math.sqrt(self.residual @ self.residual / max(self.problem.kept.sum() - 5, 1))
+
+    @property
+    def strain(self) -> float:
+        """The χ² of the parameters against their priors."""
+        problem = self.problem
+        apart = (self.parameters - problem.mean) / np.where(problem.width, problem.width, 1.0)
+        return float(apart @ apart)
 
     @cached_property
-    def texture(self) -> Texture:
-        return texture_of(self.residual)
+    def covariance(self) -> Floats:
+        """It ignores the bounds: a parameter is no better known for resting on one."""
+        width = self.problem.width
+        normal = self.jacobian @ self.jacobian.T / self.variance + np.diag(_precision(width))
+        return _solve_free(normal, _IDENTITY, width > 0)
 
-    def relative_noise(self, parameter: int) -> float:
-        """The standard uncertainty that noise gives a parameter."""
-        return (
-            self.noise
-            * self.texture.wander
-            * math.sqrt(self.gain[parameter] @ self.gain[parameter])
-        )
+    @cached_property
+    def gain(self) -> Floats:
+        """How each parameter answers to a change in each point."""
+        return self.covariance @ self.jacobian / self.variance
 
 
-def solve(problem: Problem, points: slice, start: Floats) -> Fit:
-    """Fit the window. The priors are weighed against the scatter that the fit leaves."""
-    kept, model = problem.kept[points], problem.model
-    low, high = _bounds(model, points)
-    held = problem.width == 0
-    precision = np.where(held, 1.0, problem.width) ** -2.0
-    freedom = max(kept.sum() - 5, 1)
-    floor = (1e-7 * problem.rise[points.stop - 1]) ** 2 + 1e-18
-
-    x = np.where(held, problem.mean, start).clip(low, high)
-    rows = problem.rows(x, points) * kept
-    pace, last_moved, last_change = 1.0, 0 * kept, math.inf
-    for _ in range(_MAX_STEPS):
+def solve(problem: Problem, start: Floats, steps: int = 40, tolerance: float = 0.1) -> Fit:
+    """Fit the window, until a step gains less than ``tolerance`` in χ², or ``steps`` are used."""
+    kept, held = problem.kept, problem.width == 0
+    precision, basis = _precision(problem.width), slow_modes(len(kept))
+    stiffness = precision * _IDENTITY
+    floor = (1e-6 * problem.rise[-1]) ** 2 + 1e-18
+    x = np.where(held, problem.mean, start).clip(problem.low, problem.high)
+    pace, last_step, last_cost, variance = 1.0, 0 * x, math.inf, math.inf
+    tried = []
+    for taken in range(steps):
+        rows = problem.rows(x) * kept
         products = rows @ rows.T
         if not math.isfinite(products.sum()):
             raise NoFit
-        variance = products[0, 0] / freedom + floor
-        for _ in range(3):
-            step, inverse = _newton_step(
-                products, variance * precision, problem.mean - x, held, low - x, high - x
-            )
-            change = max(abs(step[LN_K]), abs(step[LN_ALPHA]), 0.2 * abs(step[LN_COVER]))
+        variance = min(variance, _weighing_variance(rows[0], basis) + floor)
+        pull, down, up = precision * (problem.mean - x), problem.low - x, problem.high - x
+        for _ in range(_REWEIGHINGS):
+            scaled = products / variance
+            step = _bounded_step(scaled[1:, 1:] + stiffness, scaled[0, 1:] + pull, held, down, up)
             predicted = rows[0] - step @ rows[1:]
-            assumed, variance = variance, predicted @ predicted / freedom + floor
-            # Near the end, the priors must be weighed against noise, not against the last error.
-            if change > 10 * _CONVERGED or variance > 0.7 * assumed:
+            # The priors must be weighed against what the fit leaves, not against the last error.
+            assumed, variance = variance, _weighing_variance(predicted, basis) + floor
+            if 0.8 < variance / assumed < 1.25:
                 break
-        # What the step neglects is second order: stop once that is far below the noise.
-        moved = rows[0] - predicted
-        converged = change < _CONVERGED or (change < 0.05 and moved @ moved < 0.1 * variance)
+        change = float(np.abs(step[:CONTACT] / _STRIDE).max())
+        # A curved valley costs each step an error that the next one takes back. So the fit has
+        # settled when what a step promises has, however far that step moves the curve.
+        cost = float(predicted @ predicted)
+        moved = step @ products[1:, 1:] @ step / variance
+        stalled = abs(last_cost - cost) < tolerance * variance and moved < _STALLED * tolerance
+        converged = bool(change < _LINEAR and (moved < tolerance or stalled))
+        reached, left = (x + step, predicted) if change < _LINEAR else (x, rows[0])
+        tried.append(Fit(problem, reached, left, rows[1:], variance, converged))
         if converged:
-            x = x + step
-            break
-        # A step that undoes the last one is crossing a curved valley.
-        undoing = moved @ last_moved < 0 and change > last_change / 2
+            return tried[-1]
+        undoing = taken >= _FREE_STEPS and step @ products[1:, 1:] @ last_step < 0
         pace = pace / 2 if undoing else min(1.5 * pace, 1)
-        last_moved, last_change = moved, change
-        x = (x + step * min(pace, 0.7 / change)).clip(low, high)
-        rows = problem.rows(x, points) * kept
-    noise = math.sqrt(variance)
-    gain = inverse @ rows[1:]
-    return Fit(problem, points, x, predicted, rows[1:], gain, inverse * noise**2, noise, converged)
+        last_step, last_cost = step, cost
+        x = (x + step * min(pace, 1 / max(change, 1e-9))).clip(problem.low, problem.high)
+    return min(tried, key=lambda fit: fit.residual @ fit.residual)
 
 
-def _bounds(model: Model, points: slice) -> tuple[Floats, Floats]:
-    first, last = model.time[points.start], model.time[points.stop - 1]
-    unit_alpha = math.log(model.sensor.radius_m**2 / last)
-    latest_start = max(min(0.8 * first, first - model.earliest_s), 0.0)
-    low = [-12, unit_alpha - 8, 0, -1.5, -0.15 * last, -np.inf, -np.inf, -np.inf]
-    high = [10, unit_alpha + 6, 0.1, 1.5, latest_start, np.inf, np.inf, np.inf]
-    return np.array(low), np.array(high)
+def _weighing_variance(residual: Floats, basis: Floats) -> float:
+    """The variance of one point, as it would be for white noise with slow modes this strong.
 
-
-def _newton_step(
-    products: Floats, stiffness: Floats, to_mean: Floats, held: np.ndarray, down: Floats, up: Floats
-) -> tuple[Floats, Floats]:
-    """The step within its bounds, and the inverse of the normal matrix.
-
-    The inverse ignores the bounds: a parameter is no better known for resting on one.
+    A misfit is a few observations, not hundreds. Weighed as white noise, it would drive contact,
+    delay and offset far along their common valley, to whichever end the noise favours.
     """
-    normal, gradient = products[1:, 1:], products[0, 1:]
-    inverse = _inverse(normal, stiffness, held)
-    step = inverse @ (gradient + stiffness * to_mean)
-    fixed = held
-    for _ in range(3):
-        outside = (step < down) | (step > up)
-        outside[:CONTACT] = False
-        if not outside.any():
-            break
-        fixed = fixed | outside
-        pinned = step.clip(down, up) * fixed
-        pull = gradient - normal @ pinned + stiffness * to_mean
-        step = pinned + _inverse(normal, stiffness, fixed) @ pull
-    return step, inverse
+    slow = basis @ residual
+    count, energy = len(residual), float(slow @ slow)
+    white = float(residual @ residual) / max(count - _ABSORBED, 1)
+    return white + max(energy / (SLOW_MODES - _ABSORBED) - 1.5 * white, 0.0)
 
 
-def _inverse(normal: Floats, stiffness: Floats, fixed: np.ndarray) -> Floats:
-    free = ~fixed
-    matrix = normal * np.outer(free, free)
-    matrix.flat[:: len(free) + 1] += stiffness * free + fixed
-    inverse: Floats = np.linalg.inv(matrix) * free
-    return inverse
+def _precision(width: Floats) -> Floats:
+    return np.asarray(np.where(width, width, 1.0) ** -2.0)
+
+
+def _bounded_step(
+    normal: Floats, gradient: Floats, held: np.ndarray, down: Floats, up: Floats
+) -> Floats:
+    """The step that is best within its bounds, pinning one parameter at a time."""
+    fixed, pinned = held.copy(), np.zeros(PARAMETERS)
+    while True:
+        step = pinned + _solve_free(normal, gradient - normal @ pinned, ~fixed)
+        allowed = step.clip(down, up)
+        allowed[:SIZE] = step[:SIZE]
+        outside = np.flatnonzero(allowed != step)
+        if not outside.size or fixed[outside].any():
+            return step
+        first = outside[np.argmin(np.abs(allowed[outside] / step[outside]))]
+        fixed[first], pinned[first] = True, allowed[first]
+
+
+def _solve_free(normal: Floats, right: Floats, free: np.ndarray) -> Floats:
+    """Solve for the free parameters; the others come out as 0."""
+    _, solution, failed = dposv(np.where(free & free[:, None], normal, _IDENTITY), right.T * free)
+    if failed:
+        raise NoFit
+    return np.asarray(solution)

@@ -8,6 +8,7 @@ from scipy.special import i0e
 
 from hotbed.analysis.transient.curve import Floats
 from hotbed.analysis.transient.sensor import Sensor
+from hotbed.analysis.transient.solver import DELAY, LN_ALPHA, LN_K, OFFSET
 
 _LOG_TAU = np.linspace(math.log(1e-3), math.log(100), 4001)
 _TRIAL_TIMES = np.geomspace(0.003, 30, 33)[:, None]
@@ -55,28 +56,28 @@ class StandardModel:
 
     earliest_s = 0.0
 
-    def __init__(self, sensor: Sensor, time: Floats, power: Floats) -> None:
-        self.sensor, self.time, self._power = sensor, time, power
+    def __init__(self, sensor: Sensor, time: Floats, power: Floats, first: int = 0) -> None:
+        self.sensor, self.time, self._power = sensor, time[first:], power[first:]
         self._table = shape_table(sensor.rings)
 
-    def evaluate(self, parameters: Floats, points: slice) -> Floats:
-        """Rows as in ``LayeredModel.evaluate``; contact and cover play no part."""
-        ln_k, ln_alpha, _, _, delay = parameters[:5].tolist()
+    def evaluate(self, parameters: Floats) -> Floats:
+        """Rows as in ``LayeredModel.evaluate``; only k, α and the delay play a part."""
+        ln_k, ln_alpha, delay = parameters[[LN_K, LN_ALPHA, DELAY]].tolist()
         radius = self.sensor.radius_m
-        elapsed = self.time[points] - delay
+        elapsed = self.time - delay
         log_tau = 0.5 * np.log(elapsed) + (0.5 * ln_alpha - math.log(radius))
         scale = math.exp(-ln_k) / (math.pi**1.5 * radius)
         shape, slope = (scale * np.interp(log_tau, _LOG_TAU, row) for row in self._table)
         # The model's own dT/dt, since the measured one would bring its noise along.
         stored = self.sensor.capacity_J_K * slope / (2 * elapsed)
-        net = self._power[points] / (1 + stored)
-        rows = np.zeros((6, len(elapsed)))
+        net = self._power / (1 + stored)
+        rows = np.zeros((OFFSET + 1, len(elapsed)))
         rows[0] = net * shape
         share = rows[0] * stored / (1 + stored)
         bend = np.interp(log_tau, _LOG_TAU, _bend(self.sensor.rings))
         rows[1] = share - rows[0]
         rows[2] = 0.5 * (net * slope - share * bend)
-        rows[5] = -(rows[2] + share) / elapsed
+        rows[DELAY + 1] = -(rows[2] + share) / elapsed
         return rows
 
 

@@ -67,6 +67,8 @@ def sweep(temperatures=(300,), *, gas="He", repeats=2, table=None, seed=0, at=1.
         for number, temperature in enumerate(np.repeat(temperatures, repeats), 1)
     ]
     reduced = [reduced_event(shot, reduce_shot(shot, start)) for shot in primary]
+    # NaN would make equal documents compare unequal.
+    reduced = [{key: v for key, v in event.items() if v == v} for event in reduced]
     log = {"stage": "taking a shot", "bath_temperature_K": 300.15, "pressure_Pa": 1.2e5}
     log.update(points_done=1, points_total=4, seconds_left=5400.0, time=at)
     streams = {"log": [log], "primary": primary, "reduced": reduced}

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from hotbed.analysis.files import read_transients
-from hotbed.analysis.transient import Sensor, Transient
+from hotbed.analysis.transient import Sensor, Transient, find_sensor, layered_rise
 from support.finite_volume import Bed, step_response
 
 FOLDER = Path(__file__).parents[1] / "data" / "transients"
@@ -114,6 +114,31 @@ def wandering(shot, seed, size_K=3e-4, memory=0.8):
     """The shot with correlated noise added, as real bridges have."""
     kicks = np.random.default_rng(seed).normal(size=len(shot.rise_K))
     return disturbed(shot, lfilter([size_K * math.sqrt(1 - memory**2)], [1, -memory], kicks))
+
+
+def with_answers(name):
+    """Each shot in this folder of test data, with its row of truth.csv."""
+    folder = FOLDER.with_name(name)
+    with (folder / "truth.csv").open(encoding="utf-8") as file:
+        return [(read_transients(folder / row["file"])[0], row) for row in csv.DictReader(file)]
+
+
+def hydride_like(seed, *, duration_s=10.0, uptake=0.25, k=2.5, wander_K=0.0):
+    """A simulated look-alike of a measured shot on a hydride bed, with a mica sensor.
+
+    The stated cover is not the real one, the bed takes up heat late, and the instrument has its
+    start-up artefact, correlated noise and a noisy drift record whose level does not join.
+    """
+    random, stated = np.random.default_rng(seed), find_sensor("mica 5465")
+    time = np.linspace(0, duration_s, 201)[1:]
+    real, lagging = replace(stated, cover_m=80e-6), {"uptake": uptake, "uptake_time_s": 2.3}
+    rise = layered_rise(time - 0.03, real, k, 1.5e6, contact_m2K_W=4e-4, **lagging)
+    power = 3.5 / rise[-1]
+    rise = power * rise * (1 - 0.3 * np.exp(-np.arange(200) / 0.9))
+    for size_K, memory in ((6e-5, 0.0), (1.3e-4, 0.7), (wander_K, 0.98)):
+        rise += lfilter([size_K * math.sqrt(1 - memory**2)], [1, -memory], random.normal(size=200))
+    record = random.normal(random.normal(0, 0.07), 0.013, 101)
+    return Transient(np.r_[np.linspace(-40, 0, 101), time], np.r_[record, rise], power, stated)
 
 
 # Ways in which a sound shot may differ from the usual one: name -> f(*setup, seed).

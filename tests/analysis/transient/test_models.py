@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hotbed.analysis.errors import InputError
-from hotbed.analysis.transient import Sensor, layered_rise
+from hotbed.analysis.transient import Sensor, layered_rise, media
 from hotbed.analysis.transient.layered import LayeredModel
 from hotbed.analysis.transient.standard import StandardModel, ring_shape
 from support.finite_volume import Bed, step_response
@@ -69,11 +69,28 @@ def test_the_tabulated_shape_matches_direct_quadrature(rings, steps):
     assert np.diff(ring_shape(np.array([0.1, 0.5, 1]), rings)) == pytest.approx(steps, rel=1e-4)
 
 
-@pytest.mark.parametrize("model", [LayeredModel, StandardModel])
-@pytest.mark.parametrize(("index", "step"), list(enumerate([1e-3, 1e-3, 1e-6, 1e-3, 1e-2])))
-def test_derivatives_match_finite_differences(model, index, step):
-    time, points = np.linspace(2, 40, 20), slice(None)
-    evaluate = model(SMALL, time, np.full(20, 0.02)).evaluate
-    at, nudge = np.array([math.log(0.1), math.log(2e-7), 4e-4, 0.0, 0.02]), step * np.eye(5)[index]
-    change = (evaluate(at + nudge, points)[0] - evaluate(at - nudge, points)[0]) / (2 * step)
-    assert evaluate(at, points)[index + 1] == pytest.approx(change, abs=2e-3 * abs(change).max())
+TIME, POWER = np.linspace(2, 40, 20), np.full(20, 0.02)
+LAYERED = LayeredModel(SMALL, TIME, POWER)
+# Each model, and its two parameters of the medium.
+MODELS = {
+    "standard": (StandardModel(SMALL, TIME, POWER), (0, 0)),
+    "bulk": (LAYERED, (0, 0)),
+    "uptake": (LAYERED.of(media.uptake), (0.2, math.log(8))),
+    "wall": (LAYERED.of(media.wall), (0.7, math.log(3e-3))),
+    "slab": (LAYERED.of(media.Slab(8e-7)), (math.log(1e-3), math.log(0.033))),
+}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_derivatives_match_finite_differences(name):
+    model, own = MODELS[name]
+    at = np.array([math.log(0.1), math.log(2e-7), *own, 4e-4, 0.0, 0.02, 3e-3])
+    for index, nudge in enumerate(np.diag([1e-3, 1e-3, 1e-3, 1e-3, 1e-6, 1e-3, 1e-2, 1e-4])):
+        change = (model.evaluate(at + nudge)[0] - model.evaluate(at - nudge)[0]) / (2 * nudge.sum())
+        assert model.evaluate(at)[index + 1] == pytest.approx(change, abs=2e-3 * abs(change).max())
+
+
+@pytest.mark.parametrize(("time_s", "rho_c"), [(1e-7, 1.5e6), (1e9, 1e6)])
+def test_uptake_is_more_capacity_if_it_is_quick_and_none_if_it_is_slow(time_s, rho_c):
+    lagging = layered_rise(TIME, SMALL, 0.1, 1e6, uptake=0.5, uptake_time_s=time_s)
+    assert lagging == pytest.approx(layered_rise(TIME, SMALL, 0.1, rho_c), rel=1e-6)

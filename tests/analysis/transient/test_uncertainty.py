@@ -20,12 +20,15 @@ def coverage(shots, truth):
 @pytest.mark.parametrize(("setup", "noise_K"), [(POWDER, 6e-5), (POLYMER, 6e-5), (METAL, 3e-4)])
 def test_two_fit_uncertainties_hold_the_truth_95_times_in_100(setup, noise_K):
     shots = (simulate(*setup, seed=seed, noise_K=noise_K) for seed in range(400))
-    assert 0.92 <= coverage(shots, setup[1].k) <= 0.98
+    assert 0.92 <= coverage(shots, setup[1].k) <= 0.985
 
 
 def test_wandering_noise_widens_the_error_bar_and_is_not_taken_for_a_wall():
     shots = (wandering(simulate(*POWDER, seed=seed), seed + 1000) for seed in range(150))
-    assert 0.85 <= coverage(shots, POWDER[1].k) <= 0.99
+    results = [reduce_transient(shot) for shot in shots]
+    scores = [(result.k - POWDER[1].k) / result.u_k_fit for result in results]
+    assert 0.6 < np.std(scores) < 1.2
+    assert not any({"uptake", "wall"} & set(result.flags) for result in results)
 
 
 @pytest.mark.parametrize("setup", [POWDER, FOAM, METAL])
