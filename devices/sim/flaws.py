@@ -1,7 +1,71 @@
-"""``[simulator.flaws]``: how a real instrument's shots depart from the ideal."""
+"""``[simulator.flaws]``: how a real instrument's shots depart from the ideal.
 
-from hotbed.analysis.settings import Settings
+The default sizes are those seen in measured Hot Disk curves on hydride beds.
+"""
+
+import math
+from itertools import accumulate
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from hotbed.analysis.settings import Duration, Percentage, Settings, TemperatureDifference
+from hotbed.analysis.units import ATMOSPHERE_PA
+
+Array = NDArray[np.float64]
+
+# In readings: how long the start-up artefact lasts, and how long each kind of noise remembers.
+_START_UP, _CORRELATED, _WANDERING = 0.9, 3.0, 40.0
 
 
 class Flaws(Settings):
-    """The sizes of the flaws."""
+    """The size of each flaw; 0 turns it off."""
+
+    #: The first reading of a pulse falls short by this share, and the next few by ever less.
+    start_up: Percentage = 0.3
+    correlated_noise: TemperatureDifference = Field(default=0.2e-3, ge=0)
+    #: Slow wander, and the share of shots that have it.
+    wander: TemperatureDifference = Field(default=1.5e-3, ge=0)
+    wander_share: Percentage = 0.2
+    #: The drift record is read at a small current: its noise, and how far its zero is off.
+    drift_noise: TemperatureDifference = Field(default=13e-3, ge=0)
+    drift_level: TemperatureDifference = Field(default=60e-3, ge=0)
+    #: An adsorbent's further heat capacity over its own, from 1 atm up; and how late it follows.
+    uptake: float = Field(default=0.25, ge=0, le=30)
+    uptake_time: Duration = Field(default=3.0, gt=0)
+
+    def uptake_in(self, gas: str, pressure_Pa: float) -> float:
+        """An adsorbent's uptake at this partial pressure of a gas. It sorbs no helium."""
+        return 0.0 if gas == "He" else self.uptake * min(pressure_Pa / ATMOSPHERE_PA, 1.0)
+
+    def drift_errors(self, count: int, random: np.random.Generator) -> Array:
+        """What the instrument adds to ``count`` readings of a drift record, in K."""
+        return random.normal(0.0, self.drift_noise, count)
+
+    def heating_errors(self, rise_K: Array, random: np.random.Generator) -> Array:
+        """What it adds to the readings of a pulse that has this true rise, in K."""
+        count = len(rise_K)
+        wander = self.wander * (random.random() < self.wander_share)
+        return np.asarray(
+            random.normal(0.0, self.drift_level)
+            - rise_K * self.start_up * np.exp(-np.arange(count) / _START_UP)
+            + self.correlated_noise * _remembering(count, _CORRELATED, random)
+            + wander * _remembering(count, _WANDERING, random)
+        )
+
+
+#: The flaws of an ideal rig.
+NO_FLAWS = Flaws().model_copy(
+    update=dict.fromkeys(
+        ("start_up", "correlated_noise", "wander", "drift_noise", "drift_level", "uptake"), 0.0
+    )
+)
+
+
+def _remembering(count: int, readings: float, random: np.random.Generator) -> Array:
+    """Noise of unit variance that forgets over so many readings."""
+    memory = math.exp(-1 / readings)
+    kicks = random.normal(size=count)
+    kicks[1:] *= math.sqrt(1 - memory**2)
+    return np.fromiter(accumulate(kicks, lambda last, kick: memory * last + kick), float, count)

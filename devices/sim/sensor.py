@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.interpolate import CubicSpline
 from scipy.special import j1, jn_zeros
 
+from hotbed.analysis.beds import find_material
 from hotbed.analysis.transient import Sensor, TcrTable, layered_rise, nickel_ratio
+from hotbed.devices.sim.flaws import NO_FLAWS
 
 if TYPE_CHECKING:
     from hotbed.devices.sim.rig import SimulatedRig
@@ -43,6 +45,9 @@ class Pulse:
     cell_radius_m: float
     #: d ln(power) / d ln(resistance): 1 at constant current, 0 at constant power.
     feedback: float = 1.0
+    #: As in ``layered_rise``. ``k`` is that of conduction alone.
+    uptake: float = 0.0
+    uptake_time_s: float = 1.0
 
     def rise(self, times: Array) -> Array:
         since_start = times - self.start
@@ -56,7 +61,7 @@ class Pulse:
         return rise
 
     def fourier(self, seconds: float) -> float:
-        return self.k / self.rho_c * seconds / self.cell_radius_m**2
+        return self.k / (self.rho_c * (1 + self.uptake)) * seconds / self.cell_radius_m**2
 
     @cached_property
     def _spline(self) -> CubicSpline:
@@ -67,6 +72,8 @@ class Pulse:
             self.rho_c,
             power_W=self.power_W,
             contact_m2K_W=self.contact_m2K_W,
+            uptake=self.uptake,
+            uptake_time_s=self.uptake_time_s,
         )
         return CubicSpline(np.log(_TABLE_S), rise)
 
@@ -102,6 +109,8 @@ class SimulatedSensor:
     def __init__(self, rig: "SimulatedRig", seed: int) -> None:
         self._rig = rig
         self._noise = np.random.default_rng(seed)
+        self._flaws = NO_FLAWS if rig.settings.ideal else rig.settings.flaws
+        self._flaw_noise = np.random.default_rng([seed, 1])
         self._felt: list[Pulse] = []
         self.current_A = 0.0
         #: The latest pulses, each with the truth at the time.
@@ -132,13 +141,29 @@ class SimulatedSensor:
         return sum(rises, self._rig.bed_history(times))
 
     def resistance(self, times: ArrayLike) -> Array:
-        """What a meter would have read at these recent times."""
+        """What a meter would have read at these recent times.
+
+        A series of readings is a shot's drift record or its transient, and has their flaws.
+        """
         moments = np.atleast_1d(np.asarray(times, dtype=float))
         with self._rig.up_to_date():
             if "open_sensor" in self._rig.faults:
                 return np.full(moments.shape, np.inf)
             noise = self._noise.normal(0.0, self._rig.settings.noise, moments.shape)
+            if moments.size > 1:
+                noise += self._record_errors(moments)
             return self._resistance(self.temperature(moments) + noise)
+
+    def _record_errors(self, times: Array) -> Array:
+        if self.heating and times[-1] > self._felt[-1].start:
+            return self._flaws.heating_errors(self._felt[-1].rise(times), self._flaw_noise)
+        return self._flaws.drift_errors(len(times), self._flaw_noise)
+
+    def _uptake(self) -> float:
+        material, gas = find_material(self._rig.truth.sample["material"]), self._rig.gas
+        if not (material and material.adsorbent):
+            return 0.0
+        return sum(self._flaws.uptake_in(name, part) for name, part in gas.cell.items())
 
     def _resistance(self, temperature_K: Array) -> Array:
         scale = self._rig.settings.sensor_resistance / nickel_ratio(293.15)
@@ -159,6 +184,8 @@ class SimulatedSensor:
             contact_m2K_W=rig.settings.contact_resistance,
             cell_radius_m=rig.physical.cell_radius,
             feedback=feedback,
+            uptake=self._uptake(),
+            uptake_time_s=self._flaws.uptake_time,
         )
         self._felt.append(pulse)
         self.pulses.append(pulse)

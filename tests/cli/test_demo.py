@@ -84,7 +84,10 @@ def test_an_installed_copy_runs_the_demo_and_finds_the_truth(tmp_path, source, h
         steps = [s for run in store.current_runs() for s in run.streams.get("steps", ())]
     assert [step["detail"] for step in steps if not step["passed"]] == []
     assert [(p["gas"], p["shots"]) for p in points] == [("He", 3)] * 6 + [("N2", 3)] * 6
-    assert [k_error(truth, point) for point in points] == pytest.approx([0] * 12, abs=0.01)
+    assert [point["k_conduction"] > 0 for point in points] == [False] * 6 + [True] * 6
+    assert [k_error(truth, point) for point in points] == pytest.approx([0] * 12, abs=0.02)
+    conduction = [k_error(truth, {**point, "k": point["k_conduction"]}) for point in points[6:]]
+    assert conduction == pytest.approx([0] * 6, abs=0.01)
     (fit,) = json.loads(hotbed("fit", folder, "--json").out)
     assert fit["parameters"]["ks0"]["value"] == pytest.approx(truth.parameters["ks0"], rel=0.02)
     assert fit["findings"] == []

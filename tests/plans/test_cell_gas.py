@@ -6,7 +6,7 @@ from hotbed import plans
 from hotbed.analysis.errors import InputError
 from hotbed.devices import RigFault
 from hotbed.devices.sim.settings import Fault
-from support.rigs import BRISK, GLASS, Bench, assert_safe, sweep_table
+from support.rigs import BRISK, GLASS, Bench, assert_safe, k_error, sweep_table
 
 
 def filled_with(gas):
@@ -67,5 +67,7 @@ def test_air_that_spoils_a_low_pressure_is_warned_of(pressure, leak, spoilt):
     bench = filled_with("He")
     bench.sim.gas.leak_Pa_s = leak
     bench.RE(plans.sweep(bench.rig, "He", ["22 degC"], [pressure], repeats=1))
-    assert (abs(bench.errors()[0]) > 0.01) == spoilt
+    (point,), last = bench.events("points"), bench.sim.sensor.pulses[-1]
+    assert point["k"] == pytest.approx(last.k, rel=0.01)
+    assert (abs(k_error(bench.sim.truth, {**point, "k": last.k})) > 0.01) == spoilt
     assert any("may be air" in step["detail"] for step in bench.steps("warning")) == spoilt

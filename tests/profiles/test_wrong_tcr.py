@@ -23,7 +23,7 @@ def test_a_wrong_table_is_noticed_and_replay_in_place_removes_its_step(tmp_path,
         session.run(CAMPAIGN)
         truth = session.rig.sim.truth
         assert ("replay --tcr in-place" in caplog.text) == bool(wrong)
-        assert step_at_280_K(session.store.table(), truth) == pytest.approx(wrong, abs=0.003)
+        assert step_at_280_K(session.store.table(), truth) == pytest.approx(wrong, abs=0.004)
         session.store.replay(tcr="in-place")
         step = step_at_280_K(session.store.table(), truth)
-    assert abs(step) < 0.003
+    assert abs(step) < 0.004
