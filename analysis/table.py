@@ -83,6 +83,8 @@ COLUMNS = (
     TableColumn("sample", "text", "sample name", aliases=("sample id",)),
     TableColumn("point", "text", "point of the campaign"),
     TableColumn("method", "text", "measuring technique", default="plane_source"),
+    TableColumn("k_conduction_W_mK", "conductivity", "k without delayed uptake", _K_UNITS),
+    TableColumn("u_k_conduction_W_mK", "conductivity", "uncertainty of k_conduction", _K_UNITS),
 )
 
 # Neither a workbook nor NetCDF can hold these.

@@ -41,8 +41,12 @@ def import_files(
     clearance: given.Clearance = None,
     rho_c: given.RhoC = None,
     window: given.Window = None,
+    thickness: given.Thickness = None,
+    backing_k: given.BackingK = None,
+    backing_rho_c: given.BackingRhoC = None,
 ) -> None:
     """Store outside measurements as runs. What the folder already holds is not added again."""
+    from hotbed.analysis.transient.flags import assumptions
     from hotbed.store import Store
 
     method = given.method_name(method or "layered")
@@ -65,7 +69,11 @@ def import_files(
         clearance=clearance,
         rho_c=rho_c,
         window=window,
+        thickness=thickness,
+        backing_k=backing_k,
+        backing_rho_c=backing_rho_c,
     )
+    notes: dict[str, None] = {}
     with ExitStack() as stack:
         # Opened late, so that bad files leave no empty folder behind.
         store = cache(lambda: stack.enter_context(Store(data)))
@@ -74,12 +82,15 @@ def import_files(
             found = _read(path, method, options)
             if isinstance(found, list):
                 uids, read = store().import_transients(found, path), _count(len(found), "transient")
+                notes.update(dict.fromkeys(note for shot in found for note in assumptions(shot)))
             else:
                 uids, read = store().import_table(found, path), _count(found.valid.size, "row")
             added = f"added {_count(len(uids), 'run')}" if uids else "already there; nothing added"
             print(printable(f"{path}: {read}, {added}"))
 
         all_good = given.for_each_file(files, import_file)
+    for note in notes:
+        print(f"Note: {note}.")
     if not all_good:
         raise typer.Exit(2)
 

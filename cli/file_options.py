@@ -21,6 +21,13 @@ Power = Annotated[str | None, _option("X", 'The heating power, such as "20 mW".'
 Radius = Annotated[str | None, _option("X", 'The sensor\'s radius, such as "6.403 mm".')]
 SensorName = Annotated[str | None, _option("NAME", 'A design (5501, "mica 5465") or sensor file.')]
 Clearance = Annotated[str | None, _option("X", 'From sensor edge to wall, such as "15 mm".')]
+Thickness = Annotated[str | None, _option("X", 'Of each of two slabs, such as "0.3 mm".')]
+BackingK = Annotated[
+    str | None, _option("X", "k of what lies behind a slab, in W/(m K); default: foam, 0.033.")
+]
+BackingRhoC = Annotated[
+    str | None, _option("X", "Its heat capacity, in J/(m^3 K); default: foam, 4e4.")
+]
 Temperature = Annotated[str | None, _option("X", 'The sample\'s temperature, such as "20 degC".')]
 Pressure = Annotated[str | None, _option("X", 'The gas pressure, such as "1.2 bar".')]
 Gas = Annotated[str | None, _option("NAME", "The gas in the pores, such as N2.")]
@@ -39,13 +46,16 @@ _QUANTITIES = {
     "power": ("power_W", "power"),
     "radius": ("radius_m", "length"),
     "clearance": ("clearance_m", "length"),
+    "thickness": ("thickness_m", "length"),
+    "backing_k": ("backing_k_W_mK", "conductivity"),
+    "backing_rho_c": ("backing_rho_c_J_m3K", "volumetric heat capacity"),
     "temperature": ("temperature_K", "temperature"),
     "pressure": ("pressure_Pa", "pressure"),
     "particle_diameter": ("particle_diameter_m", "length"),
     "porosity": ("porosity", "fraction"),
     "rho_c": ("rho_c", "volumetric heat capacity"),
 }
-_BARE_NUMBERS = ("porosity", "rho_c")
+_BARE_NUMBERS = ("porosity", "rho_c", "backing_k", "backing_rho_c")
 
 
 def read_options(**texts: str | None) -> dict[str, Any]:
@@ -85,7 +95,7 @@ def _quantity(option: str, text: str, kind: str) -> float:
     value = to_si(text, kind) if value is None else value
     if option == "porosity" and not 0 <= value < 1:
         raise InputError(f'{text!r} is not between 0 and 1; write 0.4 or "40 %"')
-    if option == "rho_c" and not 1e2 <= value <= 1e8:
+    if option.endswith("rho_c") and not 1e2 <= value <= 1e8:
         raise InputError(f'{text!r} is not 100 to 1e8 J/(m^3 K); write 1.2e6 or "1.2 MJ/(m^3 K)"')
     if option != "porosity" and not value > 0:
         raise InputError(f"{text!r} must be above zero")

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -26,6 +26,10 @@ Assignments = Annotated[
         "--set", metavar="NAME=VALUE", help="Fix a parameter, or fill an empty column. Repeatable."
     ),
 ]
+Conductivity = Annotated[
+    Literal["apparent", "conduction"],
+    typer.Option(help="Which k to fit, where a shot shows uptake: k, or k_conduction."),
+]
 PoreSizes = Annotated[Path | None, typer.Option(metavar="FILE", help="A pore-size distribution.")]
 
 
@@ -41,6 +45,7 @@ def fit(
     assignments: Assignments = None,
     pore_sizes: PoreSizes = None,
     as_json: JsonFlag = False,
+    conductivity: Conductivity = "apparent",
 ) -> None:
     """Fit a bed model to each material, and look for faults."""
     from hotbed.analysis.beds import fit_table
@@ -53,6 +58,7 @@ def fit(
         exclude=exclude or (),
         free=" ".join(free).replace(",", " ").split() if free else None,
         settings=_settings(assignments, pore_sizes),
+        conductivity=conductivity,
     )
     if as_json:
         print_json([one.to_json() for one in fits])
@@ -114,6 +120,7 @@ def rank(
     assignments: Assignments = None,
     pore_sizes: PoreSizes = None,
     as_json: JsonFlag = False,
+    conductivity: Conductivity = "apparent",
 ) -> None:
     """Rank the bed models by their error on left-out data."""
     from hotbed.analysis.beds import rank_models
@@ -126,6 +133,7 @@ def rank(
         exclude=exclude or (),
         settings=_settings(assignments, pore_sizes),
         together=together,
+        conductivity=conductivity,
     )
     if as_json:
         print_json([row for ranking in rankings for row in ranking.to_json()[:top]])

@@ -17,6 +17,8 @@ _FROM_FILE = ("sample", "gas", "pressure_Pa", "vendor_k", "vendor_alpha")
 _NUMBERS = (
     ("k", "k W/(m K)", 1, "#.4g"),
     ("u_k", "±", 1, "#.2g"),
+    ("k_conduction", "k conduction", 1, "#.4g"),
+    ("u_k_conduction", "±", 1, "#.2g"),
     ("vendor_k", "vendor k", 1, "#.4g"),
     ("alpha", "α mm²/s", 1e6, "#.4g"),
     ("u_alpha", "±", 1e6, "#.2g"),
@@ -56,6 +58,9 @@ def reduce(
         typer.Option(metavar="DIR", help="Save each plane-source shot's diagnostic plot as PNG."),
     ] = None,
     as_json: JsonFlag = False,
+    thickness: given.Thickness = None,
+    backing_k: given.BackingK = None,
+    backing_rho_c: given.BackingRhoC = None,
 ) -> None:
     """Work out k and α from transient files. Options supply or replace what a file says."""
     method = given.method_name(method)
@@ -70,6 +75,9 @@ def reduce(
         gas=gas,
         porosity=porosity,
         window=window,
+        thickness=thickness,
+        backing_k=backing_k,
+        backing_rho_c=backing_rho_c,
     )
     if plot and method not in given.PLANE_SOURCE:
         raise InputError("--plot is for the plane source: --method layered or iso")
@@ -102,7 +110,10 @@ def _plane_source(
     rho_c = options.pop("rho_c", None)
     for number, shot in enumerate(read_transients(path, **options), first):
         known = {**shot.metadata, "temperature_K": shot.temperature_K}
-        result = assess_capacity(reduce_transient(shot, method, rho_c), known)
+        try:
+            result = assess_capacity(reduce_transient(shot, method, rho_c), known)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
         # Numbered, because files in different folders may share a name.
         picture = plot / f"{number:03d}-{path.stem[:100]}.png" if plot else None
         if picture:
@@ -144,6 +155,8 @@ def _print_records(records: list[Record], method: str) -> None:
     print_table(headings, zip(*cells, strict=True))
     for flag in dict.fromkeys(flag for record in records for flag in record["flags"]):
         print(f"{flag}: {FLAG_MEANINGS.get(flag, '')}")
+    for note in dict.fromkeys(note for record in records for note in record.get("notes", ())):
+        print(f"Note: {note}.")
 
 
 def _shown(value: Any, scale: Any, form: Any, offset: Any = 0.0) -> str:

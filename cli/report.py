@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hotbed.analysis.errors import InputError
-from hotbed.cli.models import Assignments, Exclude, Source
+from hotbed.cli.models import Assignments, Conductivity, Exclude, Source
 from hotbed.cli.output import printable
 
 if TYPE_CHECKING:
@@ -35,6 +35,7 @@ def report(
         Path | None, typer.Option(metavar="DIR", help="Also save each figure in this folder.")
     ] = None,
     figure_format: Annotated[str, typer.Option(metavar="FORMAT", help="svg, pdf or png.")] = "svg",
+    conductivity: Conductivity = "apparent",
 ) -> None:
     """Write the report, as one HTML file. It works while a campaign runs, too."""
     from hotbed.analysis.beds import fit_table, read_fits
@@ -44,9 +45,11 @@ def report(
     from hotbed.store import load_table, open_source
     from hotbed.store.server import is_url
 
-    refit = bool(model or exclude or assignments)
+    refit = bool(model or exclude or assignments or conductivity != "apparent")
     if fit_file and refit:
-        raise InputError("--fit brings its own model; leave out --model, --exclude and --set")
+        raise InputError(
+            "--fit brings its own model; leave out --model, --exclude, --set and --conductivity"
+        )
     fits = read_fits(fit_file) if fit_file else [] if model == "none" else None
     with ExitStack() as stack:
         runs: Iterable[Run] = ()
@@ -60,11 +63,18 @@ def report(
             table, runs = one_material(material, table, runs)
         if refit and fits is None:
             settings = read_assignments(assignments or ())
-            fits = fit_table(table, model=model or "zbs", exclude=exclude or (), settings=settings)
+            fits = fit_table(
+                table,
+                model=model or "zbs",
+                exclude=exclude or (),
+                settings=settings,
+                conductivity=conductivity,
+            )
         # The page gets sent to others, who have no use for the sender's folders.
         name = source if is_url(source) else Path(source).expanduser().resolve().name
         options = [
             *[("--material", material), ("--model", model), ("--fit", fit_file and fit_file.name)],
+            ("--conductivity", conductivity != "apparent" and conductivity),
             *(("--exclude", text) for text in exclude or ()),
             *(("--set", text) for text in assignments or ()),
         ]

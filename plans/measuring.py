@@ -1,6 +1,5 @@
 """Shots, and the points that they make."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -10,13 +9,14 @@ from bluesky.utils import Msg
 from hotbed.analysis.approach import EarlierPulse
 from hotbed.analysis.errors import InputError
 from hotbed.analysis.transient import (
+    Reduction,
     summarise_point,
     tcr_disagreement,
     tcr_in_place,
 )
 from hotbed.analysis.transient.callback import ReductionCallback
 from hotbed.analysis.transient.result import FLAG_MEANINGS
-from hotbed.analysis.transient.shots import reduced_record
+from hotbed.analysis.transient.shots import point_record, reduced_record
 from hotbed.analysis.units import show_pressure, show_temperature
 from hotbed.devices import RigFault
 from hotbed.plans import dosing
@@ -30,6 +30,8 @@ _MOST_TRIALS = 4
 _MOST_LOST_SHOTS = 5
 _TRIAL_SLACK = 9.0
 _FEWEST_FOR_A_TARGET = 3
+_SAME_DOSE = 0.2
+_FAINT = 0.02
 _CANNOT_HEAT_LONGER = (
     "the bed needs a longer shot than its clearance or limits.max_heating_time allows; "
     "use a smaller sensor"
@@ -69,14 +71,11 @@ class Measurer:
                 accepted.append(shot)
                 continue
             rejected += 1
-            flags = shot.reduction.flags
-            futile = "short_time" in flags and self._dose()[1] <= job.rig.bridge.duration_s
+            futile = not accepted and self._would_recur(shot.reduction)
             if futile or rejected > job.measurement.retakes:
-                why = (
-                    _CANNOT_HEAT_LONGER
-                    if futile
-                    else "; ".join(map(FLAG_MEANINGS.__getitem__, flags))
-                )
+                flags = shot.reduction.flags
+                why = "; ".join(map(FLAG_MEANINGS.__getitem__, flags))
+                why = _CANNOT_HEAT_LONGER if futile and "short_time" in flags else why
                 yield from job.warn(
                     f"point {point.name} ({point.gas}, {show_temperature(shot.temperature_K)}, "
                     f"{show_pressure(shot.pressure_Pa)}) has {len(accepted)} of {point.repeats} "
@@ -95,6 +94,13 @@ class Measurer:
             return
         if warning := tcr_disagreement(in_place, self._job.rig.tcr_table):
             yield from self._job.warn(warning)
+
+    def _would_recur(self, rejected: Reduction) -> bool:
+        """Whether a retake would come out the same: the cause is no accident, nor the dose new."""
+        bridge, (power, duration) = self._job.rig.bridge, self._dose()
+        by_chance = "drift" in rejected.flags or not rejected.u_k_fit < rejected.u_k / 2
+        changes = np.log([power / bridge.power_W, duration / bridge.duration_s])
+        return not by_chance and bool(np.abs(changes).max() < _SAME_DOSE)
 
     def _has_enough(self, point: Point, accepted: list[Shot]) -> bool:
         measurement = self._job.measurement
@@ -181,7 +187,9 @@ class Measurer:
         assert raw is not None
         power = float(np.mean(raw.power_W))
         fitted = 1e-4 < reduction.k < 1e3 and 1e3 < reduction.rho_c < 1e8
-        faint = "low_rise" in reduction.flags and "drift" in reduction.flags
+        faint = "low_rise" in reduction.flags and (
+            "drift" in reduction.flags or reduction.u_k_fit > _FAINT * reduction.k
+        )
         if not guess.gas and (faint or not fitted):
             rise = float(np.nanmax(rig.bridge.values()["shot_rise_K"]))
             self._guess = dosing.guess_from_rise(rise / power, rig.sensor, rig.bridge.duration_s)
@@ -204,16 +212,11 @@ class Measurer:
 
 
 def _summary(point: Point, shots: list[Shot]) -> dict[str, object]:
-    names = ("k", "k_spread", "u_k", "u_k_fit", "alpha", "rho_c")
-    values: dict[str, object] = {"point": point.name, "gas": point.gas, "shots": len(shots)}
-    if not shots:
-        conditions = {"temperature_K": point.temperature_K, "pressure_Pa": point.pressure_Pa}
-        return {**values, **conditions, **dict.fromkeys(names, math.nan), "outliers": ""}
-    summary = summarise_point([shot.reduction for shot in shots])
+    taken: Sequence[Shot | Point] = shots or [point]
     return {
-        **values,
-        "temperature_K": float(np.mean([shot.temperature_K for shot in shots])),
-        "pressure_Pa": float(np.mean([shot.pressure_Pa for shot in shots])),
-        **{name: float(getattr(summary, name)) for name in names},
-        "outliers": ";".join(str(shots[index].number) for index in summary.outliers),
+        "point": point.name,
+        "gas": point.gas,
+        "temperature_K": float(np.mean([at.temperature_K for at in taken])),
+        "pressure_Pa": float(np.mean([at.pressure_Pa for at in taken])),
+        **point_record([(shot.number, shot.reduction) for shot in shots]),
     }

@@ -26,6 +26,8 @@ _FROM_RESULT = {
     "u_k_W_mK": "u_k",
     "u_k_fit_W_mK": "u_k_fit",
     "u_alpha_m2_s": "u_alpha",
+    "k_conduction_W_mK": "k_conduction",
+    "u_k_conduction_W_mK": "u_k_conduction",
     "flags": "flags",
 }
 

@@ -13,8 +13,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hotbed.analysis.files.details import is_given
+from hotbed.analysis.runs import REDUCTION_VERSION
 from hotbed.analysis.table import COLUMNS
 from hotbed.analysis.transient import Transient
+from hotbed.analysis.transient.curve import SLAB_FIELDS
 from hotbed.analysis.transient.shots import event_from_transient
 from hotbed.store.compose import NewRun, compose
 from hotbed.store.current import imported_curves, replaced_imports
@@ -63,6 +65,7 @@ def transient_runs(
         reduced = [reduced_event(event, reduce_shot(event, start)) for event in primary]
         curves = [[shot.curve, shot.content] for shot in group]
         metadata = {**start, **_provenance(source), "curves": curves}
+        metadata["reduction_version"] = REDUCTION_VERSION
         yield compose(metadata, {"primary": primary, "reduced": reduced})
 
 
@@ -159,8 +162,8 @@ def _shots(transients: Iterable[Transient], file_name: str) -> Iterator[_Shot]:
 
 
 def _start(transient: Transient) -> dict[str, Any]:
-    known = {**transient.metadata, "clearance_m": transient.clearance_m}
-    keys = (*_SAMPLE_KEYS, "clearance_m")
+    sizes = {name: getattr(transient, name) for name in ("clearance_m", *SLAB_FIELDS)}
+    known, keys = {**transient.metadata, **sizes}, (*_SAMPLE_KEYS, *sizes)
     return {
         **{key: str(known.get(key) or "") for key in ("sample", "material", "gas")},
         "sample_info": {key: known[key] for key in keys if is_given(known.get(key))},

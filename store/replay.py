@@ -1,7 +1,6 @@
 """Reduces stored transients again. The results form a new run that points at its source."""
 
 import logging
-import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -10,8 +9,9 @@ from typing import Any
 
 from hotbed.analysis.errors import InputError
 from hotbed.analysis.memory import collector_paused
-from hotbed.analysis.runs import Run
-from hotbed.analysis.transient import Reduction, summarise_point
+from hotbed.analysis.runs import REDUCTION_VERSION, Run
+from hotbed.analysis.transient import Reduction
+from hotbed.analysis.transient.shots import point_record
 from hotbed.store.compose import NewRun, compose
 from hotbed.store.current import newest_replays
 from hotbed.store.folder import Folder
@@ -24,7 +24,6 @@ from hotbed.store.source import RunInfo
 PARALLEL_FROM_BYTES = 30 * 2**20
 
 _INHERITED = ("sample", "sample_info", "material", "gas", "campaign_id", "simulated")
-_SUMMARISED = ("k", "k_spread", "u_k", "u_k_fit", "alpha", "rho_c", "shots")
 
 _Shots = list[tuple[int, Reduction]]
 
@@ -105,6 +104,7 @@ def _job(
         raise InputError("it is still being measured")
     start = {key: raw.start[key] for key in _INHERITED if key in raw.start}
     start.update(settings.for_run(named, raw), kind="replay", plan_name="replay")
+    start["reduction_version"] = REDUCTION_VERSION
     return _Job(path, start | {"source_uid": raw.uid}, raw.status != "success")
 
 
@@ -136,20 +136,12 @@ def _replay_chain(jobs: list[_Job]) -> list[NewRun]:
             if reduction and event["point"] and event["accepted"] and event["valid"]:
                 open_points[event["point"]].append((event["shot"], reduction))
         points = [
-            _point(point, open_points.pop(point["point"], []))
+            {**point, **point_record(open_points.pop(point["point"], []))}
             for point in source.streams.get("points", ())
         ]
         start = {**job.start, "outcome": _outcome(recorded, reduced)}
         runs.append(compose(start, {"reduced": reduced, "points": points}))
     return runs
-
-
-def _point(recorded: Event, shots: _Shots) -> Event:
-    if not shots:
-        return {**recorded, **dict.fromkeys(_SUMMARISED, math.nan), "shots": 0, "outliers": ""}
-    summary = summarise_point([reduction for _, reduction in shots])
-    outliers = ";".join(str(shots[index][0]) for index in summary.outliers)
-    return {**recorded, **{key: getattr(summary, key) for key in _SUMMARISED}, "outliers": outliers}
 
 
 def _outcome(recorded: dict[int, Event], reduced: list[Event]) -> dict[str, Any]:

@@ -48,6 +48,9 @@ class ReplaySettings:
     def for_run(self, named: RunInfo, raw: RunInfo) -> dict[str, Any]:
         """The keys of the new start document. InputError if they do not suit this run."""
         settings = {key: named.start[key] for key in _KEPT if key in named.start} | self._changes
+        is_slab = "thickness_m" in (raw.start.get("sample_info") or {})
+        if is_slab and settings.get("method") == "iso":
+            raise InputError("its sample is a slab, which only the layered method can reduce")
         if "sensor" in self._changes:
             _check_size(self._changes["sensor"], raw)
         if self._changes_tcr:

@@ -15,6 +15,7 @@ from hotbed.analysis.beds.gases import Array
 from hotbed.analysis.beds.observations import (
     BED_COLUMNS,
     Columns,
+    Conductivity,
     Exclusion,
     Observations,
     by_material,
@@ -22,6 +23,7 @@ from hotbed.analysis.beds.observations import (
     members,
     read_columns,
     read_exclusions,
+    with_conductivity,
 )
 from hotbed.analysis.beds.problem import (
     TETHER,
@@ -53,13 +55,15 @@ def fit_table(
     exclude: Exclusion | Iterable[Exclusion] = (),
     free: Sequence[str] | None = None,
     settings: Mapping[str, Any] | None = None,
+    conductivity: Conductivity = "apparent",
 ) -> list[Fit]:
     """Fit ``model`` to each material of the measurement table, or to one.
 
     ``exclude`` leaves out temperature ranges, such as ``[(263, 283)]``. ``free`` names the
     parameters to fit: by default ks0, n, and any other that has no default. ``settings`` fix
     parameters, and fill the table's empty cells. A material that cannot be fitted is skipped
-    with a warning; if none can be, InputError says why.
+    with a warning; if none can be, InputError says why. With ``conductivity="conduction"``, rows
+    that show uptake are fitted by their k_conduction.
     """
     given, ranges = checked_settings(settings), read_exclusions(exclude)
     label = "/".join([resolve_model(model)[0].name, *model.lower().split("/")[1:]])
@@ -68,8 +72,10 @@ def fit_table(
     names = [free] if isinstance(free, str) else free
 
     def fit(name: str, columns: Columns) -> Fit:
-        data = Observations.usable(name, columns, needed, ranges)
-        return _fit(Problem(label, data, given, names), given, ranges)
+        data = Observations.usable(name, with_conductivity(columns, conductivity), needed, ranges)
+        data.notes += _uptake_notes(data, conductivity)
+        fitted = _fit(Problem(label, data, given, names), given, ranges)
+        return fitted.model_copy(update={"conductivity": conductivity})
 
     return for_each_material(table, [material] if material else [], given, fit)
 
@@ -103,6 +109,15 @@ def for_each_material(
     for failure in failures:
         logger.warning("%sskipped %s", where, failure)
     return results
+
+
+def _uptake_notes(data: Observations, conductivity: Conductivity) -> Iterator[str]:
+    if count := int((data.columns["k_conduction_W_mK"] > 0).sum()):
+        yield f"{count} of {len(data.k)} rows show uptake, and are fitted by their " + (
+            "k_conduction"
+            if conductivity == "conduction"
+            else "apparent k; --conductivity conduction fits k_conduction instead"
+        )
 
 
 def _fit(problem: Problem, settings: Mapping[str, Any], excluded: list[tuple[float, float]]) -> Fit:

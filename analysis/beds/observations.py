@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,7 @@ from hotbed.analysis.units import to_si
 Index = NDArray[np.intp]
 Columns = dict[str, NDArray[Any]]
 Exclusion = str | tuple[float, float]
+Conductivity = Literal["apparent", "conduction"]
 
 SIZES = ("aggregate_size_m", "agglomerate_size_m", "peak_pore_m")
 BED_COLUMNS = (*CONDITIONS, "particle_shape", *SIZES)
@@ -27,7 +28,11 @@ MOST_ROWS = 200_000
 SAME_K, SAME_LN_PRESSURE = 2.0, 0.1
 
 _TEXT = ("material", "sample", "series", "filling", "point", "method", "gas", "particle_shape")
-_NUMBERS = ("k_W_mK", "u_k_W_mK", "u_k_fit_W_mK", "u_porosity", *CONDITIONS[1:], *SIZES)
+_CONDUCTION = {"k_W_mK": "k_conduction_W_mK", "u_k_W_mK": "u_k_conduction_W_mK"}
+_NUMBERS = (
+    *("k_W_mK", "u_k_W_mK", "u_k_fit_W_mK", "u_porosity"),
+    *(*CONDITIONS[1:], *SIZES, *_CONDUCTION.values()),
+)
 
 
 def read_columns(table: Any, settings: Mapping[str, Any] | None = None) -> Columns:
@@ -51,6 +56,17 @@ def read_columns(table: Any, settings: Mapping[str, Any] | None = None) -> Colum
             value = settings[name]
             columns[name][empty(columns[name])] = str(value) if name in _TEXT else value
     return columns
+
+
+def with_conductivity(columns: Columns, conductivity: Conductivity) -> Columns:
+    """The same rows. For ``"conduction"``, k_conduction stands in for k wherever there is one."""
+    if conductivity not in ("apparent", "conduction"):
+        raise InputError(f"the conductivity is apparent or conduction, not {conductivity!r:.40}")
+    if conductivity == "apparent":
+        return columns
+    named = columns["k_conduction_W_mK"] > 0
+    swapped = {k: np.where(named, columns[other], columns[k]) for k, other in _CONDUCTION.items()}
+    return columns | swapped
 
 
 def empty(column: NDArray[Any]) -> NDArray[np.bool_]:

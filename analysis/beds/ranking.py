@@ -12,6 +12,7 @@ from hotbed.analysis.beds.fitting import for_each_material
 from hotbed.analysis.beds.models.registry import FAMILIES, MODELS, unknown
 from hotbed.analysis.beds.observations import (
     Columns,
+    Conductivity,
     Exclusion,
     Index,
     Observations,
@@ -20,6 +21,7 @@ from hotbed.analysis.beds.observations import (
     numbered,
     read_exclusions,
     take,
+    with_conductivity,
 )
 from hotbed.analysis.beds.problem import Problem, checked_settings, inputs_of
 from hotbed.analysis.beds.validation import Trial, split, try_combinations, try_model
@@ -82,12 +84,14 @@ def rank_models(
     exclude: Exclusion | Iterable[Exclusion] = (),
     settings: Mapping[str, Any] | None = None,
     together: bool = False,
+    conductivity: Conductivity = "apparent",
 ) -> list[Ranking]:
     """Rank the models for each material, or for ``materials``, by cross-validation.
 
     By default the granular models compete, joined on a pressure sweep by every powder combination
     whose sizes are known. ``together`` makes one ranking for all the materials as a class, each
-    still with its own parameters. ``exclude`` and ``settings`` are as for ``fit_table``.
+    still with its own parameters. ``exclude``, ``settings`` and ``conductivity`` are as for
+    ``fit_table``.
     """
     given, ranges = checked_settings(settings), read_exclusions(exclude)
     materials, families = ([s] if isinstance(s, str) else s for s in (materials, families))
@@ -100,7 +104,8 @@ def rank_models(
             # Only what every model of those families needs; the others drop out if it is missing.
             inputs.intersection_update(*(inputs_of(m, given) for m in _members(families)))
         needed = [column for column in CONDITIONS if column in inputs]
-        return _contest(Observations.usable(name, columns, needed, ranges), families, given)
+        rows = with_conductivity(columns, conductivity)
+        return _contest(Observations.usable(name, rows, needed, ranges), families, given)
 
     contests = for_each_material(table, materials, given, contest)
     return [_judge(one) for one in ([_pooled(contests)] if together else contests)]

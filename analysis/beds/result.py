@@ -39,6 +39,7 @@ class Fit(BaseModel):
     ``deviation`` is Σ|Δk|/Σk over the ``points`` rows used. ``findings`` are faults in the data
     and ``notes`` are limits of the fit.
     ``settings`` holds what else the model was given, and ``bed`` the typical filling.
+    ``conductivity`` says which k was fitted, for rows that show uptake.
     """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
@@ -59,6 +60,7 @@ class Fit(BaseModel):
     gases: tuple[str, ...]
     ranges: dict[str, tuple[float, float]]
     format: Literal[1] = 1
+    conductivity: Literal["apparent", "conduction"] = "apparent"
 
     @model_validator(mode="after")
     def _is_usable(self) -> Self:

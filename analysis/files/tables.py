@@ -51,7 +51,9 @@ _LIMITS = {
     "k_W_mK": (1e-9, 1e4, "is not a conductivity above 0 and under 10,000 W/(m K)"),
     "alpha_m2_s": (1e-15, 1e-2, "is not a diffusivity above 0 and under 0.01 m2/s; check the unit"),
     "u_k_W_mK": (0, np.inf, "is negative"),
+    "u_k_conduction_W_mK": (0, np.inf, "is negative"),
 }
+_LIMITS["k_conduction_W_mK"] = _LIMITS["k_W_mK"]
 
 
 def conditions(*names: str) -> list[Column]:

@@ -56,6 +56,8 @@ class _Quantity:
 _K = _Quantity("conductivity", K_LABEL, "k_W_mK", "u_k_W_mK", 1.0)
 _ALPHA = _Quantity("diffusivity", "Diffusivity α (mm²/s)", "alpha_m2_s", "u_alpha_m2_s", 1e6)
 _RESIDUAL = _Quantity("residuals", "Measured − model (% of model)", "residual", "", 100.0)
+_CONDUCTION = "k_conduction_W_mK"
+_HOLLOW: dict[str, Any] = {"marker": "v", "markersize": 5, "mfc": "white", "linestyle": "none"}
 
 
 def result_plots(result: Result, gases: list[str], simulated: bool) -> Iterator[Plot]:
@@ -106,6 +108,8 @@ def _plot(
         entries.append((Patch(color=colour) if len(beds) > 1 else _key("o", colour), one.label))
     if 1 < len(beds) <= len(MARKERS):
         entries += [(_key(markers[bed], _GREY), bed or "other") for bed in beds]
+    if quantity is _K and points[_CONDUCTION].notna().any():
+        entries.append((Line2D([], [], color=_GREY, **_HOLLOW), "conduction alone"))
     if model and modelled:
         band = (Patch(color=_GREY, alpha=0.18, linewidth=0), Line2D([], [], color=_GREY, lw=1.2))
         entries.append((band, f"{model.name} model"))
@@ -144,6 +148,8 @@ def _draw_points(
         # One broken line is far quicker and smaller than a line for each bar.
         ends = np.column_stack([y - bar, y + bar, np.nan * y]).ravel()
         axes.plot(np.repeat(x, 3), ends, linewidth=1, solid_capstyle="butt", zorder=3, **style)
+    if quantity is _K and points[_CONDUCTION].notna().any():
+        axes.plot(x, points[_CONDUCTION].to_numpy(), zorder=3, **_HOLLOW, **style)
     size = 5.5 if total < 60 else 4.5 if total < 400 else 2.5
     axes.plot(
         x, y, marker, markersize=size, mec="white", mew=0.4 * (total < 400), zorder=4, **style

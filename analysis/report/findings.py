@@ -144,4 +144,6 @@ def _of_rows(rows: pd.DataFrame) -> Iterator[Finding]:
             ("carry", "carries")[count == 1],
         )
         text = f"{some} {carry} the note “{wording.flag_name(flag)}”{meaning and f': {meaning}'}."
-        yield Finding(text, "results", concern=flag == "apparent_alpha")
+        # Uptake in the other shots accounts for too large a heat capacity.
+        unexplained = flag == "apparent_alpha" and not kept.str.contains("uptake").any()
+        yield Finding(text, "results", concern=unexplained)

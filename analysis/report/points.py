@@ -12,6 +12,7 @@ _LABELS = ["material", "sample", "filling", "series", "gas", "method", "point", 
 _MEANS = [
     *("temperature_K", "pressure_Pa", "porosity", "u_porosity", "particle_diameter_m"),
     *("k_W_mK", "alpha_m2_s", "rho_c_J_m3K", "u_alpha_m2_s"),
+    *("k_conduction_W_mK", "u_k_conduction_W_mK"),
 ]
 _SAME_POINT_K = 2.0
 _SAME_POINT_PRESSURE = 0.05

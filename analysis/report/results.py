@@ -28,7 +28,10 @@ class Result:
     @classmethod
     def of(cls, material: str, points: pd.DataFrame, model: Model | None) -> "Result":
         model_k = model.predict(points)[0] if model else math.nan
-        residual = points["k_W_mK"] / model_k - 1
+        fitted = points["k_W_mK"]
+        if model and model.fit.conductivity == "conduction":
+            fitted = points["k_conduction_W_mK"].fillna(fitted)
+        residual = fitted / model_k - 1
         return cls(
             material, points.assign(model_k=model_k, residual=residual, bed=fillings(points)), model
         )
@@ -72,5 +75,8 @@ class Result:
                 wording.counted(len(near), "point") if len(near) > 1 else "",
                 wording.method_name(str(method)) if several else "",
             ]
+            if near["k_conduction_W_mK"].notna().any():
+                alone = wording.span(near["k_conduction_W_mK"], wording.figures)
+                where[-1] += f"{', ' * several}apparent; {alone} by conduction alone"
             lines.append({"value": value, "where": wording.listed(where)})
         return lines[:_MOST_HEADLINES]

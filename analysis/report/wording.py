@@ -19,7 +19,13 @@ _TERMS = {
     "power": "Heating power",
     "drift": "Drift, as recorded",
     "unseen drift": "Drift that the record cannot show",
-    "misfit": "Departure from the model",
+    "settling": "A drift that was still bending",
+    "leads": "Loss through the leads",
+    "loose layer": "A loose layer at the sensor",
+    "thickness": "Thickness of the slab",
+    "backing": "Backing of the slab",
+    "rivals": "Other models that fit: uptake, a wall, a loose layer",
+    "misfit": "Departure that no model explains",
 }
 
 

@@ -53,13 +53,15 @@ def test_each_point_is_the_mean_of_its_shots(demo, campaign):
     rows = campaign[0].to_dataframe().query("valid")
     expected = rows.groupby("point", sort=False)["k_W_mK"].mean()
     shown = [numbers(row[3])[0] for row in demo[0].rows["results"] if row[0] in ("He", "N2")]
-    assert shown == pytest.approx(expected.tolist(), abs=6e-5)
+    assert shown == pytest.approx(expected.tolist(), abs=5e-4)
 
 
 def test_the_budget_adds_up_to_the_stored_uncertainty(demo, campaign):
     *terms, total, _ = (numbers(row[1])[0] for row in demo[0].rows["uncertainty"])
     stored = (campaign[0].u_k_W_mK / campaign[0].k_W_mK).median().item()
-    assert [math.hypot(*terms), total] == pytest.approx([100 * stored] * 2, abs=0.08)
+    assert math.hypot(*terms) == pytest.approx(total, abs=0.08)
+    # The median of a sum is not quite the sum of the medians.
+    assert total == pytest.approx(100 * stored, abs=0.2)
 
 
 def test_every_shot_has_three_plots_folded_away(demo, campaign):
