@@ -35,10 +35,18 @@ Porosity = Annotated[str | None, _option("X", 'The bed\'s porosity, such as 0.4 
 RhoC = Annotated[str | None, _option("X", "A known heat capacity per volume, in J/(m^3 K).")]
 Sample = Annotated[str | None, _option("NAME", "The sample's name.")]
 Material = Annotated[str | None, _option("NAME", "The material; fit makes one fit for each.")]
+Filling = Annotated[str | None, _option("NAME", "Which filling of the cell this is, such as 2.")]
 Diameter = Annotated[str | None, _option("X", 'The particle diameter, such as "0.5 mm".')]
 Shape = Annotated[str | None, _option("NAME", "sphere, broken or cylinder.")]
 Window = Annotated[
     str | None, _option("FROM:TO", "Seconds to fit, for hot_wire, needle_probe and flash.")
+]
+Columns = Annotated[
+    str | None,
+    _option("NAMES", "Each column's name and unit, such as time_s,rise_K; - skips a column."),
+]
+HalfSpace = Annotated[
+    bool, typer.Option("--half-space", help="The wire or needle lies on the sample, not in it.")
 ]
 
 # Option -> the readers' name for it, and its kind of unit.
@@ -58,11 +66,13 @@ _QUANTITIES = {
 _BARE_NUMBERS = ("porosity", "rho_c", "backing_k", "backing_rho_c")
 
 
-def read_options(**texts: str | None) -> dict[str, Any]:
+def read_options(**texts: str | bool | None) -> dict[str, Any]:
     """The options that were given, in SI and under the readers' names."""
     options: dict[str, Any] = {}
     for option, text in texts.items():
-        if text is not None:
+        if text is True:
+            options[option] = True
+        elif isinstance(text, str):
             try:
                 options.update(_read_option(option, text))
             except InputError as error:
@@ -82,6 +92,8 @@ def _read_option(option: str, text: str) -> Mapping[str, Any]:
         from hotbed.analysis.beds.gases import gas_name
 
         return {option: gas_name(text)}
+    if option == "columns":
+        return {option: tuple(name.strip() for name in text.split(","))}
     if option == "particle_shape" and text not in ("sphere", "broken", "cylinder"):
         raise InputError(f"{text!r} is not sphere, broken or cylinder")
     return {"window_s": _window(text)} if option == "window" else {option: text}

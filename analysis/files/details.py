@@ -21,7 +21,7 @@ _SENSOR_FIELDS = (
 OPTIONS = (
     *SLAB_FIELDS,
     *("power_W", "radius_m", "sensor", "clearance_m", "temperature_K", "pressure_Pa", "gas"),
-    *("sample", "material", "porosity", "particle_diameter_m", "particle_shape"),
+    *("sample", "material", "filling", "porosity", "particle_diameter_m", "particle_shape"),
 )
 
 

@@ -96,3 +96,10 @@ def test_each_sheet_of_a_plain_workbook_is_a_shot(tmp_path):
     sheets = {f"{mW} mW": [["power [mW]", mW], ["radius [mm]", 3], *curve] for mW in (20, 40)}
     shots = read_transients(save_sheets(tmp_path / "shots.xlsx", sheets))
     assert [(shot.label, shot.power_W) for shot in shots] == [("20 mW", 0.02), ("40 mW", 0.04)]
+
+
+def test_the_filling_may_be_given_as_an_option(tmp_path):
+    path = tmp_path / "shot.csv"
+    rows = "".join(f"{n},{n**0.5}\n" for n in range(1, 60))
+    path.write_text(f"# power: 5 mW\n# sensor: 5501\ntime_s,rise_K\n{rows}")
+    assert read_transients(path, filling="2")[0].metadata["filling"] == "2"
