@@ -92,7 +92,10 @@ def main():
         plain, layered, iso = seconds[:, chosen].mean(axis=1)
         print(f"Mean over {chosen.sum()} {name} simulated curves")
         print(f"  {'baseline':14} {1e3 * plain:7.2f} ms")
-        met += [report("layered", layered, plain, 3), report("iso", iso, plain, 1)]
+        met += [
+            report("layered", layered, plain, 1.5 if name == "good" else 3),
+            report("iso", iso, plain, 1),
+        ]
 
     imports, command = time_commands(
         ["-c", "import numpy, pandas, scipy.optimize"],

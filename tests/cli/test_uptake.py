@@ -9,7 +9,9 @@ from hotbed import plans
 from hotbed.analysis.runs import REDUCTION_VERSION
 from hotbed.store import Store
 from support.pages import Page
+from support.playback import play_back
 from support.rigs import BRISK, CU_BTC, GLASS, Bench, k_error, sweep_table
+from support.transients import hydride_like, sample
 
 BED = ("--material", "carbon", "--gas", "H2", "--pressure", "1 bar", "--porosity", "0.4")
 REAL = {"simulator": {"ideal": False}}
@@ -44,11 +46,11 @@ def test_conduction_reaches_the_table_the_fit_and_the_report(hotbed, data, tmp_p
 
 
 @pytest.mark.parametrize(
-    ("sample", "gas", "sorbs"), [(CU_BTC, "N2", True), (CU_BTC, "He", False), (GLASS, "N2", False)]
+    ("bed", "gas", "sorbs"), [(CU_BTC, "N2", True), (CU_BTC, "He", False), (GLASS, "N2", False)]
 )
-def test_the_realistic_rig_has_uptake_where_the_sample_sorbs(sample, gas, sorbs):
+def test_the_realistic_rig_has_uptake_where_the_sample_sorbs(bed, gas, sorbs):
     bench = Bench(BRISK, REAL)
-    bench.RE(plans.campaign(bench.rig, {"sample": sample, "sweep": [sweep_table(gas)]}))
+    bench.RE(plans.campaign(bench.rig, {"sample": bed, "sweep": [sweep_table(gas)]}))
     (point,), shot = bench.events("points"), bench.events("primary")[-1]
     assert shot["drift_rise_K"].std() == pytest.approx(0.013, rel=0.25)
     assert (point["shots"], point["k_conduction"] > 0) == (3, sorbs)
@@ -56,19 +58,14 @@ def test_the_realistic_rig_has_uptake_where_the_sample_sorbs(sample, gas, sorbs)
     assert abs(k_error(bench.sim.truth, {**point, "k": k})) < 0.01
 
 
+def test_a_campaign_on_look_alikes_of_measured_curves_completes_every_point():
+    kinds = ({"uptake": 0.4}, {"uptake": 0.0, "k": 0.9, "wander_K": 2e-3})
+    bench = play_back([[hydride_like(n, **kind) for n in range(3)] for kind in kinds], "mica 5465")
+    assert [point["shots"] for point in bench.events("points")] == [3, 3]
+    assert [shot["role"] for shot in bench.events("primary")].count("repeat") == 6
+
+
 def test_a_shot_that_would_come_out_the_same_is_not_retaken():
-    bench = Bench(BRISK, simulator={"start_delay": "0 s"})
-    poll = bench.sim.bridge.poll
-
-    def with_a_late_clock():
-        shot = poll()
-        if not isinstance(shot, float):
-            shot.time_s[:] -= 0.1 * shot.time_s[-1]
-        return shot
-
-    bench.sim.bridge.poll = with_a_late_clock
-    campaign = {"sample": GLASS, "sweep": [sweep_table()], "measurement": {"pacing": "timetable"}}
-    bench.RE(plans.campaign(bench.rig, campaign))
-    repeats = [shot for shot in bench.events("primary") if shot["role"] == "repeat"]
-    assert 1 <= len(repeats) <= 2
-    assert "before time 0" in bench.steps("warning")[-1]["detail"]
+    bench = play_back([[sample("bad_wall_unstated")]], "5465")
+    assert [shot["role"] for shot in bench.events("primary")].count("repeat") == 1
+    assert "the heat reached a wall" in bench.steps("warning")[-1]["detail"]

@@ -1,0 +1,157 @@
+"""The reduction's figures on a folder of measured curves, beside the vendor's.
+
+Run: python benchmarks/measured.py FOLDER
+
+FOLDER holds transient files and an index.csv with the columns file, state, triplicate and
+vendor_k_W_mK. Files of one state are the same bed. Nobody knows their true k, so these figures
+measure steadiness, not accuracy. Without a folder, nothing is done.
+"""
+
+import csv
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+from collections import Counter, defaultdict
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+
+import numpy as np
+from reduction import baseline, report, time_fits
+
+from hotbed.analysis.files import read_transients
+from hotbed.analysis.transient import reduce_transient
+from hotbed.store import Store
+from support.playback import play_back
+from support.transients import sample, sample_truths
+
+# The files do not say what the bed was, so the fit rests on these.
+ASSUMED_BED = (
+    *("--gas", "H2", "--pressure", "10 bar", "--porosity", "0.5"),
+    *("--particle-diameter", "50 um", "--particle-shape", "broken"),
+)
+
+
+def grouped(rows, key):
+    groups = defaultdict(list)
+    for row in rows:
+        groups[key(row)].append(row)
+    return groups
+
+
+def steadiness(rows, column):
+    """Scatter in a triplicate, and the gap between long and short shots at one power on one bed."""
+    rows = [row for row in rows if row[column] > 0]
+    triplicates = grouped(rows, lambda row: row["triplicate"]).values()
+    values = [[row[column] for row in group] for group in triplicates if len(group) > 1]
+    scatter = [statistics.stdev(ks) / statistics.fmean(ks) for ks in values]
+    gaps = []
+    for bed in grouped(rows, lambda row: (row["state"], row["shot"].power_W)).values():
+        by_time = grouped(bed, lambda row: round(row["shot"].time_s[-1]))
+        if len(by_time) > 1:
+            short, long = (
+                statistics.fmean(row[column] for row in by_time[pick(by_time)])
+                for pick in (min, max)
+            )
+            gaps.append(abs(long / short - 1))
+    if not scatter:
+        return f"{len(rows)} curves"
+    text = f"{len(rows)} curves; scatter {np.median(scatter):.2%} median, {max(scatter):.2%} worst"
+    return text + (f"; long against short {np.median(gaps):.2%} ({len(gaps)} pairs)" * bool(gaps))
+
+
+def print_figures(rows):
+    results = [row["result"] for row in rows]
+    print(f"{sum(r.k > 0 for r in results)} of {len(rows)} curves give a k, and ", end="")
+    print(f"{sum(r.valid for r in results)} are valid")
+    print(f"  u_k: {np.nanmedian([r.u_k / r.k for r in results]):.1%} at the median")
+    print("  flags:", dict(Counter(flag for r in results for flag in r.flags)))
+    compared = [row for row in rows if row["vendor"] > 0]
+    for name, chosen in (("All curves", rows), ("Those with a vendor's result", compared)):
+        print(name)
+        for column in ("layered", "iso", *(["vendor"] * (chosen is compared))):
+            print(f"  {column:8}", steadiness(chosen, column))
+    for column in ("layered", "iso") if compared else ():
+        ratios = [row[column] / row["vendor"] for row in compared]
+        print(f"  {column} over the vendor's: {np.nanmin(ratios):.3f} to {np.nanmax(ratios):.3f}")
+    print("Triplicate: k, shots with uptake, k_conduction")
+    for name, group in grouped(rows, lambda row: row["triplicate"]).items():
+        named = [row["result"].k_conduction for row in group if "uptake" in row["result"].flags]
+        conduction = f"{statistics.fmean(named):.3f}" if named else ""
+        k = statistics.fmean(row["layered"] for row in group)
+        print(f"  {name:20} {k:6.3f}  {len(named)} of {len(group)}  {conduction}")
+
+
+def print_speed(rows):
+    ideal = [sample(name) for name, (_, flag) in sample_truths().items() if not flag]
+    seconds = time_fits((baseline, reduce_transient), [*ideal, *(row["shot"] for row in rows)])
+    for name, part, target in (
+        ("ideal", np.s_[: len(ideal)], 1.5),
+        ("measured", np.s_[len(ideal) :], 3),
+    ):
+        plain, layered = seconds[:, part].mean(axis=1)
+        print(f"On {name} curves, the baseline takes {1e3 * plain:.2f} ms")
+        report("layered", layered, plain, target)
+
+
+def hotbed(*arguments):
+    command = [sys.executable, "-m", "hotbed.cli", *map(str, arguments)]
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def run_main_job(rows, scratch):
+    data = scratch / "data"
+    for state, group in grouped(rows, lambda row: row["state"]).items():
+        files = [row["path"] for row in group]
+        hotbed("import", *files, "--data", data, "--material", state, *ASSUMED_BED)
+    hotbed("replay", "--data", data)
+    with Store(data) as store:
+        stored = sum(len(store.catalog[run.uid]["reduced"].read()["k"]) for run in store.runs())
+    fits = json.loads(
+        hotbed("fit", data, "--free", "ks0", "--conductivity", "conduction", "--json")
+    )
+    hotbed("report", data, "-o", scratch / "report.html")
+    print(f"import and replay: {stored} results read back through databroker")
+    print(f"fit, on assumed bed facts: {len(fits)} beds, {sum(f['points'] for f in fits)} rows")
+    print(f"report: {(scratch / 'report.html').stat().st_size / 1e6:.1f} MB")
+
+
+def run_campaigns(rows):
+    """One campaign for each sensor, with a point for each triplicate."""
+    for sensor, own in grouped(rows, lambda row: row["shot"].sensor.design).items():
+        triplicates = grouped(own, lambda row: row["triplicate"]).values()
+        bench = play_back([[row["shot"] for row in group] for group in triplicates], sensor)
+        complete = sum(point["shots"] == 3 for point in bench.events("points"))
+        repeats = sum(shot["role"] == "repeat" for shot in bench.events("primary"))
+        print(
+            f"campaign, played back: {complete} of {len(triplicates)} points in triplicate, ",
+            end="",
+        )
+        print(f"from {repeats} shots")
+
+
+def main(folder):
+    with (folder / "index.csv").open(encoding="utf-8-sig") as file:
+        rows = list(csv.DictReader(file))
+    for row in rows:
+        (shot,) = read_transients(folder / row["file"])
+        result = reduce_transient(shot)
+        row.update(path=folder / row["file"], shot=shot, result=result, layered=result.k)
+        row.update(iso=reduce_transient(shot, "iso").k)
+        row.update(vendor=float(row.get("vendor_k_W_mK") or "nan"))
+    print_figures(rows)
+    print_speed(rows)
+    with tempfile.TemporaryDirectory() as scratch:
+        run_main_job(rows, Path(scratch))
+    run_campaigns(rows)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) == 2:
+        main(Path(sys.argv[1]))
+    else:
+        print(__doc__)
