@@ -31,6 +31,10 @@ KINDS = {
     "contact resistance": ("m**2*K/W", "5e-4 m^2 K/W"),
     "specific heat": ("J/kg/K", "800 J/(kg K)"),
     "volumetric heat capacity": ("J/m**3/K", "1.2 MJ/(m^3 K)"),
+    "specific volume": ("m**3/kg", "1.4 mL/g"),
+    "loading": ("mol/kg", "20 mol/kg"),
+    "molar energy": ("J/mol", "4 kJ/mol"),
+    "molar entropy": ("J/mol/K", "19 J/(mol K)"),
     "fraction": ("", "0.2 %"),
 }
 

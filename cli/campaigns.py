@@ -60,7 +60,7 @@ def check(campaign: CampaignFile, rig: RigFile, as_json: JsonFlag = False) -> No
     from hotbed.devices import RigFault, load_rig, load_rig_settings
     from hotbed.plans import estimate_duration, load_campaign
     from hotbed.plans.checks import warn_if_left_damp
-    from hotbed.profiles.checking import try_instruments
+    from hotbed.profiles.checking import try_instruments, warming_report
 
     settings = load_rig_settings(rig)
     checked = load_campaign(campaign, settings)
@@ -69,16 +69,18 @@ def check(campaign: CampaignFile, rig: RigFile, as_json: JsonFlag = False) -> No
         trials = try_instruments(built)
     seconds = estimate_duration(checked, settings)
     fastest = estimate_duration(checked, settings, "fastest")
+    worst_Pa, warming = warming_report(checked, settings)
     if as_json:
         instruments = [asdict(trial) for trial in trials]
         totals = {"points": checked.points, "duration_s": seconds, "fastest_duration_s": fastest}
-        print_json({**totals, "instruments": instruments})
+        print_json({**totals, "worst_pressure_Pa": worst_Pa, "instruments": instruments})
     else:
         rows = [(t.device, t.driver, "ok" if t.ok else "FAILED", t.reading) for t in trials]
         print_table(("device", "driver", "check", "reading"), rows)
         waits = ", plus the waits for an operator" if built.has_hand_parts else ""
         print(f"\nThe campaign is valid: {checked.points} points.")
         print(f"Estimated duration: {seconds / 3600:.1f} h{waits}.")
+        print(printable(warming))
         if fastest < (1 - _WORTH_REORDERING) * seconds:
             saved = 100 * (1 - fastest / seconds)
             print(f'With order = "fastest" under [measurement] it would be {saved:.0f} % shorter.')
@@ -104,23 +106,32 @@ def resume(
         bool, typer.Option("--reactivate", help="The sample has seen air: activate it again.")
     ] = False,
     publish: PublishUrl = None,
+    campaign: Annotated[
+        str | None,
+        typer.Option("--campaign", metavar="ID", help="An earlier unfinished campaign, by its id."),
+    ] = None,
 ) -> None:
-    """Continue the interrupted campaign. Without --rig, it uses the rig that it ran on."""
-    from hotbed.profiles.resuming import Interrupted
+    """Continue a rig's interrupted campaign. Without --rig, it uses the rig that it ran on."""
+    from hotbed.devices import load_rig_settings
+    from hotbed.profiles.resuming import Interrupted, RigIdentity, describe_unfinished
     from hotbed.store import Store
 
+    identity = None if rig is None else RigIdentity.of(load_rig_settings(rig).name, rig)
     with Store(data, create=False, index=False) as store:
-        stopped = Interrupted.find(store)
+        stopped = Interrupted.find(store, identity, campaign)
+        others = describe_unfinished(store) if stopped is None else ""
     if stopped is None:
         print("The latest campaign is finished; there is nothing to resume.")
+        if others:
+            print(printable(f"Unfinished, for --campaign ID: {others}"))
         return
     with _watched(rig or stopped.rig_file, data, publish) as session:
-        session.resume(reactivate=reactivate)
+        session.resume(reactivate=reactivate, campaign_id=stopped.campaign_id)
     _say_finished(data)
 
 
 def safe(rig: RigFile) -> None:
-    """Put the rig in its safe state. Gas and heater go off, the cell is closed, the bath stops."""
+    """Put the rig in its safe state: gas and heater off, the cell relieved, the bath off."""
     from contextlib import closing
 
     from hotbed.devices import RigFault, load_rig

@@ -67,6 +67,8 @@ class Bath(Role[BathDriver]):
         """Stop, with no interlock."""
         self.target_K = None
         self.driver.set_running(False)
+        if self.driver.is_running():
+            raise RigFault("the bath did not stop")
 
     def _aim(self, temperature: float | str) -> StatusBase:
         target = in_si(temperature, "temperature")

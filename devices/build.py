@@ -83,6 +83,8 @@ class _Drivers:
 
     def make_all(self) -> dict[str, Any]:
         drivers = {place: self._make(place, table) for place, table in self._settings.devices()}
+        if self._sim is not None:
+            drivers.setdefault("gas_alarm", self._sim.gas_alarm)
         supply = self._settings.supply
         bottles = {gas: drivers[f"supply.valves.{gas}"] for gas in supply.valves}
         twin = self._twin("supply")

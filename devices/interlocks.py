@@ -1,51 +1,75 @@
 """Moves that are refused, whoever asks. Each check reads the rig as it is."""
 
 import math
+from collections.abc import Set
 from typing import TYPE_CHECKING
 
+from hotbed.analysis.beds.closed_cell import condenses, show_warmed
 from hotbed.analysis.units import show_duration, show_pressure, show_temperature
+from hotbed.devices.cell import AIRS, ROOM_AIR, UNKNOWN, Fill
 from hotbed.devices.errors import InterlockError
+from hotbed.devices.limits import CRYOGENIC_K
 
 if TYPE_CHECKING:
     from hotbed.devices.rig import Rig
 
-_FEED = ("shutoff", "needle", "sample")
+_FEED = frozenset({"shutoff", "needle", "sample"})
+_PURGE_FIRST = "use the purge plan, which goes through vacuum and an inert gas"
 #: At constant current the power grows during a shot.
 POWER_HEADROOM = 0.9
+#: Through a vent that is open for no longer than this, with gas flowing out, no air gets in.
+BRIEF_S = 3.0
 
 
 class Interlocks:
     def __init__(self, rig: "Rig") -> None:
-        self._rig = rig
+        self._rig, self._cell = rig, rig.cell
         self._limits = rig.settings.limits
+        self._ambient_Pa = rig.settings.physical.ambient_pressure
 
-    def open_valve(self, name: str) -> None:
+    def open_valve(self, name: str, seconds: float = math.inf) -> None:
         rig = self._rig
-        opened = {name} | {v.name.removesuffix("_valve") for v in rig.valves if v.is_on()}
+        opened = {name} | self._opened()
         if {"pump", "sample"} <= opened and name in ("pump", "sample"):
             raise InterlockError("the pump valve and the sample valve may not be open together")
-        if name == "pump" and not rig.pump.is_on():
-            raise InterlockError(
-                "start the pump before opening its valve: oil would be sucked back"
-            )
-        if {"vent", "sample"} <= opened and name in ("vent", "sample"):
-            self._let_air_in()
-        if opened.issuperset(_FEED) and name in _FEED:
-            self._feed(rig.regulator2.setpoint_Pa)
+        if name == "pump":
+            self._open_to_pump()
+            return
+        if name == "shutoff" and rig.monitor.gas_alarm():
+            raise InterlockError("the gas alarm is sounding, so the shut-off valve stays closed")
+        if "sample" in opened:
+            rig.look()
+        self._keep_fuel_from_air(name, opened)
+        if name == "sample" and not rig.tended and not self.flows_outward(opened):
+            self._stays_a_gas(self._cell.line & AIRS, self._coldest_K(), self._ambient_Pa)
+        if "vent" in opened:
+            self._vent(opened, seconds if name == "vent" else math.inf)
+        if opened >= _FEED and name in _FEED:
+            self._feed(rig.regulator2.setpoint_Pa, opened)
 
     def pump(self, running: bool) -> None:
         if not running and self._rig.valves.pump.is_on():
             raise InterlockError("close the pump valve before stopping: oil would be sucked back")
+
+    def pump_inlet_problem(self) -> str | None:
+        """Why the pump may not see the cell as last read, or None."""
+        most_Pa, pressure_Pa = self._limits.max_pump_inlet, self._cell.now.pressure_Pa
+        if min(pressure_Pa, self._limits.max_pressure) <= most_Pa:
+            return None
+        return (
+            f"the cell may be at {show_pressure(pressure_Pa)} and the pump takes "
+            f"{show_pressure(most_Pa)}: let it down through the vent first"
+        )
 
     def regulator(self, name: str, pressure_Pa: float) -> None:
         if not 0 <= pressure_Pa < math.inf:
             raise InterlockError(f"{name}: {pressure_Pa} is not a pressure")
         if name != "regulator2":
             return
-        if problem := self._limits.pressure_problem(pressure_Pa):
+        if problem := self._rig.settings.rating_problem(pressure_Pa):
             raise InterlockError(f"regulator 2: {problem}")
-        if all(getattr(self._rig.valves, valve).is_on() for valve in _FEED):
-            self._feed(pressure_Pa)
+        if (opened := self._opened()) >= _FEED:
+            self._feed(pressure_Pa, opened)
 
     def supply(self, gas: str) -> None:
         if problem := self._rig.settings.gas_problem(gas):
@@ -54,14 +78,20 @@ class Interlocks:
             raise InterlockError("close the shut-off valve before changing the bottle")
 
     def bath_setpoint(self, temperature_K: float) -> None:
+        rig, cell = self._rig, self._cell
         if problem := self._limits.temperature_problem(temperature_K):
             raise InterlockError(f"bath: {problem}")
-        if not self._rig.tended:
-            self._stays_in_limit(self._rig.look().pressure_Pa, temperature_K)
+        bath_K = rig.look().bath_K
+        if cell.may_burn and temperature_K > max(bath_K + 1.0, self._limits.warmest_room):
+            raise InterlockError(f"bath: the cell may hold a mixture that burns; {_PURGE_FIRST}")
+        if temperature_K < bath_K - 1.0:
+            self._cool(temperature_K)
+        self._leave_at(temperature_K)
 
     def bath_off(self) -> None:
         if not self._rig.tended:
-            self._stays_in_limit(self._rig.look().pressure_Pa, self._limits.warmest_room)
+            self._rig.look()
+            self._leave_at(self._limits.warmest_room)
 
     def shot_settings(self, power_W: float, duration_s: float) -> None:
         most_W, longest_s = POWER_HEADROOM * self._limits.max_power, self._limits.max_heating_time
@@ -77,32 +107,119 @@ class Interlocks:
             raise InterlockError("bridge: a shot is already under way")
         if (wait := bridge.ready_at - self._rig.clock.now()) > 1e-3:
             raise InterlockError(f"bridge: the last pulse needs {show_duration(wait)} more to fade")
+        if self._cell.may_burn:
+            raise InterlockError(f"bridge: the cell may hold a mixture that burns; {_PURGE_FIRST}")
 
-    def _let_air_in(self) -> None:
-        pressure = self._rig.look().pressure_Pa
-        warmest = self._rig.monitor.warmest_K
-        outward = pressure > 1.01 * self._rig.settings.physical.ambient_pressure
-        if not outward and warmest > self._limits.max_vent_temperature:
+    def flows_outward(self, opened: Set[str]) -> bool:
+        """Whether gas would leave through the vent, with these valves open."""
+        if "sample" in opened:
+            return self._rig.monitor.was_above(1.01 * self._ambient_Pa)
+        fed = {"shutoff", "needle"} <= opened
+        return fed and self._rig.regulator2.setpoint_Pa > self._ambient_Pa
+
+    def _opened(self) -> set[str]:
+        return {valve.role for valve in self._rig.valves if valve.is_on()}
+
+    def _open_to_pump(self) -> None:
+        if not self._rig.pump.is_on():
             raise InterlockError(
-                f"venting would let air into a bed that may be at {show_temperature(warmest)}; "
-                f"cool it below {show_temperature(self._limits.max_vent_temperature)} first"
+                "start the pump before opening its valve: oil would be sucked back"
+            )
+        self._rig.monitor.glance()
+        if problem := self.pump_inlet_problem():
+            raise InterlockError(problem)
+
+    def _keep_fuel_from_air(self, name: str, opened: Set[str]) -> None:
+        cell, bottle = self._cell, self._rig.supply.bottle
+        if name == "shutoff" and bottle == UNKNOWN and cell.has_fuel([bottle]):
+            raise InterlockError("choose the bottle first: the one connected may be hydrogen")
+        if name == "shutoff" and cell.clash([bottle], cell.line):
+            raise InterlockError(
+                f"{bottle} could meet {_named(cell.line)} in the line; {_PURGE_FIRST}"
+            )
+        coming = cell.line | ({bottle} if "shutoff" in opened else set())
+        if "sample" in opened and name != "vent" and cell.clash(coming, cell.gases):
+            raise InterlockError(
+                f"{_named(coming)} could meet {_named(cell.gases)} in the cell; {_PURGE_FIRST}"
             )
 
-    def _feed(self, setpoint_Pa: float) -> None:
-        rig = self._rig
+    def _vent(self, opened: Set[str], seconds: float) -> None:
+        rig, cell, limits = self._rig, self._cell, self._limits
+        joined, outward = "sample" in opened, self.flows_outward(opened)
+        airtight = outward and seconds <= BRIEF_S
+        exposed = {*cell.line, *(cell.gases if joined else ())}
+        exposed |= {rig.supply.bottle} if "shutoff" in opened else set()
+        if cell.has_fuel(exposed) and not airtight:
+            raise InterlockError(f"air could get through the vent into hydrogen; {_PURGE_FIRST}")
+        if not joined:
+            return
+        if math.isinf(seconds) and self.pump_inlet_problem():
+            raise InterlockError(
+                f"the cell may be at {show_pressure(cell.now.pressure_Pa)}: "
+                "let it down with the vent valve's pulse, which paces the flow"
+            )
+        if not outward and (warmest := rig.monitor.warmest_K) > limits.max_vent_temperature:
+            raise InterlockError(
+                f"venting would let air into a bed that may be at {show_temperature(warmest)}; "
+                f"cool it below {show_temperature(limits.max_vent_temperature)} first"
+            )
+        if not airtight and (coldest := self._coldest_K()) < limits.min_vent_temperature:
+            raise InterlockError(
+                f"venting would let air into a bed that may be at {show_temperature(coldest)}; "
+                f"warm it above {show_temperature(limits.min_vent_temperature)} first"
+            )
+
+    def _feed(self, setpoint_Pa: float, opened: Set[str]) -> None:
+        rig, cell, bottle = self._rig, self._cell, self._rig.supply.bottle
         if math.isnan(setpoint_Pa):
             raise InterlockError("set regulator 2 before opening the way from bottle to cell")
         outlet = rig.look().regulator_Pa
         if outlet > self._limits.trip_pressure:
             raise InterlockError(f"over-pressure: regulator 2 delivers {show_pressure(outlet)}")
-        if not rig.tended:
-            heading = rig.bath.target_K or self._limits.warmest_room
-            self._stays_in_limit(setpoint_Pa, heading)
-
-    def _stays_in_limit(self, pressure_Pa: float, temperature_K: float) -> None:
-        warmed = pressure_Pa * temperature_K / self._rig.monitor.coldest_K
+        if "vent" in opened and setpoint_Pa > self._limits.max_pump_inlet:
+            raise InterlockError("close the vent valve before feeding a high pressure")
+        heading_K = rig.bath.target_K or rig.monitor.bath_K
+        # Gas condenses on the wall, which is as cold as the bath.
+        self._stays_a_gas({bottle}, min(heading_K, rig.monitor.bath_K), setpoint_Pa)
+        if rig.tended or self._limits.relief_valve:
+            return
+        heading_K = rig.bath.target_K or rig.settings.physical.room_temperature
+        heading_K = max(heading_K, rig.monitor.bath_K)
+        warmed = cell.warmed(bottle, Fill(setpoint_Pa, rig.monitor.coldest_K), heading_K)
         if warmed > self._limits.trip_pressure:
             raise InterlockError(
-                f"{show_pressure(pressure_Pa)} in the cell would become {show_pressure(warmed)} at "
-                f"{show_temperature(temperature_K)}; use the settle plan, which holds the pressure"
+                f"{show_pressure(setpoint_Pa)} in the cell would become {show_warmed(warmed)} at "
+                f"{show_temperature(heading_K)}; use the settle plan, which holds the pressure"
             )
+
+    def _cool(self, temperature_K: float) -> None:
+        rig, cell = self._rig, self._cell
+        open_to_air = rig.valves.vent.passing and rig.valves.sample.passing
+        if open_to_air and temperature_K < self._limits.min_vent_temperature:
+            raise InterlockError("bath: close the vent first, or the cold bed would draw in air")
+        feed_Pa = rig.regulator2.setpoint_Pa if rig.is_fed else 0.0
+        self._stays_a_gas(cell.gases, temperature_K, max(rig.monitor.pressure_Pa, feed_Pa))
+
+    def _stays_a_gas(self, gases: Set[str], temperature_K: float, pressure_Pa: float) -> None:
+        for gas in sorted(gases):
+            if temperature_K < CRYOGENIC_K and (gas in AIRS or gas == UNKNOWN):
+                raise InterlockError(
+                    f"{gas} may not be in a bed below {CRYOGENIC_K:g} K; purge with helium first"
+                )
+            if gas not in (ROOM_AIR, UNKNOWN) and condenses(gas, temperature_K, pressure_Pa):
+                raise InterlockError(
+                    f"{show_pressure(pressure_Pa)} of {gas} would condense at "
+                    f"{show_temperature(temperature_K)}"
+                )
+
+    def _leave_at(self, temperature_K: float) -> None:
+        """With no plan to hold the pressure, the cell must be able to stand this temperature."""
+        if not self._rig.tended and (problem := self._cell.overfull(temperature_K)):
+            raise InterlockError(f"{problem}; use the settle plan, which holds the pressure")
+
+    def _coldest_K(self) -> float:
+        return min(self._rig.monitor.coldest_K, self._rig.bath.target_K or math.inf)
+
+
+def _named(gases: Set[str]) -> str:
+    return " or ".join(sorted(gases))

@@ -18,6 +18,9 @@ from hotbed.analysis.settings import (
 from hotbed.analysis.units import ATMOSPHERE_PA, TORR_PA, show_pressure, show_temperature
 
 VALVES = ("shutoff", "needle", "sample", "vent", "pump")
+FLAMMABLE = frozenset({"H2"})
+#: Below this a bed must be free of air, and helium is the only inert gas to purge it with.
+CRYOGENIC_K = 200.0
 
 
 class Limits(Settings):
@@ -32,7 +35,14 @@ class Limits(Settings):
     cooldown: float = Field(default=2.0, ge=0)
     #: Fastest mean pump-down; more would carry light powder off.
     max_pump_rate: PressureRate = Field(default=4e3, gt=0)
-    #: Air is let in only below this.
+    #: Fastest mean fall of pressure through the vent.
+    max_vent_rate: PressureRate = Field(default=1e5, gt=0)
+    #: A fuller cell is let down through the vent before the pump sees it.
+    max_pump_inlet: Pressure = 1.5e5
+    #: The opening pressure of a relief valve on the cell, if one is fitted.
+    relief_valve: Pressure | None = None
+    #: Air is let in only between these.
+    min_vent_temperature: Temperature = 273.15
     max_vent_temperature: Temperature = 313.15
     #: A cold cell must stay within its limit if it warms to this with the bath off.
     warmest_room: Temperature = 308.15
@@ -41,12 +51,14 @@ class Limits(Settings):
     def _ordered(self) -> Self:
         if self.min_temperature >= self.max_temperature:
             raise ValueError("min_temperature must be below max_temperature")
+        if self.relief_valve and self.relief_valve > self.max_pressure:
+            raise ValueError("relief_valve must open at or below max_pressure")
         return self
 
     @property
     def working_pressure(self) -> float:
         """The highest pressure that may be asked for; the rest is room to regulate in."""
-        return 0.95 * self.max_pressure
+        return 0.95 * (self.relief_valve or self.max_pressure)
 
     @property
     def trip_pressure(self) -> float:
@@ -71,10 +83,11 @@ class Limits(Settings):
         """Why a pressure is not allowed, or None."""
         if 0 <= pressure_Pa <= self.working_pressure:
             return None
+        part = "relief valve" if self.relief_valve else "cell"
         return (
             f"{show_pressure(pressure_Pa)} is above the rig's working limit of "
-            f"{show_pressure(self.working_pressure)} (95 % of the cell's "
-            f"{show_pressure(self.max_pressure)}, absolute)"
+            f"{show_pressure(self.working_pressure)} (95 % of the {part}'s "
+            f"{show_pressure(self.relief_valve or self.max_pressure)}, absolute)"
         )
 
 
@@ -88,6 +101,11 @@ class Physical(Settings):
     cooling_rate: TemperatureRate = 1.0 / 60
     wide_gauge_max: Pressure = 1e3 * TORR_PA
     vacuum_gauge_max: Pressure = TORR_PA
+    #: The most that the gauges stand unharmed, and that regulator 2 can be set to.
+    gauge_rating: Pressure | None = None
+    regulator2_max: Pressure | None = None
+    #: The slowest that a bed with gas in it is taken to follow the bath.
+    bed_lag: Duration = Field(default=1800.0, gt=0)
 
     def ramp_time(self, from_K: float, to_K: float) -> float:
         """The seconds that the bath should need at its full rate."""

@@ -2,19 +2,20 @@
 
 import math
 import threading
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from hotbed.analysis.units import show_pressure, show_temperature
+from hotbed.devices.cell import Fill
+from hotbed.devices.drivers.base import SwitchDriver
 from hotbed.devices.errors import RigFault
+from hotbed.devices.lag import BedLag
 from hotbed.devices.plumbing import Gauge
 
 if TYPE_CHECKING:
     from hotbed.devices.rig import Rig
 
-# How slowly, at worst, the gas in the cell is taken to follow the bath.
-_SLOWEST_LAG_S = 1800.0
-_UNKNOWN_LAG_K = 25.0
 _RUNAWAY_K = 3.0
 # The wide gauge shows two digits, so it can be 5 % out.
 _DISAGREEMENT = 0.08
@@ -36,35 +37,124 @@ class State:
 
 
 class Monitor:
-    def __init__(self, rig: "Rig") -> None:
-        self._rig = rig
+    def __init__(self, rig: "Rig", gas_alarm: SwitchDriver | None) -> None:
+        self._rig, self._gas_alarm = rig, gas_alarm
+        self._lag = BedLag(rig.settings, rig.tcr_table)
+        self._tripped = False
         self._lock = threading.RLock()
         self._ceiling: tuple[float | None, float] = (None, math.inf)
         self._disagreements = 0
         self._pressure_per_K = math.nan
         self.last: State | None = None
         self.bath_is_faulty = False
-        #: Bounds on the bed's temperature, from the bath's recent past.
-        self.coldest_K = self.warmest_K = math.nan
+        #: The latest pressure that was read or inferred, even by a look that ended in a fault.
+        self.pressure_Pa = math.nan
+
+    @property
+    def bath_K(self) -> float:
+        return self._lag.bath_K
+
+    @property
+    def coldest_K(self) -> float:
+        """The coldest that any part of the bed may be."""
+        return self._lag.coldest_K
+
+    @property
+    def warmest_K(self) -> float:
+        return self._lag.warmest_K
 
     def check(self) -> State:
         """Read everything, and raise ``RigFault`` if anything is wrong."""
         with self._lock:
-            try:
-                bath_K = self._check_bath()
-            except RigFault:
-                self.bath_is_faulty = True
-                raise
-            self.bath_is_faulty = False
+            if self.gas_alarm():
+                raise RigFault("gas alarm")
+            bath_K = self._check_bath()
             connected = self._check_switches()
             regulator_Pa = self._check_regulator()
             pressure_Pa, seen = self._check_cell(bath_K, regulator_Pa, connected)
             now = self._rig.clock.now()
-            self._follow_bath(now, bath_K)
+            self._follow_bath(bath_K)
+            # Above the gauge's range with nothing to go by, it may be anything.
+            lost = not seen and math.isnan(self._pressure_per_K)
+            known_Pa = self._rig.settings.limits.max_pressure if lost else pressure_Pa
+            self._observe(known_Pa, fine=not seen or pressure_Pa == regulator_Pa)
             self.last = State(now, bath_K, pressure_Pa, seen, regulator_Pa, math.nan)
             self._judge_pressure(pressure_Pa, regulator_Pa)
             self.last = State(now, bath_K, pressure_Pa, seen, regulator_Pa, self._check_sensor())
+            self._lag.note_sensor(now, self.last.sensor_ohm)
             return self.last
+
+    def glance(self) -> float:
+        """The gauges' pressure in Pa, or NaN if they give none. It finds no fault."""
+        wide, vacuum = self._rig.gauges
+        with self._lock:
+            if self._lag.is_stale(self._rig.clock.now()):
+                self._glance_at_bath()
+            reading = _or_nan(wide)
+            if (
+                vacuum is not None
+                and not reading >= 1e3
+                and vacuum.in_range(fine := _or_nan(vacuum))
+            ):
+                reading = fine
+            if wide.in_range(reading):
+                self._observe(reading, fine=False)
+            return reading
+
+    def check_strain(self, was_fed: bool) -> bool:
+        """Read afresh, whatever has failed, and say whether the cell may have passed its limit.
+
+        ``was_fed`` says that the way from bottle to cell was open until just now.
+        """
+        rig, limits = self._rig, self._rig.settings.limits
+        with self._lock:
+            with suppress(Exception):
+                self._check_bath()
+            self._glance_at_bath()
+            joined, outlet_Pa = False, math.nan
+            with suppress(Exception):
+                joined = self._check_switches()
+            with suppress(Exception):
+                outlet_Pa = self._check_regulator() if joined or was_fed else math.nan
+            reading, tripped, self._tripped = self.glance(), self._tripped, False
+            if rig.gauges.wide.in_range(reading):
+                return tripped or reading > limits.max_pressure
+            if outlet_Pa > 0 and not outlet_Pa < (1 - _DISAGREEMENT) * reading:
+                self._observe(outlet_Pa, fine=True)
+                return tripped or outlet_Pa > limits.max_pressure
+            if math.isnan(reading):
+                return tripped
+            # Above the gauge's range, a pressure that was only inferred may be anything.
+            closed_in_Pa = rig.cell.pressure_at(self.warmest_K)
+            if was_fed or self.last is None or closed_in_Pa < reading:
+                rig.cell.doubt_pressure()
+                self._observe(max(limits.max_pressure, reading), fine=True)
+            return tripped or was_fed or (self.last is not None and closed_in_Pa < reading)
+
+    def was_above(self, pressure_Pa: float) -> bool:
+        """Whether the cell, as last read, held more than ``pressure_Pa``."""
+        return self.pressure_Pa > pressure_Pa
+
+    def gas_alarm(self) -> bool:
+        return self._gas_alarm is not None and self._gas_alarm.is_on()
+
+    def seconds_to_trip(self) -> float:
+        """How soon a warming bed could take the closed cell to its trip pressure."""
+        rig, coldest_K = self._rig, self.coldest_K
+        behind_K = (rig.bath.target_K or self.bath_K) - coldest_K
+        if not (behind_K > 1.0 and self.pressure_Pa > 1e3):
+            return math.inf
+        fill = Fill(self.pressure_Pa, round(coldest_K))
+        warmed_Pa = max(
+            (rig.cell.warmed(gas, fill, fill.temperature_K + 1) for gas in rig.cell.gases),
+            default=0.0,
+        )
+        growth_per_K = math.log(max(warmed_Pa / self.pressure_Pa, 1 + 1 / coldest_K))
+        headroom = math.log(rig.settings.limits.trip_pressure / self.pressure_Pa)
+        physical = rig.settings.physical
+        return (
+            headroom / growth_per_K / min(physical.heating_rate, 10 * behind_K / physical.bed_lag)
+        )
 
     def seconds_to_check(self) -> float:
         if self.last is None:
@@ -75,7 +165,16 @@ class Monitor:
         if self.seconds_to_check() < 1e-4:
             self.check()
 
+    def _glance_at_bath(self) -> None:
+        with suppress(Exception):
+            self._follow_bath(self._rig.bath.driver.read_temperature())
+
+    def _observe(self, pressure_Pa: float, fine: bool) -> None:
+        self.pressure_Pa = pressure_Pa
+        self._rig.cell.observe(pressure_Pa, fine, self.coldest_K, self.warmest_K)
+
     def _check_bath(self) -> float:
+        self.bath_is_faulty = True
         bath, limits = self._rig.bath, self._rig.settings.limits
         target = bath.target_K
         reading = bath.driver.read_temperature()
@@ -92,6 +191,7 @@ class Monitor:
         if reading > min(ceiling, limits.max_temperature - 0.5):
             aim = "" if target is None else f", with its setpoint at {show_temperature(target)}"
             raise RigFault(f"over-temperature: the bath is at {show_temperature(reading)}{aim}")
+        self.bath_is_faulty = False
         return reading
 
     def _check_switches(self) -> bool:
@@ -101,8 +201,11 @@ class Monitor:
             expected = switch.expected
             if expected is not None and switch.is_on() != expected == switch.expected:
                 raise RigFault(f"the {switch.label} has moved by itself")
+        for valve in valves:
+            if valve.expected is None and not valve.by_hand and math.isinf(valve.open_s):
+                valve.note(valve.is_on())
         return all(
-            valve.expected or (valve.expected is None and not valve.by_hand and valve.is_on())
+            valve.expected or (valve.expected is None and not valve.by_hand and valve.passing)
             for valve in (valves.sample, valves.needle)
         )
 
@@ -150,9 +253,12 @@ class Monitor:
     def _judge_pressure(self, pressure_Pa: float, regulator_Pa: float) -> None:
         trip = self._rig.settings.limits.trip_pressure
         if pressure_Pa > trip:
+            self._tripped = True
             raise RigFault(f"over-pressure: the cell is at {show_pressure(pressure_Pa)}")
         if regulator_Pa > trip and self._rig.valves.shutoff.expected:
             raise RigFault(f"over-pressure: regulator 2 delivers {show_pressure(regulator_Pa)}")
+        if self._rig.cell.air_in_fuel and not self._rig.valves.pump.passing:
+            raise RigFault("a leak has let air into the hydrogen")
 
     def _check_sensor(self) -> float:
         bridge = self._rig.bridge
@@ -163,14 +269,17 @@ class Monitor:
             raise RigFault(f"the sensor is open or shorted: it reads {reading:.4g} ohm")
         return reading
 
-    def _follow_bath(self, now: float, bath_K: float) -> None:
-        if self.last is None:
-            doubt = _UNKNOWN_LAG_K if self._rig.bath.driver.is_running() else 0.0
-            self.coldest_K, self.warmest_K = bath_K - doubt, bath_K + doubt
-            return
-        kept = math.exp((self.last.time - now) / _SLOWEST_LAG_S)
-        self.coldest_K = bath_K + min(self.coldest_K - bath_K, 0.0) * kept
-        self.warmest_K = bath_K + max(self.warmest_K - bath_K, 0.0) * kept
+    def _follow_bath(self, bath_K: float) -> None:
+        if math.isfinite(bath_K):
+            stirred = self._lag.is_new and self._rig.bath.driver.is_running()
+            self._lag.follow(self._rig.clock.now(), bath_K, self.pressure_Pa, stirred)
+
+
+def _or_nan(gauge: Gauge) -> float:
+    try:
+        return _read(gauge)
+    except Exception:
+        return math.nan
 
 
 def _read(gauge: Gauge) -> float:

@@ -7,9 +7,13 @@ from ophyd import Component
 from ophyd.status import StatusBase
 
 from hotbed.analysis.beds import gas_name
+from hotbed.devices.cell import UNKNOWN
 from hotbed.devices.drivers.base import GaugeDriver, RegulatorDriver, SupplyDriver, SwitchDriver
+from hotbed.devices.drivers.fixed import BottleValves
 from hotbed.devices.drivers.manual import ManualSwitch
 from hotbed.devices.errors import InterlockError, RigFault
+from hotbed.devices.interlocks import BRIEF_S
+from hotbed.devices.outlets import Outlet
 from hotbed.devices.role import DriverSignal, Role, in_si
 from hotbed.devices.tasks import Task
 
@@ -40,7 +44,7 @@ class Switch(Role[SwitchDriver]):
         if on not in (True, False):
             raise InterlockError(f"{self.label}: give True to {self.words[1]} it, or False")
         self._check(bool(on))
-        return self.rig.start(self.move(bool(on)))
+        return self.rig.start(self._go(bool(on)))
 
     def move(self, on: bool) -> Task:
         """Move with no interlock, and wait until the move shows."""
@@ -54,6 +58,9 @@ class Switch(Role[SwitchDriver]):
                 raise RigFault(f"the {self.label} is stuck: it did not {self.words[on]}")
             yield _GLANCE_S
         self.expected = on
+
+    def _go(self, on: bool) -> Task:
+        return self.move(on)
 
     def _check(self, on: bool) -> None:
         raise NotImplementedError
@@ -73,38 +80,88 @@ class Valve(Switch):
     pulse = Component(DriverSignal, getter="_last_pulse", setter="_pulse", kind="omitted")
 
     words = ("close", "open")
+    #: Whether gas may be passing: from the order to open until it is seen closed.
+    passing = False
+    #: The length of the pulse that it is open for; infinite when it was simply opened.
+    open_s = math.inf
     _pulse_s = 0.0
 
-    def _check(self, on: bool) -> None:
+    @property
+    def role(self) -> str:
+        return str(self.name).removesuffix("_valve")
+
+    def move(self, on: bool) -> Task:
         if on:
-            self.rig.interlocks.open_valve(self.name.removesuffix("_valve"))
+            self.note(True)
+        yield from super().move(on)
+        self.note(on)
 
-    def _last_pulse(self) -> float:
-        return self._pulse_s
+    def note(self, passing: bool) -> None:
+        """Keep the cell's account in step with the valve."""
+        if passing != self.passing:
+            self.passing = passing
+            self.rig.note_valves()
+            if not passing and self.role in ("sample", "pump"):
+                self.rig.monitor.glance()
 
-    def _pulse(self, duration: float | str) -> StatusBase:
-        seconds = in_si(duration, "duration")
-        if not 0 < seconds <= MAX_PULSE_S:
-            raise InterlockError(f"{self.label}: a pulse lasts up to {MAX_PULSE_S:g} s")
-        self._check(True)
-        self._pulse_s = seconds
-        return self.rig.start(self._open_for(seconds), ends_on_pause=not self.by_hand)
+    def open_gently(self) -> Task:
+        """Open, with no interlock. The pump first takes the cell down to where no powder lifts."""
+        if self.role == "pump" and not self.by_hand and not self.passing:
+            outlet = Outlet(self)
+            yield from outlet.open_until(lambda: outlet.is_gentle)
+        yield from self.move(True)
 
-    def _open_for(self, seconds: float) -> Task:
-        self.expected = None
-        if isinstance(self.driver, ManualSwitch):
-            self.driver.pulse(seconds)
-            yield from self._await_operator()
+    def open_for(self, seconds: float) -> Task:
+        """One opening, with no interlock."""
+        self.expected, self.open_s = None, seconds
+        try:
+            if isinstance(self.driver, ManualSwitch):
+                self.note(True)
+                self.driver.pulse(seconds)
+                yield from self._await_operator()
+            else:
+                yield from self._open_and_close(seconds)
             self.expected = False
-            return
+        finally:
+            self.open_s = math.inf
+            if self.expected is False:
+                self.note(False)
+
+    def _open_and_close(self, seconds: float) -> Task:
         try:
             yield from self.move(True)
             yield seconds
         finally:
             self.expected = None
             self.driver.switch(False)
-        yield from self.move(False) if self.is_on() else ()
-        self.expected = False
+        if self.is_on():
+            yield from self.move(False)
+
+    def _go(self, on: bool) -> Task:
+        # A plan paces the pump itself, from what it has learnt of its speed.
+        return self.open_gently() if on and not self.rig.tended else self.move(on)
+
+    def _check(self, on: bool) -> None:
+        if on:
+            self.rig.interlocks.open_valve(self.role)
+
+    def _last_pulse(self) -> float:
+        return self._pulse_s
+
+    def _pulse(self, duration: float | str) -> StatusBase:
+        rig, seconds = self.rig, in_si(duration, "duration")
+        if not 0 < seconds <= MAX_PULSE_S:
+            raise InterlockError(f"{self.label}: a pulse lasts up to {MAX_PULSE_S:g} s")
+        rig.interlocks.open_valve(self.role, seconds)
+        self._pulse_s = seconds
+        vents = self.role == "vent" and rig.valves.sample.passing
+        paced = not self.by_hand and (vents or (self.role == "pump" and not rig.tended))
+        task = Outlet(self).open_for(seconds) if paced else self.open_for(seconds)
+        return rig.start(task, ends_on_pause=not self.by_hand)
+
+    @property
+    def is_brief(self) -> bool:
+        return self.open_s <= BRIEF_S
 
 
 class Regulator(Role[RegulatorDriver]):
@@ -124,6 +181,7 @@ class Regulator(Role[RegulatorDriver]):
         self.driver.set_pressure(target_Pa)
         yield from self._await_operator()
         self.setpoint_Pa = target_Pa
+        self.rig.note_valves()
 
     def _read_pressure(self) -> float:
         reading = self.driver.read_pressure()
@@ -153,6 +211,18 @@ class GasSupply(Role[SupplyDriver]):
     gas = Component(DriverSignal, getter="_read_gas", setter="set", kind="hinted")
 
     selected = ""
+
+    @property
+    def bottle(self) -> str:
+        """The gas behind the shut-off valve, as far as is known."""
+        gases = self.rig.settings.supply.gases
+        return self.selected or (gases[0] if len(gases) == 1 else UNKNOWN)
+
+    def shut(self) -> None:
+        """Close each bottle's own valve, where software can."""
+        if isinstance(self.driver, BottleValves) and self.driver.valves:
+            self.selected = ""
+            self.driver.select("")
 
     def set(self, gas: str) -> StatusBase:
         name = gas_name(gas)

@@ -1,5 +1,6 @@
 """The devices composed into one rig."""
 
+import logging
 import threading
 from collections.abc import Mapping
 from contextlib import ExitStack
@@ -14,6 +15,7 @@ from hotbed.analysis.settings import validate
 from hotbed.analysis.transient import TcrTable
 from hotbed.devices.bath import Bath
 from hotbed.devices.bridge import Bridge
+from hotbed.devices.cell import Cell
 from hotbed.devices.clock import Clock
 from hotbed.devices.errors import RigFault
 from hotbed.devices.interlocks import Interlocks
@@ -29,6 +31,8 @@ from hotbed.devices.tasks import Task, TaskRunner
 
 if TYPE_CHECKING:
     from hotbed.devices.sim import SimulatedRig
+
+logger = logging.getLogger(__name__)
 
 
 class Valves(NamedTuple):
@@ -48,6 +52,7 @@ class _Hold(NamedTuple):
     since: float
     bath_K: float | None
     open_valves: list[Valve]
+    pump_ran: bool
 
 
 class Rig(Device):
@@ -76,16 +81,17 @@ class Rig(Device):
         #: The simulator behind any ``sim`` drivers. Plans never look at it.
         self.sim = sim
         self._cleanup = cleanup
+        #: What is in the cell.
+        self.cell = Cell(settings)
+        if sim is not None:
+            self.cell.load(sim.truth.sample)
         self._compose(drivers)
-        self.monitor = Monitor(self)
+        self.monitor = Monitor(self, drivers.get("gas_alarm"))
         self.interlocks = Interlocks(self)
         self.tasks = TaskRunner(clock, self._on_failure)
 
-        #: ``Sample.record()`` of what is in the cell, and what has been done to it.
-        self.sample: dict[str, Any] | None = None if sim is None else dict(sim.truth.sample)
+        #: What has been done to the sample.
         self.history: list[str] = []
-        #: The gas that the cell was last purged with; "" when unknown.
-        self.cell_gas = ""
         #: Whether a plan is watching the pressure.
         self.tended = False
         #: How often the rig has been paused.
@@ -126,6 +132,30 @@ class Rig(Device):
         return self.sim is not None or self.clock.pace != 1
 
     @property
+    def sample(self) -> dict[str, Any] | None:
+        """``Sample.record()`` of what is in the cell."""
+        return self.cell.sample
+
+    @sample.setter
+    def sample(self, record: Mapping[str, Any] | None) -> None:
+        self.cell.load(record)
+
+    @property
+    def cell_gas(self) -> str:
+        """The gas that the cell was last purged with; "" when unknown. No guard relies on it."""
+        return self.cell.gas
+
+    @cell_gas.setter
+    def cell_gas(self, gas: str) -> None:
+        self.cell.set(gas)
+
+    @property
+    def is_fed(self) -> bool:
+        """Whether the way from bottle to cell may be open."""
+        valves = self.valves
+        return valves.shutoff.passing and valves.needle.passing and valves.sample.passing
+
+    @property
     def paused(self) -> bool:
         return self._hold is not None
 
@@ -139,9 +169,15 @@ class Rig(Device):
         checked = sample if isinstance(sample, Sample) else validate(Sample, sample, "sample")
         record = checked.record()
         if record != self.sample:
-            self.sample, self.history, self.cell_gas = record, [], ""
+            self.sample, self.history = record, []
             if self.sim is not None:
                 self.sim.load_sample(record)
+
+    def note_valves(self) -> None:
+        """Tell the cell what it is joined to."""
+        opened = {valve.role for valve in self.valves if valve.passing}
+        airtight = self.valves.vent.is_brief and self.interlocks.flows_outward(opened)
+        self.cell.connect(opened, self.supply.bottle, self.regulator2.setpoint_Pa, not airtight)
 
     def look(self) -> State:
         """Read the rig. A fault puts it in the safe state, and is raised as ``RigFault``."""
@@ -174,7 +210,7 @@ class Rig(Device):
         return self.clock.now() - self._paused_s
 
     def make_safe(self, reason: str = "asked for by the user") -> SafeState:
-        """Shut off gas, heater and bath, and leave the cell closed at a safe pressure."""
+        """Shut off gas, heater and bath, and leave the cell fit to warm with nobody there."""
         self.tasks.cancel()
         with self._securing:
             self._hold = None
@@ -182,7 +218,7 @@ class Rig(Device):
         # Last, since telling anyone may fail.
         self.notifier.send("fault", str(result))
         self.desk.withdraw()
-        if result.by_hand:
+        if not result.is_safe:
             self.desk.operator.tell(str(result))
         return result
 
@@ -199,7 +235,15 @@ class Rig(Device):
         reason, self._unfinished, self.tended = self._unfinished, None, False
         if reason is not None and self.safe_state is None:
             self.make_safe(reason)
+        elif self.safe_state is None and (risk := self.risk_if_left()):
+            logger.warning("The rig is not safe to leave: %s. shut_down makes it safe.", risk)
         return [self]
+
+    def risk_if_left(self) -> str | None:
+        """What could go wrong if the bath stopped, or the cell leaked, with nobody there."""
+        if self.cell.has_fuel(self.cell.gases):
+            return "the cell may hold hydrogen"
+        return self.cell.overfull(self.settings.limits.warmest_room)
 
     def pause(self) -> None:
         """Heater off, valves closed, ramp stopped. Nothing watches the rig while it is paused."""
@@ -211,12 +255,20 @@ class Rig(Device):
         with self._securing:
             self.pauses += 1
             opened = [valve for valve in self.valves if valve.expected and not valve.by_hand]
-            self._hold = _Hold(self.clock.now(), self.bath.target_K, opened)
+            pump_ran = bool(self.pump.expected)
+            self._hold = _Hold(self.clock.now(), self.bath.target_K, opened, pump_ran)
             securing = Securing(self, "paused")
             securing.stop_ramp()
             securing.close_up()
-        if securing.result.problems:
-            self.make_safe(f"pausing failed: {'; '.join(securing.result.problems)}")
+            if self.pump.expected and not pump_ran:
+                securing.stop_pump()
+        result = securing.result
+        # A hand rig can only be told of its dangers; any other should have removed them.
+        if result.problems != (result.dangers if self.settings.filled_by_hand else []):
+            self.make_safe(f"pausing failed: {'; '.join(result.problems)}")
+        elif not result.is_safe:
+            self.notifier.send("fault", str(result))
+            self.desk.operator.tell(str(result))
 
     def resume(self) -> None:
         """Put back what ``pause`` changed. No pulse or valve step is replayed."""
@@ -226,10 +278,16 @@ class Rig(Device):
         self._paused_s += self.clock.now() - hold.since
         self._hold = None
         try:
+            self.look()
+            if self.valves.pump.expected and not self.valves.pump.by_hand:
+                self.valves.pump.set(False).wait()
+                if not hold.pump_ran:
+                    self.pump.set(False).wait()
             if hold.bath_K is not None:
                 self.bath.setpoint.put(hold.bath_K)
             for valve in hold.open_valves:
-                valve.set(True).wait()
+                self.interlocks.open_valve(valve.role)
+                self.start(valve.open_gently()).wait()
         except RigFault as error:
             # The plan meets the fault at its next message, and ends there.
             self._on_failure(error)

@@ -1,23 +1,25 @@
 """The safe state, and the lighter hold of a pause. Each step is tried even if another fails."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from hotbed.analysis.units import show_pressure
+from hotbed.analysis.units import show_pressure, show_temperature
 from hotbed.devices.drivers.manual import ManualSwitch
 from hotbed.devices.errors import RigFault
-from hotbed.devices.plumbing import Switch, Valve
+from hotbed.devices.outlets import Outlet
+from hotbed.devices.plumbing import Switch
+from hotbed.devices.tasks import Task
 
 if TYPE_CHECKING:
     from hotbed.devices.rig import Rig
 
-_RELIEF_PULSE_S = 0.5
-_RELIEF_PULSES = 60
-_BLIND_RELIEF_S = 10.0
-# Relief stops while gas still flows outward, so that no air gets in.
+_VENT_PULSE_S = 0.5
+_PUMP_POLL_S = 5.0
+_PUMP_PATIENCE_S = 300.0
+# Venting stops while gas still flows outward, so that no air gets in.
 _NEAR_AMBIENT = 1.06
 
 
@@ -26,45 +28,58 @@ class SafeState:
     """What became of an attempt to make the rig safe."""
 
     reason: str
-    #: What could not be done.
+    #: What could not be done, and the ``dangers``.
     problems: list[str] = field(default_factory=list)
-    #: What a person must still turn.
+    #: What a person must still do.
     by_hand: list[str] = field(default_factory=list)
+    #: What is known to be unsafe.
+    dangers: list[str] = field(default_factory=list)
+    #: Whether the cell was left open to the running pump.
+    pumping: bool = False
+
+    @property
+    def is_safe(self) -> bool:
+        """Whether the rig may be left alone, with the bath off, for as long as one likes."""
+        return not (self.problems or self.by_hand)
 
     def __str__(self) -> str:
-        text = f"{self.reason}. "
         if self.problems:
-            text += f"THE RIG MAY NOT BE SAFE: {'; '.join(self.problems)}."
-        elif not self.by_hand:
-            text += "The rig is in its safe state."
-        return (
-            text + (f" By hand, now: {', '.join(self.by_hand)}." if self.by_hand else "")
-        ).strip()
+            verb = "IS NOT" if self.dangers else "MAY NOT BE"
+            verdict = f"THE RIG {verb} SAFE: {'; '.join(self.problems)}."
+        else:
+            verdict = (
+                "THE RIG IS NOT SAFE YET." if self.by_hand else "The rig is in its safe state."
+            )
+        if self.pumping:
+            verdict += " The pump is left on the cell: keep it running until the bed is warm."
+        if self.by_hand:
+            verdict += f" By hand, now: {', '.join(self.by_hand)}."
+        return f"{self.reason}. {verdict}"
 
 
 class Securing:
     """One pass over the rig, straight through the drivers' moves and past the interlocks."""
 
     def __init__(self, rig: "Rig", reason: str) -> None:
-        self._rig = rig
+        self._rig, self._limits = rig, rig.settings.limits
+        self._near_ambient_Pa = _NEAR_AMBIENT * rig.settings.physical.ambient_pressure
+        self._strained = False
         self.result = SafeState(reason)
 
     def make_safe(self) -> SafeState:
-        """Gas shut off, sensor power off, cell closed and unable to over-pressurise, bath off."""
+        """Gas and heater off, the cell fit to warm unattended, and then the pump and bath off."""
         rig = self._rig
-        relieved = self.close_up()
+        self.close_up()
+        self.stop_pump()
+        stays_cold = False
         with self._attempt():
-            if not rig.valves.pump.is_on():
-                self._turn_off(rig.pump)
-            elif rig.valves.pump.by_hand and rig.pump.is_on():
-                self.result.by_hand.append("then stop the pump")
-        # A cold, full cell that cannot be relieved is safer kept cold, if the bath is sound.
-        if relieved or rig.monitor.bath_is_faulty or self._bath_is_warm():
-            with self._attempt():
-                rig.bath.switch_off()
-        else:
+            stays_cold = self._must_stay_cold()
+        if stays_cold:
             self.stop_ramp()
             self.result.problems.append("the bath is left running, to keep the cell cold")
+        else:
+            with self._attempt():
+                rig.bath.switch_off()
         for switch in (*rig.valves, rig.pump):
             if isinstance(switch.driver, ManualSwitch) and switch.driver.position:
                 switch.driver.position = switch.expected = None
@@ -72,133 +87,148 @@ class Securing:
 
     def stop_ramp(self) -> None:
         """Keep the bath where it is now."""
-        bath, limits = self._rig.bath, self._rig.settings.limits
+        bath, limits = self._rig.bath, self._limits
         with self._attempt():
-            if bath.target_K is not None:
+            if bath.driver.is_running():
                 here = bath.driver.read_temperature()
-                if abs(here - bath.target_K) > 1.0:
+                if abs(here - (bath.target_K or bath.driver.read_setpoint())) > 1.0:
                     bath.command(min(max(here, limits.min_temperature), limits.working_temperature))
 
-    def close_up(self) -> bool:
-        """Heater off, valves closed, pressure relieved. False if the cell is still at risk."""
+    def stop_pump(self) -> None:
+        """Unless its valve is open."""
+        rig = self._rig
+        with self._attempt():
+            if not rig.valves.pump.is_on():
+                self._turn_off(rig.pump)
+            elif rig.valves.pump.by_hand and rig.pump.is_on():
+                self.result.by_hand.append("then stop the pump")
+
+    def close_up(self) -> None:
+        """Heater off, valves closed, and whatever the cell must not keep taken out of it."""
         rig, valves = self._rig, self._rig.valves
+        was_fed = rig.is_fed
         self._turn_off(valves.shutoff)
         with self._attempt():
             rig.bridge.driver.off()
-        for valve in (valves.pump, valves.vent, valves.needle):
+        for valve in (valves.pump, valves.vent):
             self._turn_off(valve)
-        relieved = False
         with self._attempt():
-            relieved = self._relieve()
+            self._note_harm(was_fed)
+        self._turn_off(valves.needle)
+        if not rig.settings.filled_by_hand:
+            with self._attempt():
+                self._vent()
         self._turn_off(valves.sample)
-        return relieved
+        if not rig.settings.filled_by_hand:
+            with self._attempt():
+                self._pump()
+        with self._attempt():
+            self._judge()
+        with self._attempt():
+            if rig.monitor.gas_alarm():
+                self._danger("the gas alarm is sounding", "close the bottles and air the room")
+                rig.supply.shut()
 
-    def _relieve(self) -> bool:
-        """False if it takes a person."""
-        rig, valves = self._rig, self._rig.valves
-        allowed = self._allowed_pressure()
-        gauge = self._gauge()
-        last = rig.monitor.last
-        known = math.nan if last is None else last.pressure_Pa
-        blind = math.isnan(gauge) or not rig.gauges.wide.in_range(gauge)
-        if not blind:
-            # Two digits can hide 5 %, so a finer reading that agrees with them is preferred.
-            known = known if abs(known / gauge - 1) < 0.06 else 1.05 * gauge
-        elif not math.isnan(gauge) and not (last and last.pressure_seen and known >= gauge):
-            # Above the gauge's range, a pressure that was only inferred may be anything.
-            known = math.nan
-        elif valves.sample.expected is not False:
-            known = max(known, rig.regulator2.setpoint_Pa)
-        if known <= allowed or (math.isnan(gauge) and self._is_evacuated()):
-            return True
-        if rig.settings.filled_by_hand:
-            readable = min(allowed, rig.gauges.wide.highest_Pa)
-            self.result.by_hand.append(f"let the cell down to under {show_pressure(readable)}")
-            return False
-        if math.isnan(gauge):
-            if math.isnan(known) and self._bath_K() > rig.settings.limits.max_vent_temperature:
-                # It may be evacuated, and if it is full, cooling only lowers its pressure.
-                raise RigFault(
-                    "the cell's pressure cannot be read, and it is too hot to vent blind"
-                )
-            rig.cell_gas = ""
-            self._through(valves.vent, lambda: self._pulse(valves.vent, _BLIND_RELIEF_S))
-        else:
-            self._let_down(allowed)
-        return True
+    def _note_harm(self, was_fed: bool) -> None:
+        """Read the rig afresh, and say what may have been damaged already."""
+        rig, monitor = self._rig, self._rig.monitor
+        self._strained = monitor.check_strain(was_fed)
+        if self._strained:
+            self._danger("the cell may have passed its pressure limit", "inspect the cell")
+        if monitor.bath_K > self._limits.max_temperature:
+            self._danger("the bath has passed the cell's temperature limit", "inspect the cell")
+        if rig.cell.air_in_fuel:
+            self._danger("air has got into the hydrogen", "keep sparks away and find the leak")
 
-    def _let_down(self, allowed_Pa: float) -> None:
-        valves = self._rig.valves
-        try:
-            self._through(valves.vent, lambda: self._pulse_until(valves.vent, allowed_Pa))
-        except RigFault as error:
-            self.result.problems.append(f"{error}; relieving through the pump instead")
-            self._through(valves.pump, lambda: self._pulse_until(valves.pump, allowed_Pa))
-
-    def _through(self, outlet: Valve, relief: Callable[[], None]) -> None:
+    def _vent(self) -> None:
         rig = self._rig
-        if outlet is rig.valves.pump:
-            self._move(rig.valves.sample, False)
-            if not rig.pump.by_hand:
-                self._move(rig.pump, True)
-            if not rig.pump.is_on():
-                raise RigFault("the cell could not be relieved: the pump is stopped")
-        elif rig.valves.pump.is_on():
-            raise RigFault("the pump valve is open")
-        else:
-            self._move(rig.valves.sample, True)
-        relief()
+        if not (self._strained or self._must_empty()):
+            return
+        outlet = Outlet(rig.valves.vent)
 
-    def _pulse_until(self, valve: Valve, allowed_Pa: float) -> None:
-        wide = self._rig.gauges.wide
-        target = max(allowed_Pa / 1.05, _NEAR_AMBIENT * self._ambient_Pa)
-        for _ in range(_RELIEF_PULSES):
-            self._pulse(valve, _RELIEF_PULSE_S)
-            if (gauge := self._gauge()) <= target and wide.in_range(gauge):
-                return
-        raise RigFault(f"opening the {valve.label} did not lower the pressure")
+        def enough() -> bool:
+            in_sight = outlet.seen or math.isnan(rig.monitor.glance())
+            harmless = not (self._strained or self._must_empty())
+            return in_sight and (harmless or outlet.pressure_Pa <= self._near_ambient_Pa)
 
-    def _pulse(self, valve: Valve, seconds: float) -> None:
-        try:
-            self._move(valve, True)
-            self._rig.clock.sleep(seconds)
-        finally:
-            self._move(valve, False)
+        # Unless the cell is known to be above ambient, the vent could as well let air in.
+        if not rig.monitor.was_above(self._near_ambient_Pa) or enough():
+            return
+        if rig.valves.pump.is_on():
+            raise RigFault("the cell could not be vented: the pump valve is open")
+        self._run(rig.valves.sample.move(True))
+        self._run(outlet.open_until(enough, _VENT_PULSE_S))
+        if not outlet.seen:
+            rig.cell.observe(self._near_ambient_Pa, True, rig.monitor.coldest_K, self._warmest_K)
 
-    def _allowed_pressure(self) -> float:
-        """The most that stays within the limit, however warm the cell gets from here."""
-        rig, limits = self._rig, self._rig.settings.limits
-        last = rig.monitor.last
-        if last is None:
-            bath = self._bath_K()
-            coldest = limits.min_temperature if math.isnan(bath) else bath - 25.0
-        elif last.pressure_Pa > limits.trip_pressure:
-            return _NEAR_AMBIENT * self._ambient_Pa
-        else:
-            bath, coldest = last.bath_K, rig.monitor.coldest_K
-        warmest = max(limits.warmest_room, bath + 2.0)
-        return max(limits.trip_pressure * coldest / warmest, _NEAR_AMBIENT * self._ambient_Pa)
+    def _pump(self) -> None:
+        rig, valve = self._rig, self._rig.valves.pump
+        if not self._must_empty():
+            return
+        if problem := rig.interlocks.pump_inlet_problem():
+            raise RigFault(problem)
+        if rig.valves.sample.is_on():
+            raise RigFault("the cell could not be pumped out: the sample valve is open")
+        if not rig.pump.by_hand:
+            self._run(rig.pump.move(True))
+        if not rig.pump.is_on():
+            raise RigFault("the cell could not be pumped out: the pump is stopped")
+        outlet, flammable = Outlet(valve), rig.cell.has_fuel(rig.cell.gases)
+        self._run(outlet.open_until(lambda: outlet.is_gentle or not self._must_empty()))
+        if not self._must_empty():
+            return
+        self._run(valve.move(True))
+        base_Pa = rig.settings.protocol.base_pressure
+        deadline = rig.clock.now() + _PUMP_PATIENCE_S
+        while rig.clock.now() < deadline:
+            rig.clock.sleep(_PUMP_POLL_S)
+            if rig.monitor.glance() < base_Pa or not (flammable or self._must_empty()):
+                break
+        # A cold adsorbent keeps its gas under vacuum, and gives it up as it warms.
+        self.result.pumping = self._must_empty()
+        if not self.result.pumping:
+            self._run(valve.move(False))
+        elif not rig.cell.now.pressure_Pa < 100 * base_Pa:
+            raise RigFault("the pump was not seen to empty the cell")
+
+    def _judge(self) -> None:
+        cell = self._rig.cell
+        if self.result.pumping:
+            return
+        if overfull := cell.overfull(self._warmest_K):
+            self._danger(
+                f"{overfull}, and its limit is {show_pressure(self._limits.max_pressure)}",
+                "let the cell down through the vent and pump it out, before it warms to "
+                + show_temperature(self._warmest_K),
+            )
+        if cell.has_fuel(cell.gases):
+            self._danger(
+                "the cell may hold hydrogen", "pump the cell out and purge it with inert gas"
+            )
+
+    def _must_empty(self) -> bool:
+        cell = self._rig.cell
+        overfull = cell.pressure_at(self._warmest_K) > self._limits.trip_pressure
+        return overfull or cell.has_fuel(cell.gases)
+
+    def _must_stay_cold(self) -> bool:
+        """A full cell that cannot be relieved is safer kept cold, if the bath is sound."""
+        rig = self._rig
+        if self.result.pumping or rig.monitor.bath_is_faulty:
+            return False
+        cold = rig.monitor.bath_K < self._limits.warmest_room
+        return cold and bool(rig.cell.overfull(self._warmest_K)) and rig.bath.driver.is_running()
 
     @property
-    def _ambient_Pa(self) -> float:
-        return self._rig.settings.physical.ambient_pressure
+    def _warmest_K(self) -> float:
+        """The bed may yet catch up with the bath, and its overshoot."""
+        return max(self._limits.warmest_room, self._rig.monitor.bath_K + 2.0)
 
-    def _bath_is_warm(self) -> bool:
-        return not self._bath_K() < self._rig.settings.limits.warmest_room
-
-    def _bath_K(self) -> float:
-        return _or_nan(self._rig.bath.driver.read_temperature)
-
-    def _gauge(self) -> float:
-        reading = _or_nan(self._rig.gauges.wide.driver.read_pressure)
-        return reading if 0 < reading < math.inf else math.nan
-
-    def _is_evacuated(self) -> bool:
-        dial = self._rig.gauges.vacuum
-        if dial is None:
-            return False
-        reading = _or_nan(dial.driver.read_pressure)
-        return reading > 0 and dial.in_range(reading)
+    def _danger(self, what: str, remedy: str) -> None:
+        self.result.dangers.append(what)
+        self.result.problems.append(what)
+        if remedy not in self.result.by_hand:
+            self.result.by_hand.append(remedy)
 
     def _turn_off(self, switch: Switch) -> None:
         if isinstance(switch.driver, ManualSwitch):
@@ -206,10 +236,10 @@ class Securing:
                 self.result.by_hand.append(f"{switch.words[0]} the {switch.label}")
             return
         with self._attempt():
-            self._move(switch, False)
+            self._run(switch.move(False))
 
-    def _move(self, switch: Switch, on: bool) -> None:
-        for seconds in switch.move(on):
+    def _run(self, task: Task) -> None:
+        for seconds in task:
             self._rig.clock.sleep(seconds)
 
     @contextmanager
@@ -219,10 +249,3 @@ class Securing:
         except Exception as error:  # nothing may keep the later steps from being tried
             if str(error) not in self.result.problems:
                 self.result.problems.append(str(error))
-
-
-def _or_nan(read: Callable[[], float]) -> float:
-    try:
-        return read()
-    except Exception:
-        return math.nan

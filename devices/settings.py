@@ -16,15 +16,18 @@ from pydantic import (
 from hotbed.analysis.beds import gas_name
 from hotbed.analysis.settings import Settings, suggest
 from hotbed.analysis.transient import Sensor, TcrTable, find_sensor
+from hotbed.analysis.units import show_pressure
 from hotbed.devices.drivers.base import DriverSettings
 from hotbed.devices.drivers.emulator_link import EmulatorPort
 from hotbed.devices.drivers.registry import DRIVERS
-from hotbed.devices.limits import Limits, Physical, Protocol
+from hotbed.devices.limits import CRYOGENIC_K, FLAMMABLE, Limits, Physical, Protocol
 from hotbed.devices.notify import NotifySettings
 from hotbed.devices.sim.settings import SimulatorSettings
 
 #: Drivers with no settings of their own, which the rig makes itself.
 BUILT_IN = ("sim", "manual", "none")
+# Up to here a vacuum gauge comes to no harm, and regulator 2's reading may stand in for it.
+_LOW_PRESSURE_PA = 1.5e5
 _SIM = DriverSettings(driver="sim")
 
 
@@ -129,6 +132,8 @@ class RigSettings(Settings):
     gauges: GaugeSettings = GaugeSettings()
     supply: SupplySettings = SupplySettings()
     bridge: Annotated[_Driver, _driver_of("bridge")] = _SIM
+    #: An input that is on while gas is detected in the room.
+    gas_alarm: Annotated[_Driver, _driver_of("switch")] | None = None
     notify: NotifySettings = NotifySettings()
     simulator: SimulatorSettings = SimulatorSettings()
 
@@ -140,6 +145,11 @@ class RigSettings(Settings):
             raise ValueError(f"protocol.shutdown_temperature: {problem}")
         if self.protocol.purge_pressure < self.lowest_regulated_pressure:
             raise ValueError("protocol.purge_pressure: must be at least 0.05 bar above ambient")
+        if self.physical.wide_gauge_max > 1.001 * self.gauges.wide.highest_Pa:
+            top = show_pressure(self.gauges.wide.highest_Pa)
+            raise ValueError(f"physical.wide_gauge_max: a {self.gauges.wide.driver} reads to {top}")
+        if self.limits.max_pump_inlet < 1.2 * self.physical.ambient_pressure:
+            raise ValueError("limits.max_pump_inlet: must be at least 1.2 times ambient")
         # A forgotten table must never quietly put a simulated valve on a real rig.
         missing = [place for place, table in self.devices() if table is _SIM]
         missing += [] if "supply" in self.model_fields_set else ["supply"]
@@ -154,6 +164,8 @@ class RigSettings(Settings):
         yield from ((f"valves.{name}", table) for name, table in self.valves)
         yield from ((f"gauges.{name}", table) for name, table in self.gauges)
         yield from ((f"supply.valves.{gas}", table) for gas, table in self.supply.valves.items())
+        if self.gas_alarm is not None:
+            yield "gas_alarm", self.gas_alarm
 
     @property
     def has_hardware(self) -> bool:
@@ -174,22 +186,66 @@ class RigSettings(Settings):
         """Below this, a pressure is reached with the pump."""
         return self.physical.ambient_pressure + 5e3
 
+    @property
+    def gases(self) -> list[str]:
+        """Those that the rig has, and may use."""
+        return [gas for gas in self.supply.gases if self.allow_hydrogen or gas not in FLAMMABLE]
+
+    @property
+    def has_fuel(self) -> bool:
+        """Whether a flammable gas may ever be in the cell."""
+        return self.allow_hydrogen
+
+    def inert_gas(self, temperature_K: float) -> str | None:
+        """The gas to put between hydrogen and air in a bed at ``temperature_K``, if any."""
+        choices = ("He",) if temperature_K < CRYOGENIC_K else ("N2", "He", "Ar")
+        return next((gas for gas in choices if gas in self.supply.gases), None)
+
     def gas_problem(self, gas: str) -> str | None:
         """Why a gas may not be used, or None."""
-        if gas == "H2" and not self.allow_hydrogen:
+        if gas in FLAMMABLE and not self.allow_hydrogen:
             return "hydrogen needs allow_hydrogen = true in the rig file, after a risk assessment"
         if gas not in self.supply.gases:
             return f"the rig has no {gas}; its [supply] lists {', '.join(self.supply.gases)}"
+        if gas in FLAMMABLE and not self.inert_gas(self.physical.room_temperature):
+            return f"{gas} needs N2, He or Ar among the [supply] gases, to keep it from air"
         return None
 
     def pressure_problem(self, pressure_Pa: float) -> str | None:
         """Why this rig cannot hold a pressure, or None."""
         if pressure_Pa < 2 * self.protocol.base_pressure:
             return f"below {2 * self.protocol.base_pressure:.2g} Pa, twice the rig's base pressure"
+        if problem := self.rating_problem(pressure_Pa):
+            return problem
+        needed = max(pressure_Pa, self.protocol.purge_pressure)
+        if needed > (upstream := self.protocol.regulator1_pressure):
+            return (
+                f"{show_pressure(needed)} is more than regulator 1 supplies: "
+                f"protocol.regulator1_pressure is {show_pressure(upstream)}"
+            )
         unseen = self.regulator2.driver == "manual" and not self.filled_by_hand
         if unseen and pressure_Pa > 0.95 * self.physical.wide_gauge_max:
             return "no gauge reads this high, and regulator 2 cannot be read"
-        return self.limits.pressure_problem(pressure_Pa)
+        return None
+
+    def rating_problem(self, pressure_Pa: float) -> str | None:
+        """Why some part may not be given ``pressure_Pa``, or could not measure it; or None."""
+        physical = self.physical
+        real_gauge = any(table.driver not in BUILT_IN for _, table in self.gauges)
+        ranges = {
+            "regulator 2 gives (physical.regulator2_max)": physical.regulator2_max,
+            "the gauges stand (physical.gauge_rating)": physical.gauge_rating
+            or (_LOW_PRESSURE_PA if real_gauge else None),
+            "the wide gauge can follow (physical.wide_gauge_max)": max(
+                0.95 * physical.wide_gauge_max, _LOW_PRESSURE_PA
+            ),
+        }
+        beyond = (
+            f"{show_pressure(pressure_Pa)} is above the {show_pressure(most)} that {part}"
+            for part, most in ranges.items()
+            if most and pressure_Pa > most
+        )
+        return self.limits.pressure_problem(pressure_Pa) or next(beyond, None)
 
     def record(self) -> dict[str, Any]:
         """What a run stores. A webhook's address may hold a secret, so notify is left out."""

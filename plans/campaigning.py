@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from hotbed.devices import Rig, RigSettings
-from hotbed.plans import preparation, pumping, sweeping
+from hotbed.plans import ending, preparation, pumping, sweeping
 from hotbed.plans.checks import CampaignSource, load_campaign, warn_if_left_damp
 from hotbed.plans.estimate import Estimator
 from hotbed.plans.job import Job, Plan
@@ -35,8 +35,6 @@ def campaign(
     rig.load_sample(checked.sample)
     if progress is not None:
         rig.history = [*progress.history, "campaign resumed after an interruption"]
-    # The cell may have been opened since this process last filled it.
-    rig.cell_gas = ""
     yield from job.guarded(_steps(job, checked, progress or Progress()))
     rig.notifier.send("end", f"the campaign on {checked.sample.name} is finished")
     return str(metadata["campaign_id"])
@@ -46,6 +44,8 @@ def _steps(job: Job, campaign: Campaign, progress: Progress) -> Plan[None]:
     rig, settings = job.rig, job.rig.settings
     planned = route(campaign, settings.filled_by_hand, settings.physical.room_temperature)
     legs = _unfinished(planned, progress, settings)
+    # The cell may have been opened since this process last filled it.
+    yield from job.set(rig.cell, "")
     # A crash may have left the heater on.
     rig.bridge.driver.off()
     state = yield from job.look()
@@ -56,13 +56,15 @@ def _steps(job: Job, campaign: Campaign, progress: Progress) -> Plan[None]:
     total = sum(len(leg.points) for leg in planned)
     job.timeline = Timeline(estimator.campaign(activation, legs), total, len(progress.finished))
     if activation:
-        gas = activation.gas or legs[0].gas
+        gas = activation.gas or preparation.unless_flammable(settings, legs[0].gas)
         yield from job.run(
             "preparation", _prepare(job, activation, gas, progress.activated and air)
         )
     for leg in legs:
         yield from sweeping.measure_leg(job, leg, progress.shots)
-    yield from job.run("shutdown", sweeping.shut_down(job, campaign.end.vent))
+    # A leak out of a cell above ambient, or a valve that has stuck, shows only under vacuum.
+    last_gas = "" if settings.filled_by_hand else planned[-1].gas
+    yield from job.run("shutdown", ending.shut_down(job, campaign.end.vent, last_gas))
 
 
 def _prepare(job: Job, activation: Activation, gas: str, air: str | bool) -> Plan[None]:

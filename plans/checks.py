@@ -8,9 +8,10 @@ from typing import Any
 from hotbed.analysis.beds import find_material, gas_properties
 from hotbed.analysis.errors import InputError
 from hotbed.analysis.settings import load_settings, validate
-from hotbed.analysis.units import show_pressure, show_temperature
 from hotbed.devices import RigSettings
-from hotbed.plans.route import Leg, fillings, route
+from hotbed.devices.limits import CRYOGENIC_K, FLAMMABLE
+from hotbed.plans.hazards import check_way_out
+from hotbed.plans.route import route
 from hotbed.plans.schema import Activation, Campaign, Sweep
 
 CampaignSource = str | Path | Campaign | Mapping[str, Any]
@@ -30,10 +31,14 @@ def load_campaign(source: CampaignSource, rig: RigSettings) -> Campaign:
         campaign = source if isinstance(source, Campaign) else validate(Campaign, source, label)
     if campaign.activation:
         check_activation(campaign.activation, rig, f"{label}: activation.")
+    if campaign.end.vent:
+        limits, ends_K = rig.limits, rig.protocol.shutdown_temperature
+        if not limits.min_vent_temperature < ends_K < limits.max_vent_temperature:
+            refuse(f"{label}: end.vent", "air may not be let in at the rig's shutdown_temperature")
     for number, sweep in enumerate(campaign.sweep, start=1):
         check_sweep(sweep, rig, f"{label}: sweep[{number}].")
     for leg in route(campaign, rig.filled_by_hand, rig.physical.room_temperature):
-        check_closed_cell(leg, rig, f"{label}: the {leg.gas} sweep")
+        check_way_out(leg, rig, campaign.sample.record(), f"{label}: the {leg.gas} sweep")
     clearance, radius = campaign.sample.record()["clearance_m"], rig.sensor.build().radius_m
     if clearance and clearance < _LEAST_CLEARANCE_RADII * radius:
         raise InputError(
@@ -70,26 +75,21 @@ def check_sweep(sweep: Sweep, rig: RigSettings, place: str) -> None:
         refuse(f"{place}temperatures[{number}]", rig.limits.temperature_problem(temperature))
     for number, pressure in enumerate(sweep.pressures, start=1):
         refuse(f"{place}pressures[{number}]", rig.pressure_problem(pressure))
+    coldest_K = min(sweep.temperatures)
+    check_gas(sweep.gas, coldest_K, max(sweep.pressures), rig, f"{place}temperatures")
+    if sweep.purges < 2 and (sweep.gas in FLAMMABLE or coldest_K < CRYOGENIC_K):
+        refuse(f"{place}purges", "hydrogen, and a cryogenic bed, need at least 2 to be rid of air")
+
+
+def check_gas(
+    gas: str, temperature_K: float, pressure_Pa: float, rig: RigSettings, place: str
+) -> None:
+    """It must stay a gas in the bed, and in the lines, which are as warm as the room."""
+    if gas == "air" and temperature_K < CRYOGENIC_K:
+        refuse(place, f"air may not be in a bed below {CRYOGENIC_K:g} K")
+    # Lower pressures are reached by filling and then pumping.
+    highest_Pa = max(pressure_Pa, rig.protocol.purge_pressure)
     try:
-        # Lower pressures are reached by filling and then pumping.
-        highest = max(*sweep.pressures, rig.protocol.purge_pressure)
-        gas_properties(sweep.gas, min(sweep.temperatures), highest)
+        gas_properties(gas, min(temperature_K, rig.physical.room_temperature), highest_Pa)
     except InputError as error:
-        raise InputError(f"{place}temperatures: {error}") from None
-
-
-def check_closed_cell(leg: Leg, rig: RigSettings, place: str) -> None:
-    """A cell filled by hand must stay within its limit at every temperature, and in the room."""
-    if not rig.filled_by_hand:
-        return
-    for points in fillings(leg.points):
-        first = points[0]
-        warmest = max(rig.limits.warmest_room, *(point.temperature_K for point in points))
-        peak = first.pressure_Pa * warmest / first.temperature_K
-        if peak > rig.limits.working_pressure:
-            raise InputError(
-                f"{place}: filled by hand to {show_pressure(first.pressure_Pa)} at "
-                f"{show_temperature(first.temperature_K)}, the closed cell would reach "
-                f"{show_pressure(peak)} at {show_temperature(warmest)}; "
-                "start at the highest temperature, or fill to less"
-            )
+        raise InputError(f"{place}: {error}") from None

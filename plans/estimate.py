@@ -6,8 +6,9 @@ from typing import Any
 
 from hotbed.analysis.beds import conductivity, find_material
 from hotbed.devices import RigSettings
+from hotbed.devices.limits import FLAMMABLE
 from hotbed.plans import dosing
-from hotbed.plans.preparation import HOT_ENOUGH_K, OUTGASSING_WINDOW_S
+from hotbed.plans.preparation import HOT_ENOUGH_K, OUTGASSING_WINDOW_S, unless_flammable
 from hotbed.plans.route import Leg, Point, route
 from hotbed.plans.schema import Activation, Campaign, Measurement
 from hotbed.plans.sweeping import SAME_TEMPERATURE_K
@@ -22,6 +23,7 @@ _DRIFT_S = 40.0
 # Typical figures for the steps whose length only the rig can decide.
 _BATH_SETTLES_S = 200.0
 _PUMP_DOWN_S = 130.0
+_INERT_PURGE_S = 2 * _PUMP_DOWN_S
 _DRYING_S = 900.0
 _TRIAL_S = 70.0
 _FIRST_LOOK_S = 150.0
@@ -54,15 +56,20 @@ class Estimator:
         """Seconds for each part, by the names that the plans give to the timeline."""
         parts = {}
         if activation:
-            parts["preparation"] = self._activation(activation, activation.gas or legs[0].gas)
+            gas = activation.gas or unless_flammable(self._rig, legs[0].gas)
+            parts["preparation"] = self._activation(activation, gas)
         for leg in legs:
             parts |= self.leg(leg)
         protocol = self._rig.protocol
         parts["shutdown"] = self._ramp(protocol.shutdown_temperature) + protocol.shutdown_hold
+        if not self._rig.filled_by_hand:
+            parts["shutdown"] += self._leak_test()
         return parts
 
     def leg(self, leg: Leg) -> dict[str, float]:
         change = self._leak_test() + leg.purges * _PUMP_DOWN_S if leg.gas != self._gas else 0.0
+        if FLAMMABLE & {leg.gas, self._gas} and leg.gas != self._gas:
+            change += _INERT_PURGE_S
         self._gas = leg.gas
         parts = {f"gas {leg.points[0].name}": change}
         for point in leg.points:

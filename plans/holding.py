@@ -3,13 +3,12 @@
 from hotbed.analysis.units import show_pressure, show_temperature
 from hotbed.devices import RigFault
 from hotbed.devices.bath import Arrival
+from hotbed.devices.cell import ROOM_AIR
 from hotbed.devices.monitor import State
 from hotbed.plans import pumping
 from hotbed.plans.job import Job, Plan
 
 _BAND = 0.02
-_VENT_PULSE_S = 0.7
-_MOST_VENT_PULSES = 30
 _REFILL_POLLS = 6
 _CREEP = 0.15
 # In helium, this share of air lowers k by over 1 %.
@@ -28,14 +27,11 @@ class Hold:
     def tend(self, state: State) -> Plan[bool]:
         """Correct the pressure if needed. Returns whether gas was moved."""
         rig = self.job.rig
-        near_limit = state.pressure_Pa > 0.87 * rig.settings.limits.working_pressure
-        warming = (rig.bath.target_K or 0.0) > state.bath_K + 1.0
-        if rig.settings.filled_by_hand or not (near_limit and warming):
+        warming = (rig.bath.target_K or state.bath_K) > rig.monitor.coldest_K + 1.0
+        most_Pa = max(self.job.nearly_full_Pa, rig.settings.lowest_regulated_pressure)
+        if rig.settings.filled_by_hand or not (warming and state.pressure_Pa > most_Pa):
             return False
-        yield from self.job.switch(False, rig.valves.pump)
-        yield from self.job.switch(True, rig.valves.sample)
-        yield from self.job.set(rig.valves.vent.pulse, _VENT_PULSE_S)
-        yield from self.job.switch(False, rig.valves.sample)
+        yield from pumping.let_down(self.job, most_Pa)
         return True
 
 
@@ -59,15 +55,7 @@ class Regulated(Hold):
         self._polls_low = self._polls_low + 1 if low else 0
         if self._polls_low > _REFILL_POLLS:
             raise pumping.underfed(state, self.pressure_Pa)
-        for pulses in range(_MOST_VENT_PULSES):
-            if state.pressure_Pa <= (1 + _BAND) * self.pressure_Pa:
-                return pulses > 0
-            yield from self.job.set(self.job.rig.valves.vent.pulse, _VENT_PULSE_S)
-            state = yield from self.job.look()
-        raise RigFault(
-            f"venting does not bring the cell from {show_pressure(state.pressure_Pa)} to "
-            f"{show_pressure(self.pressure_Pa)}: a stuck vent valve or a runaway regulator"
-        )
+        return (yield from pumping.vent_to(self.job, (1 + _BAND) * self.pressure_Pa))
 
 
 class Isolated(Hold):
@@ -78,9 +66,11 @@ class Isolated(Hold):
         self.pressure_Pa = pressure_Pa
         self._closed: State | None = None
         self._warned = False
+        self._pauses = job.rig.pauses
 
     def establish(self) -> Plan[None]:
         job = self.job
+        self._pauses = job.rig.pauses
         if (yield from job.look()).pressure_Pa < (1 - 2 * pumping.GAUGE_STEP) * self.pressure_Pa:
             yield from pumping.select_gas(job, job.rig.cell_gas)
             yield from pumping.fill(job, job.protocol.purge_pressure)
@@ -88,6 +78,10 @@ class Isolated(Hold):
         yield from pumping.close_cell(job)
 
     def tend(self, state: State) -> Plan[bool]:
+        paused, self._pauses = self._pauses != self.job.rig.pauses, self.job.rig.pauses
+        if paused and state.pressure_Pa < (1 - _CREEP) * self.pressure_Pa:
+            yield from self.establish()  # The pause had to take the gas out.
+            return True
         closed = self._closed = self._closed or state
         yield from self._warn_of_stray_gas(state.pressure_Pa, closed.pressure_Pa)
         if state.pressure_Pa <= (1 + _CREEP) * closed.pressure_Pa:
@@ -129,7 +123,7 @@ def hold_as_found(job: Job) -> Plan[Hold]:
 
 
 def fail_as_leak(job: Job, evidence: str, rate_Pa_s: float) -> Plan[None]:
-    job.rig.cell_gas = ""
+    yield from job.set(job.rig.cell, ROOM_AIR)
     detail = f"leak test failed: {evidence}"
     yield from job.step("leak_test", detail, rate_Pa_s, passed=False)
     raise RigFault(detail)

@@ -25,6 +25,7 @@ logger = logging.getLogger(__name__)
 
 _LOG_EVERY_S = 120.0
 _AT_REST_K = 0.2
+_SHORTEST_POLL_S = 0.5
 
 
 class Record:
@@ -74,6 +75,8 @@ class Job:
         self.level_mark: LevelMark | None = None
         self._metadata = {"plan_name": plan_name, "campaign_id": "", **(metadata or {})}
         self._records: dict[str, Record] = {}
+        #: Above this, a closed cell that is warming is let down.
+        self.nearly_full_Pa = 0.87 * rig.settings.limits.working_pressure
         self._in_run = False
         self._stage = ""
         self._logged_at = -math.inf
@@ -123,18 +126,23 @@ class Job:
         return state
 
     def wait(self, seconds: float) -> Plan[State]:
-        """Let time pass, looking at the rig at least once a poll."""
-        clock = self.rig.clock
+        """Let time pass, looking at the rig at least once a poll.
+
+        It ends early if warming has taken the pressure to where it must be tended.
+        """
+        clock, monitor = self.rig.clock, self.rig.monitor
         deadline = clock.now() + seconds
         while True:
             yield Msg("checkpoint")
-            step = min(max(deadline - clock.now(), 0.0), self.protocol.poll)
+            in_time_s = max(monitor.seconds_to_trip() / 2, _SHORTEST_POLL_S)
+            step = min(max(deadline - clock.now(), 0.0), self.protocol.poll, in_time_s)
             if clock.pace:
                 yield Msg("sleep", None, step * clock.pace)
             else:
                 clock.sleep(step)
             state = yield from self.look()
-            if clock.now() >= deadline - 1e-3:
+            pressing = step == in_time_s and state.pressure_Pa > self.nearly_full_Pa
+            if pressing or clock.now() >= deadline - 1e-3:
                 return state
 
     def set(self, device: Any, value: Any) -> Plan[None]:

@@ -7,8 +7,10 @@ import numpy as np
 from hotbed.analysis.beds import gas_properties
 from hotbed.analysis.errors import InputError
 from hotbed.analysis.units import show_pressure, show_temperature
+from hotbed.devices import RigFault, RigSettings
+from hotbed.devices.limits import FLAMMABLE
 from hotbed.plans import pumping
-from hotbed.plans.holding import Hold, Regulated, fail_as_leak, ramp
+from hotbed.plans.holding import Hold, Regulated, fail_as_leak, ramp, rest
 from hotbed.plans.job import Job, Plan
 from hotbed.plans.schema import Activation
 from hotbed.plans.settling import BedWatch
@@ -18,6 +20,7 @@ _STILL_FALLING = 0.75
 _LEAK_WINDOWS = 10
 # A damp bed may never reach the base pressure while cold; the fine gauge reads up to about here.
 _DAMP_BED_PA = 100.0
+_MOST_INERT_CYCLES = 5
 OUTGASSING_WINDOW_S = 60.0
 HOT_ENOUGH_K = 3.0
 
@@ -52,12 +55,38 @@ def leak_test(job: Job) -> Plan[float]:
 
 def purge(job: Job, gas: str, cycles: int) -> Plan[None]:
     """Evacuate and fill, this many times. The cell ends full, and joined to the regulator."""
+    yield from _make_way(job, gas)
     for cycle in range(1, cycles + 1):
         yield from job.stage(f"purging with {gas}, cycle {cycle} of {cycles}")
-        yield from pumping.pump_down(job, good_enough_Pa=_DAMP_BED_PA)
-        filled = yield from _fill_with(job, gas)
-        yield from job.step("purge", f"cycle {cycle} with {gas}", filled)
-    job.rig.cell_gas = gas
+        yield from _cycle(job, gas, cycle)
+    yield from job.set(job.rig.cell, gas)
+
+
+def purge_inert(job: Job) -> Plan[None]:
+    """Evacuate and fill with an inert gas, until neither hydrogen nor air can be left."""
+    rig, cell = job.rig, job.rig.cell
+    yield from job.look()
+    if (gas := rig.settings.inert_gas(rig.monitor.coldest_K)) is None:
+        raise InputError(
+            f"the rig has no inert gas to purge a bed at {show_temperature(rig.monitor.coldest_K)} "
+            "with; warm it first, with the settle plan"
+        )
+    for cycle in range(1, _MOST_INERT_CYCLES + 1):
+        yield from job.stage(f"purging with inert {gas}, cycle {cycle}")
+        yield from _cycle(job, gas, cycle)
+        if cell.is_inert:
+            yield from job.set(cell, gas)
+            rig.history.append(f"purged {cycle} times with inert {gas}")
+            return
+        if cycle > 1 and rig.monitor.coldest_K < rig.settings.limits.min_vent_temperature:
+            yield from _warm_to_let_go(job)
+    raise RigFault(f"{_MOST_INERT_CYCLES} purges with {gas} did not clear the cell")
+
+
+def unless_flammable(rig: RigSettings, gas: str) -> str:
+    """The gas itself, or an inert one in place of hydrogen."""
+    inert = rig.inert_gas(rig.physical.room_temperature)
+    return inert if inert and gas in FLAMMABLE else gas
 
 
 def change_gas(job: Job, gas: str, cycles: int) -> Plan[None]:
@@ -74,6 +103,7 @@ def change_gas(job: Job, gas: str, cycles: int) -> Plan[None]:
 def activate(job: Job, activation: Activation, gas: str) -> Plan[None]:
     """Dry the bed hot, in cycles, until its outgassing has stopped falling."""
     rig = job.rig
+    yield from _make_way(job, gas)
     yield from _heat_through(job, activation.temperature, gas)
     most = activation.max_cycles or 2 * activation.cycles
     previous = math.inf
@@ -97,7 +127,7 @@ def activate(job: Job, activation: Activation, gas: str) -> Plan[None]:
         yield from job.warn(
             f"outgassing was still falling after {most} cycles; the bed may be damp"
         )
-    rig.cell_gas = gas
+    yield from job.set(rig.cell, gas)
     summary = f"activated at {show_temperature(activation.temperature)} in {cycle} cycles of {gas}"
     rig.history.append(summary)
     yield from job.step("activated", summary, cycle)
@@ -110,6 +140,29 @@ def condensation(job: Job, gas: str, temperature_K: float) -> str | None:
     except InputError as error:
         return str(error)
     return None
+
+
+def _make_way(job: Job, gas: str) -> Plan[None]:
+    yield from job.look()
+    if job.rig.cell.needs_inert_purge(gas):
+        yield from purge_inert(job)
+
+
+def _cycle(job: Job, gas: str, number: int) -> Plan[None]:
+    yield from pumping.pump_down(job, good_enough_Pa=_DAMP_BED_PA)
+    filled = yield from _fill_with(job, gas)
+    yield from job.step("purge", f"cycle {number} with {gas}", filled)
+
+
+def _warm_to_let_go(job: Job) -> Plan[None]:
+    """A cold adsorbent keeps its gas under vacuum."""
+    rig, room_K = job.rig, job.protocol.shutdown_temperature
+    hold = Hold(job) if rig.settings.filled_by_hand else Regulated(job, job.protocol.purge_pressure)
+    if rig.settings.filled_by_hand:
+        yield from pumping.start_pumping(job)
+    yield from ramp(job, room_K, hold)
+    while rig.monitor.coldest_K < min(rig.settings.limits.min_vent_temperature, room_K - 1.0):
+        yield from rest(job, job.protocol.poll, hold)
 
 
 def _heat_through(job: Job, temperature_K: float, gas: str) -> Plan[None]:
@@ -130,8 +183,10 @@ def _fill_with(job: Job, gas: str) -> Plan[float]:
     state = job.rig.monitor.last or (yield from job.look())
     if problem := condensation(job, gas, job.rig.bath.target_K or state.bath_K):
         raise InputError(f"{problem}; warm the bed before letting it in")
-    if job.rig.cell_gas != gas:
-        job.rig.cell_gas = ""  # A mixture, until the last cycle is over.
+    if gas in FLAMMABLE and job.rig.cell.needs_inert_purge(gas):
+        # What a hot bed gives off cannot be told from a leak.
+        yield from pumping.pump_down(job)
+        yield from job.switch(False, job.rig.valves.pump)
     yield from pumping.select_gas(job, gas)
     state = yield from pumping.fill(job, job.protocol.purge_pressure)
     return state.pressure_Pa

@@ -4,13 +4,16 @@ import math
 
 from hotbed.analysis.units import show_duration, show_pressure
 from hotbed.devices import RigFault
+from hotbed.devices.cell import ROOM_AIR
+from hotbed.devices.interlocks import BRIEF_S
 from hotbed.devices.monitor import State
 from hotbed.devices.plumbing import MAX_PULSE_S
 from hotbed.plans.job import Job, Plan
 
 #: A two-digit gauge can be this far out.
 GAUGE_STEP = 0.06
-_FLUSH_S = 3.0
+_VENT_PULSE_S = 0.7
+_MOST_IDLE_PULSES = 30
 _FILL_DEADLINE_S = 120.0
 _SHORTEST_PULSE_S = 0.2
 _MOST_PULSES = 100
@@ -33,14 +36,15 @@ def leave_closed(job: Job) -> Plan[None]:
 def select_gas(job: Job, gas: str) -> Plan[None]:
     """Change the bottle, and flush the line through the vent with the cell closed."""
     rig, valves = job.rig, job.rig.valves
-    if rig.supply.selected == gas:
+    if rig.supply.selected == gas and ROOM_AIR not in rig.cell.line:
         return
     yield from job.switch(False, valves.shutoff, valves.sample)
-    yield from job.set(rig.supply, gas)
+    if rig.supply.selected != gas:
+        yield from job.set(rig.supply, gas)
     yield from job.set(rig.regulator1, job.protocol.regulator1_pressure)
     yield from job.set(rig.regulator2, job.protocol.purge_pressure)
     yield from job.switch(True, valves.shutoff, valves.needle)
-    yield from job.set(valves.vent.pulse, _FLUSH_S)
+    yield from job.set(valves.vent.pulse, BRIEF_S)
 
 
 def open_feed(job: Job, pressure_Pa: float) -> Plan[None]:
@@ -51,7 +55,7 @@ def open_feed(job: Job, pressure_Pa: float) -> Plan[None]:
         lowering = pressure_Pa < rig.regulator2.setpoint_Pa
         yield from job.set(rig.regulator2, pressure_Pa)
         if lowering and not valves.sample.expected:
-            yield from job.switch(True, valves.needle)
+            yield from job.switch(True, valves.shutoff, valves.needle)
             yield from job.set(valves.vent.pulse, 1.0)
     yield from job.switch(True, valves.shutoff, valves.needle, valves.sample)
 
@@ -81,6 +85,63 @@ def underfed(state: State, wanted_Pa: float) -> RigFault:
         f"the cell should be at {show_pressure(wanted_Pa)} but reads "
         f"{show_pressure(state.pressure_Pa)}: an empty bottle, a stuck valve or a large leak"
     )
+
+
+def vent_to(job: Job, pressure_Pa: float) -> Plan[bool]:
+    """Let gas out in short openings of the vent, down to a pressure above ambient.
+
+    The sample valve must be open. Returns whether any was let out.
+    """
+    rig, state = job.rig, job.rig.monitor.last or (yield from job.look())
+    lowest_Pa, idle, vented = math.inf, 0, False
+    while (found_Pa := rig.monitor.pressure_Pa) > pressure_Pa:
+        idle = 0 if found_Pa < 0.99 * lowest_Pa else idle + 1
+        if idle == _MOST_IDLE_PULSES:
+            raise RigFault(
+                f"venting does not bring the cell from {show_pressure(state.pressure_Pa)} to "
+                f"{show_pressure(pressure_Pa)}: a stuck vent valve or a runaway regulator"
+            )
+        lowest_Pa, vented = min(lowest_Pa, found_Pa), True
+        far = found_Pa > 3 * pressure_Pa and state.pressure_seen
+        yield from job.set(rig.valves.vent.pulse, BRIEF_S if far else _VENT_PULSE_S)
+        state = yield from job.look()
+    return vented
+
+
+def let_down(job: Job, pressure_Pa: float) -> Plan[None]:
+    """Vent a cell that is not being fed to a pressure above ambient, and close it."""
+    valves = job.rig.valves
+    yield from job.switch(False, valves.shutoff, valves.pump)
+    yield from job.switch(True, valves.sample)
+    yield from vent_to(job, pressure_Pa)
+    yield from job.switch(False, valves.sample)
+
+
+def let_down_for_pump(job: Job) -> Plan[None]:
+    """Take off any pressure that the pump should not see."""
+    rig, limits = job.rig, job.rig.settings.limits
+    if limits.max_pressure > limits.max_pump_inlet:
+        yield from job.look()
+    if rig.interlocks.pump_inlet_problem():
+        readable_Pa = min(limits.max_pump_inlet / 1.1, 0.95 * rig.gauges.wide.highest_Pa)
+        yield from let_down(job, readable_Pa)
+
+
+def make_room(job: Job, temperature_K: float, share: float = 1.0) -> Plan[None]:
+    """Take out what would bring the closed cell past ``share`` of its trip pressure there."""
+    rig, least_Pa = job.rig, 2 * job.protocol.base_pressure
+    allowed_Pa = share * rig.settings.limits.trip_pressure
+    while not rig.settings.limits.relief_valve:
+        if (warmed_Pa := rig.cell.pressure_at(temperature_K)) <= allowed_Pa:
+            return
+        found_Pa = (yield from job.look()).pressure_Pa
+        if found_Pa <= (1 + GAUGE_STEP) * least_Pa:
+            raise RigFault(f"even when pumped out, {rig.cell.overfull(temperature_K)}")
+        wanted_Pa = max(found_Pa * allowed_Pa / warmed_Pa / (1 + 1.5 * GAUGE_STEP), least_Pa)
+        if wanted_Pa > rig.settings.lowest_regulated_pressure:
+            yield from let_down(job, wanted_Pa)
+        else:
+            yield from pump_to(job, wanted_Pa)
 
 
 def pump_to(job: Job, pressure_Pa: float) -> Plan[State]:
@@ -144,7 +205,7 @@ def pump_down(job: Job, good_enough_Pa: float = 0.0) -> Plan[State]:
                 f"{show_duration(now - began)} of pumping, short of "
                 f"{show_pressure(protocol.base_pressure)}: a leak, a stuck valve or a dead gauge"
             )
-            rig.cell_gas = ""
+            yield from job.set(rig.cell, ROOM_AIR)
             yield from job.step("evacuate", detail, state.pressure_Pa, passed=False)
             raise RigFault(detail)
     return state
@@ -153,4 +214,5 @@ def pump_down(job: Job, good_enough_Pa: float = 0.0) -> Plan[State]:
 def _isolate_and_start_pump(job: Job) -> Plan[None]:
     valves = job.rig.valves
     yield from job.switch(False, valves.sample, valves.vent)
+    yield from let_down_for_pump(job)
     yield from job.switch(True, job.rig.pump)

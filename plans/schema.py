@@ -30,7 +30,7 @@ class Activation(Settings):
     max_cycles: Count | None = None
     #: Time under the pump in each cycle.
     hold: Duration = 600.0
-    #: By default, the first sweep's gas.
+    #: By default, the first sweep's gas; in place of hydrogen, an inert one.
     gas: Gas | None = None
 
     @model_validator(mode="after")

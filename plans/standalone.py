@@ -11,14 +11,14 @@ from typing import Any
 from hotbed.analysis.beds import gas_name
 from hotbed.analysis.errors import InputError
 from hotbed.analysis.settings import validate
-from hotbed.analysis.units import show_pressure, show_temperature, to_si
+from hotbed.analysis.units import to_si
 from hotbed.devices import Rig
-from hotbed.plans import checks, preparation, pumping, sweeping
+from hotbed.plans import checks, ending, hazards, preparation, pumping, sweeping
 from hotbed.plans.estimate import Estimator
 from hotbed.plans.holding import Hold, hold_as_found, ramp
 from hotbed.plans.job import Job, Plan
 from hotbed.plans.measuring import Measurer
-from hotbed.plans.route import Point, sweep_leg
+from hotbed.plans.route import Leg, Point, sweep_leg
 from hotbed.plans.schema import Activation, Measurement, Sweep
 from hotbed.plans.settling import BedWatch
 from hotbed.plans.timeline import Timeline
@@ -127,7 +127,7 @@ def sweep(
     checked = validate(Sweep, {**given, "repeats": repeats, "purges": purges}, "sweep")
     checks.check_sweep(checked, rig.settings, "sweep: ")
     leg = sweep_leg(checked, 1, rig.settings.filled_by_hand)
-    checks.check_closed_cell(leg, rig.settings, "sweep")
+    hazards.check_way_out(leg, rig.settings, rig.sample, "sweep")
     estimator = Estimator(
         rig.settings, rig.sample or {}, job.measurement, rig.bath.target_K, rig.cell_gas
     )
@@ -136,9 +136,12 @@ def sweep(
 
 
 def shut_down(rig: Rig, vent: bool = False, *, md: Options = None) -> Plan[None]:
-    """Return to room temperature, close up and switch the bath off. ``vent`` lets air in."""
+    """Return to room temperature, close up and switch the bath off. ``vent`` lets air in.
+
+    Hydrogen is first replaced with an inert gas.
+    """
     job = Job(rig, "shut_down", metadata=md)
-    yield from job.guarded(job.run("shutdown", sweeping.shut_down(job, vent)))
+    yield from job.guarded(job.run("shutdown", ending.shut_down(job, vent)))
 
 
 def _alone(job: Job, steps: Plan[Any]) -> Plan[None]:
@@ -148,7 +151,7 @@ def _alone(job: Job, steps: Plan[Any]) -> Plan[None]:
 def _closed(job: Job, steps: Plan[Any]) -> Plan[None]:
     yield from pumping.close_cell(job)
     yield from steps
-    yield from pumping.leave_closed(job)
+    yield from ending.leave(job)
 
 
 def _reach(job: Job, temperature_K: float | None, pressure_Pa: float | None) -> Plan[Hold]:
@@ -156,12 +159,8 @@ def _reach(job: Job, temperature_K: float | None, pressure_Pa: float | None) -> 
     target_K = temperature_K or job.rig.bath.target_K or round(state.bath_K, 1)
     if pressure_Pa is not None:
         return (yield from sweeping.go_to(job, target_K, pressure_Pa))
-    warmed = state.pressure_Pa * target_K / state.bath_K
-    if job.rig.settings.filled_by_hand and warmed > job.rig.settings.limits.working_pressure:
-        raise InputError(
-            f"the closed cell would reach {show_pressure(warmed)} at "
-            f"{show_temperature(target_K)}; give a pressure, so that it is filled there"
-        )
+    if job.rig.settings.filled_by_hand and (problem := job.rig.cell.overfull(target_K)):
+        raise InputError(f"{problem}; give a pressure, so that it is filled there")
     hold = yield from hold_as_found(job)
     yield from ramp(job, target_K, hold)
     return hold
@@ -178,6 +177,14 @@ def _conditions(
         checks.refuse(f"{plan}: pressure", rig.settings.pressure_problem(pascal))
         if not rig.cell_gas:
             raise InputError(f"{plan}: the cell's gas is unknown; run change_gas or purge first")
+    held_Pa = pascal or rig.monitor.pressure_Pa
+    if rig.cell_gas and (kelvin or pascal) and held_Pa > 0:
+        point = Point("", rig.cell_gas, kelvin or rig.bath.target_K or rig.monitor.bath_K, held_Pa)
+        checks.check_gas(
+            rig.cell_gas, point.temperature_K, held_Pa, rig.settings, f"{plan}: temperature"
+        )
+        if pascal or not rig.settings.filled_by_hand:
+            hazards.check_way_out(Leg(point.gas, 0, (point,)), rig.settings, rig.sample, plan)
     return kelvin, pascal
 
 

@@ -1,12 +1,12 @@
-"""Going from point to point, and ending."""
+"""Going from point to point."""
 
 import math
 from collections.abc import Mapping, Sequence
 
 from hotbed.analysis.units import show_pressure
 from hotbed.devices.monitor import State
-from hotbed.plans import preparation, pumping
-from hotbed.plans.holding import Hold, Regulated, fail_as_leak, hold_as_found, hold_at, ramp, rest
+from hotbed.plans import ending, preparation, pumping
+from hotbed.plans.holding import Hold, Regulated, fail_as_leak, hold_at, ramp
 from hotbed.plans.job import Job, Plan
 from hotbed.plans.measuring import Measurer
 from hotbed.plans.progress import Shot
@@ -14,8 +14,9 @@ from hotbed.plans.route import Leg, Point, fillings
 from hotbed.plans.settling import BedWatch
 
 SAME_TEMPERATURE_K = 1.0
-_VENT_S = 20.0
 _CLOSED_CELL_DRIFT = 0.1
+# Of the trip pressure, what a closed cell may reach at the end of a ramp.
+_RAMP_SHARE = 0.85
 
 
 def go_to(job: Job, temperature_K: float, pressure_Pa: float) -> Plan[Hold]:
@@ -61,37 +62,9 @@ def measure_leg(
                 hold = yield from go_to(job, point.temperature_K, point.pressure_Pa)
                 yield from measurer.point(point, hold)
         yield from measurer.check_tcr()
-        yield from pumping.leave_closed(job)
+        yield from ending.leave(job)
 
     yield from measurer.run(job.run("sweep", steps(), gas=leg.gas))
-
-
-def shut_down(job: Job, vent: bool) -> Plan[None]:
-    """Bring the bath to room temperature, close up and switch off."""
-    rig, protocol = job.rig, job.protocol
-    job.timeline.begin("shutdown", rig.clock.now())
-    # The pressure is held until the ramp is over: a cell closed cold would pass its limit.
-    hold = yield from hold_as_found(job)
-    if isinstance(hold, Regulated) and hold.pressure_Pa > protocol.purge_pressure:
-        hold = Regulated(job, protocol.purge_pressure)
-        yield from hold.establish()
-    yield from ramp(job, protocol.shutdown_temperature, hold)
-    yield from job.stage("shutting down")
-    yield from rest(job, protocol.shutdown_hold, hold)
-    coolest = max(rig.settings.limits.max_vent_temperature, protocol.shutdown_temperature + 1.0)
-    while vent and rig.monitor.warmest_K > coolest:
-        yield from rest(job, protocol.poll, hold)
-    yield from pumping.leave_closed(job)
-    if vent:
-        yield from job.step("vented", "the cell was vented to air")
-        yield from job.switch(True, rig.valves.sample, rig.valves.vent)
-        yield from job.wait(_VENT_S)
-        yield from pumping.close_cell(job)
-        rig.cell_gas = ""
-        rig.history.append("vented to air")
-    yield from job.set(rig.bath.running, False)
-    job.timeline.begin("done", rig.clock.now())
-    yield from job.stage("finished")
 
 
 def _fill_by_hand(job: Job, temperature_K: float, pressure_Pa: float) -> Plan[Hold]:
@@ -108,11 +81,11 @@ def _fill_by_hand(job: Job, temperature_K: float, pressure_Pa: float) -> Plan[Ho
 
 def _ramp_closed(job: Job, temperature_K: float, within_K: float) -> Plan[None]:
     """Take the bed to a temperature, with no more gas in the closed cell than is safe there."""
-    closed, state = Hold(job), (yield from job.look())
-    growth = temperature_K / min(state.bath_K, job.rig.monitor.coldest_K)
-    room = 0.85 * job.rig.settings.limits.working_pressure / growth
-    if state.pressure_Pa > room:
-        yield from pumping.pump_to(job, room)
+    closed = Hold(job)
+    yield from job.look()
+    if job.rig.cell.may_burn:
+        yield from preparation.purge_inert(job)
+    yield from pumping.make_room(job, temperature_K, _RAMP_SHARE)
     yield from pumping.leave_closed(job)
     yield from ramp(job, temperature_K, closed)
     yield from BedWatch(job, closed).until_within(within_K)

@@ -6,8 +6,11 @@ from functools import partial
 
 from hotbed.analysis.errors import HotbedError
 from hotbed.analysis.units import show_pressure, show_temperature
-from hotbed.devices import Rig, RigFault
+from hotbed.devices import Rig, RigFault, RigSettings
 from hotbed.devices.plumbing import Gauge, Regulator, Switch
+from hotbed.plans import Campaign
+from hotbed.plans.hazards import worst_warming
+from hotbed.plans.route import route
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ def try_instruments(rig: Rig) -> list[Trial]:
         "regulator2": partial(_outlet, rig.regulator2),
         "pump": lambda: "running" if rig.pump.is_on() else "stopped",
         "bridge": partial(_resistance, rig),
+        "gas_alarm": lambda: "sounding" if rig.monitor.gas_alarm() else "quiet",
         **{f"valves.{n}": partial(_position, v) for n, v in rig.valves._asdict().items()},
         **{f"gauges.{n}": partial(_pressure, g) for n, g in rig.gauges._asdict().items()},
     }
@@ -38,6 +42,22 @@ def try_instruments(rig: Rig) -> list[Trial]:
     if all(trial.ok for trial in trials):
         trials.append(_try("rig", "", lambda: rig.monitor.check() and "no fault"))
     return trials
+
+
+def warming_report(campaign: Campaign, rig: RigSettings) -> tuple[float, str]:
+    """The worst pressure that a closed cell could warm to, in Pa, and what guards against it."""
+    legs = route(campaign, rig.filled_by_hand, rig.physical.room_temperature)
+    worst, limits = worst_warming(legs, rig, campaign.sample.record()), rig.limits
+    if worst.peak_Pa <= limits.max_pressure:
+        verdict = "That is within the cell's limit."
+    elif limits.relief_valve:
+        verdict = f"The relief valve opens at {show_pressure(limits.relief_valve)}."
+    else:
+        verdict = (
+            f"The cell's limit is {show_pressure(limits.max_pressure)}: after a fault hotbed lets "
+            "the gas out, but after a crash or a power cut only a relief valve can."
+        )
+    return worst.peak_Pa, f"Worst pressure on warming: closed in, {worst}. {verdict}"
 
 
 def _try(device: str, driver: str, read: Callable[[], object]) -> Trial:

@@ -2,11 +2,32 @@
 
 from dataclasses import dataclass
 from itertools import dropwhile
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from hotbed.analysis.errors import InputError
 from hotbed.plans.progress import Progress
 from hotbed.store import RunInfo, Source
+
+
+class RigIdentity(NamedTuple):
+    """A rig is known by its name. Rigs that share one are told apart by their files."""
+
+    name: str
+    file: str
+
+    @classmethod
+    def of(cls, name: str, source: object) -> "RigIdentity":
+        """``source`` is whatever the rig was loaded from."""
+        if not isinstance(source, str | Path):
+            return cls(name, "")
+        return cls(name, "sim" if source == "sim" else str(Path(source).resolve()))
+
+    @classmethod
+    def of_run(cls, run: RunInfo) -> "RigIdentity":
+        rig = run.start.get("rig")
+        name = rig.get("name", "") if isinstance(rig, dict) else ""
+        return cls(str(name), str(run.start.get("rig_file") or ""))
 
 
 @dataclass(frozen=True)
@@ -15,19 +36,41 @@ class Interrupted:
     runs: list[RunInfo]
 
     @classmethod
-    def find(cls, source: Source) -> "Interrupted | None":
-        """The latest campaign, whose sample is the one in the cell; None if it is finished."""
-        measured = [r for r in source.runs() if r.start.get("campaign") and r.kind != "replay"]
-        if not measured:
+    def find(
+        cls, source: Source, rig: RigIdentity | None = None, campaign_id: str | None = None
+    ) -> "Interrupted | None":
+        """A rig's latest campaign, whose sample is the one in the cell; None if it is finished.
+
+        ``campaign_id``, or its first characters, names an earlier one. With no ``rig``, just one
+        rig in the folder may have a campaign to go on with.
+        """
+        campaigns = _campaigns(source)
+        if not campaigns:
             raise InputError(f"{source.name}: holds no campaign to resume; use hotbed run")
-        last = measured[-1]
-        if last.kind == "shutdown" and last.status == "success":
+        if campaign_id is not None:
+            campaigns = [each for each in campaigns if each.campaign_id.startswith(campaign_id)]
+            if len(campaigns) != 1:
+                raise InputError(
+                    f"{source.name}: {campaign_id!r} does not name one campaign; "
+                    f"unfinished: {describe_unfinished(source) or 'none'}"
+                )
+        found = _latest_of_any_rig(campaigns) if rig is None else _latest_of(campaigns, rig)
+        if found is None or found.is_finished:
             return None
-        if last.status == "running":
+        if found.runs[-1].status == "running":
             raise InputError(f"{source.name}: its campaign is still running; see hotbed status")
-        return cls(
-            source, [r for r in measured if r.start["campaign_id"] == last.start["campaign_id"]]
-        )
+        return found
+
+    def __str__(self) -> str:
+        return f"{self.campaign_id[:8]} ({self.runs[0].sample}, on the rig {self.rig.name!r})"
+
+    @property
+    def rig(self) -> RigIdentity:
+        return RigIdentity.of_run(self.runs[-1])
+
+    @property
+    def is_finished(self) -> bool:
+        return self.runs[-1].kind == "shutdown" and self.runs[-1].status == "success"
 
     @property
     def campaign_id(self) -> str:
@@ -53,8 +96,15 @@ class Interrupted:
         """What the campaign did, and what other plans have since done to its sample."""
         own = {run.uid for run in self.runs}
         since = dropwhile(lambda run: run.uid not in own, self.source.runs())
-        uids = [r.uid for r in since if r.uid in own or r.kind in ("preparation", "shutdown")]
-        return Progress.from_runs(map(self.source.load, uids))
+        here = [r for r in since if r.uid in own or RigIdentity.of_run(r).name == self.rig.name]
+        others = [run for run in here if run.start.get("campaign") and run.uid not in own]
+        steps = [r for r in here if r.kind in ("preparation", "shutdown") and r not in others]
+        chosen = [run.uid for run in here if run.uid in own or run in steps]
+        progress = Progress.from_runs(map(self.source.load, chosen))
+        latest = here[here.index(self.runs[-1]) :]
+        if any(run in others and RigIdentity.of_run(run) == self.rig for run in latest):
+            progress.exposure = "another campaign has used the cell since"
+        return progress
 
     def refuse_other_kind_of_rig(self, simulated: bool) -> None:
         """Simulated shots must never pass for part of a real campaign."""
@@ -64,3 +114,39 @@ class Interrupted:
                 f"{self.source.name}: its campaign began on a {began} rig, "
                 f"and cannot be resumed on a {now} one"
             )
+
+
+def describe_unfinished(source: Source) -> str:
+    """Every unfinished campaign, by its id, sample and rig; "" if there is none."""
+    return ", ".join(str(each) for each in _campaigns(source) if not each.is_finished)
+
+
+def _campaigns(source: Source) -> list[Interrupted]:
+    """In the order of their last runs."""
+    grouped: dict[str, list[RunInfo]] = {}
+    for run in source.runs():
+        if run.start.get("campaign") and run.kind != "replay":
+            name = run.start["campaign_id"]
+            grouped[name] = [*grouped.pop(name, ()), run]
+    return [Interrupted(source, runs) for runs in grouped.values()]
+
+
+def _latest_of(campaigns: list[Interrupted], rig: RigIdentity) -> Interrupted:
+    named = [each for each in campaigns if each.rig.name == rig.name]
+    if not named:
+        other = campaigns[-1]
+        raise InputError(
+            f"{other.source.name}: campaign {other} cannot be resumed on the rig {rig.name!r}"
+        )
+    return ([each for each in named if each.rig == rig] or named)[-1]
+
+
+def _latest_of_any_rig(campaigns: list[Interrupted]) -> Interrupted | None:
+    latest = {each.rig: each for each in campaigns}
+    waiting = [each for each in latest.values() if not each.is_finished]
+    if len(waiting) > 1:
+        raise InputError(
+            f"{waiting[0].source.name}: several rigs have an unfinished campaign: "
+            f"{', '.join(map(str, waiting))}; give --rig or --campaign"
+        )
+    return waiting[0] if waiting else None

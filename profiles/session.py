@@ -3,7 +3,6 @@
 import os
 import uuid
 from contextlib import ExitStack
-from pathlib import Path
 from typing import Any, Self
 
 from bluesky.utils import RunEngineInterrupted
@@ -17,7 +16,7 @@ from hotbed.plans.checks import CampaignSource
 from hotbed.plans.progress import Progress
 from hotbed.profiles.engine import RigEngine
 from hotbed.profiles.persistence import SimulatorFile
-from hotbed.profiles.resuming import Interrupted
+from hotbed.profiles.resuming import Interrupted, RigIdentity
 from hotbed.store import Store
 
 
@@ -26,6 +25,7 @@ class Session:
 
     def __init__(self, rig: Rig, store: Store, rig_file: str, interactive: bool) -> None:
         self.rig, self.store = rig, store
+        self._identity = RigIdentity(rig.settings.name, rig_file)
         self.RE = RigEngine(rig, interactive=interactive)
         self.RE.md["rig_file"] = rig_file
         # First, so that a document is on the disk before anything else sees it.
@@ -43,9 +43,13 @@ class Session:
         checked = plans.load_campaign(campaign, self.rig.settings)
         return self._run(checked, uuid.uuid4().hex, None)
 
-    def resume(self, *, reactivate: bool = False) -> str | None:
-        """Finish the folder's latest campaign and return its id; None if it was finished."""
-        stopped = Interrupted.find(self.store)
+    def resume(self, *, reactivate: bool = False, campaign_id: str | None = None) -> str | None:
+        """Finish this rig's latest campaign and return its id; None if it was finished.
+
+        ``campaign_id``, or its first characters, names an earlier one. ``reactivate`` says that
+        the sample has seen air.
+        """
+        stopped = Interrupted.find(self.store, self._identity, campaign_id)
         if stopped is None:
             return None
         stopped.refuse_other_kind_of_rig(self.rig.simulated)
@@ -98,13 +102,9 @@ def open_session(
     ``index`` keeps the databroker catalog up to date in the background, and ``publish_url`` a
     shared Tiled server. With ``interactive``, Ctrl-C pauses a plan rather than aborting it.
     """
-    if isinstance(rig, str | Path):
-        rig_file = "sim" if rig == "sim" else str(Path(rig).resolve())
-    else:
-        rig_file = ""
     with ExitStack() as undo:
         built = rig if isinstance(rig, Rig) else load_rig(rig, operator=operator)
         undo.callback(built.close)
         store = Store(data, index=index, publish_url=publish_url)
         undo.pop_all()
-    return Session(built, store, rig_file, interactive)
+    return Session(built, store, RigIdentity.of(built.settings.name, rig).file, interactive)

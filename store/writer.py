@@ -1,8 +1,11 @@
 """Writing the journal, so that a crash or a full disk loses nothing that was recorded."""
 
 import contextlib
+import logging
 import os
 import re
+import shutil
+import tempfile
 import threading
 from pathlib import Path
 from typing import IO, Any
@@ -14,6 +17,9 @@ from hotbed.store.locks import hold, sync_folder
 # Given up when the disk fills, to make room for the shot in hand and the shutdown.
 RESERVE = "reserve"
 RESERVE_BYTES = 2**19
+_COPY_IN_MEMORY_BYTES = 2**23
+
+logger = logging.getLogger(__name__)
 
 _PARENT_KEY = {
     "event": "descriptor",
@@ -25,34 +31,75 @@ _PARENT_KEY = {
 
 
 class _RunFile:
-    """One run's file. Lines that the disk refused wait, in order, for the next attempt."""
+    """One run's file. Lines that the disk refused wait, in order, for the next attempt.
+
+    A private copy of what was written restores a file that is replaced, moved, removed or cut.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.waiting: list[bytes] = []
         self._file: IO[bytes] | None = None
         self._synced_bytes = 0
+        self._copy = tempfile.SpooledTemporaryFile(_COPY_IN_MEMORY_BYTES)  # noqa: SIM115
 
     def flush(self) -> None:
         if not self.waiting:
             return
-        if self._file is None:
-            self._file = self.path.open("xb", buffering=0)
-            hold(self._file)
-            sync_folder(self.path.parent)
         data = b"".join(self.waiting)
-        # After a failure this writes over the part of the same lines that did fit.
-        self._file.seek(self._synced_bytes)
-        written = 0
-        while written < len(data):
-            written += self._file.write(data[written:])
-        os.fsync(self._file.fileno())
+        self._copy.seek(self._synced_bytes)
+        self._copy.write(data)
+        if self._file is None and not self._synced_bytes:
+            self._open("xb")
+        if self._file is not None:
+            # After a failure this writes over the part of the same lines that did fit.
+            intact = self._is_in_place(self._synced_bytes)
+            self._file.seek(self._synced_bytes)
+            written = 0
+            while intact and written < len(data):
+                written += self._file.write(data[written:])
+            os.fsync(self._file.fileno())
+        if not self._is_in_place(self._synced_bytes + len(data)):
+            self._restore()
         self._synced_bytes += len(data)
         self.waiting.clear()
 
     def close(self) -> None:
+        self._copy.close()
         if self._file is not None:
             self._file.close()
+
+    def _open(self, mode: str) -> None:
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        self._file = self.path.open(mode, buffering=0)
+        hold(self._file)
+        sync_folder(self.path.parent)
+
+    def _is_in_place(self, least_bytes: int) -> bool:
+        if self._file is None:
+            return False
+        try:
+            named = self.path.stat()
+        except FileNotFoundError:
+            return False
+        return (
+            os.path.samestat(named, os.fstat(self._file.fileno())) and named.st_size >= least_bytes
+        )
+
+    def _restore(self) -> None:
+        logger.warning("%s was changed by another program, and is written again", self.path)
+        if self._file is not None:
+            self._file.close()
+            self._file = None
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        partial = self.path.with_suffix(".partial")
+        with partial.open("wb") as file:
+            self._copy.seek(0)
+            shutil.copyfileobj(self._copy, file)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(self.path)
+        self._open("r+b")
 
 
 class JournalWriter:

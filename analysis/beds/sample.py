@@ -15,6 +15,7 @@ from pydantic import (
 
 from hotbed.analysis.beds.materials import find_material
 from hotbed.analysis.beds.packing import pellet_diameter, porosity_from_mass, sieve_diameter
+from hotbed.analysis.beds.sorption import Isotherms
 from hotbed.analysis.settings import (
     Density,
     Length,
@@ -66,6 +67,9 @@ class Sample(Settings):
     peak_pore: Length | None = None
 
     specific_heat: SpecificHeat | None = None
+    #: Whether it takes up gas. A material that is not built in is assumed to.
+    adsorbent: Annotated[bool, Field(strict=True)] | None = None
+    isotherm: Isotherms = ()
     clearance: Length | None = None
     history: _Lines = ()
     notes: str = ""
@@ -79,11 +83,16 @@ class Sample(Settings):
         if not self.__pydantic_private__:
             self._porosity = self._find_porosity()
             self._diameter_m = self._find_diameter((info.context or {}).get("folder", Path()))
+        if self.isotherm and self._density() is None:
+            raise ValueError("an isotherm is per kilogram: give particle_density too")
+        if self.isotherm and self.adsorbent is False:
+            raise ValueError("a sample with an isotherm cannot have adsorbent = false")
         return self
 
     def record(self) -> dict[str, Any]:
         """The sample in SI, as JSON. None stands for what is not known."""
         material = find_material(self.material)
+        adsorbent = bool(self.isotherm) or (material and material.adsorbent)
         return {
             "name": self.name,
             "material": self.material,
@@ -99,6 +108,8 @@ class Sample(Settings):
             "particle_density_kg_m3": self._density(),
             "specific_heat_J_kgK": self.specific_heat
             or (material and material.specific_heat_J_kgK),
+            "adsorbent": adsorbent if self.adsorbent is None else self.adsorbent,
+            "isotherms": [isotherm.model_dump() for isotherm in self.isotherm],
             "history": list(self.history),
             "notes": self.notes,
         }

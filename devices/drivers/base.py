@@ -3,11 +3,12 @@
 Every method blocks only for one short exchange, and raises ``InstrumentError`` on failure.
 """
 
+import math
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -114,6 +115,8 @@ class DriverSettings(Settings):
     """One device's table in the rig file."""
 
     driver: str
+    #: For a gauge, the top of the instrument's own range.
+    highest_Pa: ClassVar[float] = math.inf
 
     def connect(self, context: DriverContext) -> Any:
         """Make the driver. It opens its port on first use, and moves nothing."""

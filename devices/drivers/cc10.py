@@ -1,6 +1,6 @@
 """The Televac CC-10 wide-range gauge, on RS-485. Untried on hardware."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
@@ -16,6 +16,7 @@ RANGE_PA = (1e-9 * PASCALS["torr"], 1e3 * PASCALS["torr"])
 
 
 class CC10Settings(SerialSettings):
+    highest_Pa: ClassVar[float] = RANGE_PA[1]
     #: As its display shows. No known command asks, so there is no default.
     unit: Literal["torr", "mbar", "Pa"]
     unit_id: Annotated[int, Field(ge=0, le=15)] = 0

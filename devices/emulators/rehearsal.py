@@ -34,7 +34,7 @@ from hotbed.devices.emulators.keithley2700 import MeterEmulator
 from hotbed.devices.emulators.noise import LineNoise
 from hotbed.devices.emulators.relays import RelayBus
 from hotbed.devices.emulators.stand_ins import with_stand_ins
-from hotbed.devices.settings import RigSettings
+from hotbed.devices.settings import BUILT_IN, RigSettings
 from hotbed.devices.sim import SimulatedRig
 
 _HEADING = "# Written by hotbed emulate, and good only while it runs. Everything here is simulated."
@@ -149,6 +149,11 @@ class Emulators:
                 self.rig[place].pop("remote_folder", None)
                 self.rig[place].update(schedule=str(schedule), folder=folder)
                 serve("port", HotDiskEmulator(sim, self._clock, Path(folder)))
+            case _ if device.driver not in BUILT_IN:
+                raise InputError(
+                    f"[{place}]: the driver {device.driver!r} has no emulator, and a rehearsal "
+                    'may not reach the real one; rehearse a copy with driver = "sim" there'
+                )
 
     def _serve(self, place: str, device: Any, key: str, *listeners: wires.Listener) -> None:
         """Put instruments on the stand-in for a port, which is of the same kind if it can be."""

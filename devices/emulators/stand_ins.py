@@ -20,12 +20,14 @@ _INSTRUMENTS: dict[str, dict[str, Any]] = {
 def with_stand_ins(rig: dict[str, Any], settings: RigSettings) -> dict[str, Any]:
     """Give each simulated or Ophyd device an instrument, and leave nothing that reaches outside."""
     rig.pop("notify", None)
+    rig.pop("gas_alarm", None)
     for key in ("file", "tcr"):
         if path := getattr(settings.sensor, key):
             rig["sensor"][key] = str(path)
     supply = rig.setdefault("supply", {})
     supply["valves"] = {gas_name(gas): table for gas, table in supply.get("valves", {}).items()}
-    places = [place for place, table in settings.devices() if table.driver in ("sim", "ophyd")]
+    devices = {place: table for place, table in settings.devices() if place != "gas_alarm"}
+    places = [place for place, table in devices.items() if table.driver in ("sim", "ophyd")]
     if settings.supply.driver == "sim":
         supply.update(driver="valves", gases=list(settings.supply.gases), valves={})
         places += [f"supply.valves.{gas}" for gas in settings.supply.gases]

@@ -59,7 +59,7 @@ class SimValve:
             self.commanded = on
             if f"stuck_valve:{self.name}" not in self.rig.faults:
                 self.rig.gas.move_valve(self.name, on)
-            self.rig.watch.check_cell(self.rig.gas, self.rig.bed_temperature_K)
+            self.rig.check_cell()
 
 
 @dataclass
@@ -72,7 +72,16 @@ class SimPump:
     def switch(self, on: bool) -> None:
         with self.rig.up_to_date():
             self.rig.gas.pump_running = on
-            self.rig.watch.check_cell(self.rig.gas, self.rig.bed_temperature_K)
+            self.rig.check_cell()
+
+
+@dataclass
+class SimGasAlarm:
+    rig: "SimulatedRig"
+
+    def is_on(self) -> bool:
+        with self.rig.up_to_date():
+            return "gas_alarm" in self.rig.faults
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """The simulated plumbing: what gas is in the cell, and the water in the bed."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from hotbed.devices.limits import TORR_PA, VALVES
@@ -34,8 +35,11 @@ class Plumbing:
     regulator_runaway: bool = False
     leak_Pa_s: float = 1e-5
     pump_running: bool = False
-    #: A hand opens the pump valve slowly, which caps the rate of fall; 0 for no cap.
+    #: A hand opens the pump and vent valves slowly, which caps the rate of fall; 0 for no cap.
     throttle_Pa_s: float = 0.0
+    vent_throttle_Pa_s: float = 0.0
+    #: Where a relief valve opens; 0 for none.
+    relief_Pa: float = 0.0
     open: dict[str, bool] = field(default_factory=lambda: dict.fromkeys(VALVES, False))
     setpoints_Pa: dict[str, float] = field(
         default_factory=lambda: {"regulator1": 0.0, "regulator2": 0.0}
@@ -63,6 +67,7 @@ class Plumbing:
         if name == "sample" and opened and not self.open[name]:
             shared = (self.pressure_Pa + _MANIFOLD_SHARE * self.manifold_Pa) / (1 + _MANIFOLD_SHARE)
             self._relax(shared, self.manifold_gas, 1.0)
+            self._relieve()
         self.open[name] = opened
         self.balance_lines()
 
@@ -71,7 +76,7 @@ class Plumbing:
         before = self.pressure_Pa
         if self.open["sample"]:
             if self.open["vent"]:
-                self._relax(self.ambient_Pa, "air", -math.expm1(-seconds / _VENT_S))
+                self._vent(seconds)
             if self.open["needle"] and self.feed_Pa > self.pressure_Pa:
                 self._relax(self.feed_Pa, self.bottle, -math.expm1(-seconds / _FILL_S))
         if self.open["pump"]:
@@ -79,19 +84,30 @@ class Plumbing:
         moved = self.pressure_Pa - before
         self._relax(self.ambient_Pa, "air", min(1.0, self.leak_Pa_s * seconds / self.ambient_Pa))
         self._outgas(seconds, temperature_K)
+        self._relieve()
         self.balance_lines()
         return moved
 
     def scale(self, ratio: float) -> None:
-        """Multiply every partial pressure, as a change of temperature or an outflow does."""
+        """Multiply every partial pressure, as an outflow does."""
         for species in self.cell:
             self.cell[species] *= ratio
+
+    def warm(
+        self, from_K: float, to_K: float, exponent: Callable[[str, float, float], float]
+    ) -> None:
+        """Change the temperature a little. ``exponent`` gives a species' d ln p / d ln T."""
+        for species, part_Pa in self.cell.items():
+            self.cell[species] *= (to_K / from_K) ** exponent(species, (from_K + to_K) / 2, part_Pa)
 
     def balance_lines(self) -> None:
         """The manifold and the regulator's outlet are small, and follow at once."""
         fed = self.open["needle"] and self.feed_Pa > 0
         if fed and (self.open["vent"] or self.open["sample"]):
             self.manifold_gas = self.bottle
+        elif self.open["vent"]:
+            outward = self.open["sample"] and self.pressure_Pa > self.ambient_Pa
+            self.manifold_gas = max(self.cell, key=self.cell.__getitem__) if outward else "air"
         if self.open["sample"]:
             self.manifold_Pa = self.pressure_Pa
         elif self.open["vent"]:
@@ -99,6 +115,16 @@ class Plumbing:
         elif fed:
             self.manifold_Pa = max(self.manifold_Pa, self.feed_Pa)
         self.line_Pa = self.manifold_Pa if self.open["needle"] else max(self.line_Pa, self.feed_Pa)
+
+    def _vent(self, seconds: float) -> None:
+        share, excess_Pa = -math.expm1(-seconds / _VENT_S), self.pressure_Pa - self.ambient_Pa
+        if self.vent_throttle_Pa_s and excess_Pa > 0:
+            share = min(share, self.vent_throttle_Pa_s * seconds / excess_Pa)
+        self._relax(self.ambient_Pa, "air", share)
+
+    def _relieve(self) -> None:
+        if 0 < self.relief_Pa < self.pressure_Pa:
+            self.scale(self.relief_Pa / self.pressure_Pa)
 
     def _pump(self, seconds: float) -> None:
         share = -math.expm1(-seconds / _PUMP_S)

@@ -38,6 +38,10 @@ DEFAULT_SAMPLE = {
 # Compression and sorption warm the bed when gas is let in.
 _GAS_HEAT_K_PA = 0.2 / 1e5
 _HISTORY_STEPS = 4096
+# A rig left alone for longer than any shot lasts is advanced in strides, but for the last minutes.
+_LEFT_ALONE_S = 3600.0
+_STRIDE_STEPS = 30
+_LAST_MINUTES_S = 240.0
 
 
 class SimulatedRig:
@@ -49,7 +53,7 @@ class SimulatedRig:
         self.physical: Physical = settings.physical
         self.limits: Limits = settings.limits
         self.sensor_design = settings.sensor.build()
-        self.watch = DamageWatch(settings.limits)
+        self.watch = DamageWatch(settings.limits, settings.physical)
         #: The faults that have struck, as "kind" or "kind:device".
         self.faults: set[str] = set()
 
@@ -65,6 +69,9 @@ class SimulatedRig:
         self.gas = Plumbing(ambient, {"air": ambient}, ambient, ambient)
         if settings.valves.pump.driver == "manual":
             self.gas.throttle_Pa_s = settings.limits.max_pump_rate
+        if settings.valves.vent.driver == "manual":
+            self.gas.vent_throttle_Pa_s = settings.limits.max_vent_rate
+        self.gas.relief_Pa = settings.limits.relief_valve or 0.0
 
         self._lock = threading.RLock()
         self._started = self._time = self._step_end = clock.now()
@@ -83,6 +90,7 @@ class SimulatedRig:
             "vacuum": drivers.SimGauge(self, "vacuum", ULTIMATE_PA, self.physical.vacuum_gauge_max),
         }
         self.supply = drivers.SimSupply(self)
+        self.gas_alarm = drivers.SimGasAlarm(self)
         self.bridge = drivers.SimBridge(self)
         self.load_sample(Sample.model_validate(DEFAULT_SAMPLE).record())
 
@@ -117,6 +125,11 @@ class SimulatedRig:
         steps_back = (self._step_end - times) / STEP_S
         recent = list(islice(reversed(self._history), int(max(steps_back.max(), 0)) + 2))
         return np.asarray(np.interp(steps_back, np.arange(len(recent)), recent))
+
+    def check_cell(self) -> None:
+        """Show the watch the cell as it is."""
+        ends_K = (self._bed.wall_K, self.bed_temperature_K)
+        self.watch.check_cell(self.gas, min(ends_K), max(ends_K))
 
     def inject(self, fault: Fault) -> None:
         """Let a fault strike now."""
@@ -165,28 +178,33 @@ class SimulatedRig:
 
     def _advance(self, until: float) -> None:
         # Heat moves on a fixed grid, so that polling cannot change it; gas moves between events.
+        left_alone = until - self._time > _LEFT_ALONE_S and "runaway_bath" not in self.faults
         while self._time < until:
             if self._time >= self._step_end:
-                self._step_heat()
+                strides = left_alone and until - self._time > _LAST_MINUTES_S and self.oil.is_quiet
+                self._step_heat(_STRIDE_STEPS if strides else 1)
             end = min(until, self._step_end, self._time + self.gas.longest_step_s)
             moved = self.gas.flow(end - self._time, self._bed.mean_K(self.settings.slow_share))
             self._time = end
             self._gas_heat_K += moved * _GAS_HEAT_K_PA
-            self.watch.check_cell(self.gas, max(self._bed.wall_K, self.bed_temperature_K))
-            if self.gas.open["pump"]:
-                self.watch.check_pump_down(end, -moved)
+            self.check_cell()
+            if self.gas.open["pump"] or self.gas.open["vent"]:
+                self.watch.check_outflow(self.gas, end, -moved)
 
-    def _step_heat(self) -> None:
-        share = self.settings.slow_share
+    def _step_heat(self, steps: int) -> None:
+        share, seconds = self.settings.slow_share, steps * STEP_S
         before = self._bed.mean_K(share)
-        self.oil.step(self.physical, "runaway_bath" in self.faults, self._wander)
+        if steps == 1:
+            self.oil.step(self.physical, "runaway_bath" in self.faults, self._wander)
+        else:
+            self.oil.coast(self.physical, seconds)
         oil_K = self.oil.oil_K + self.oil.wander_K
-        self._bed.step(oil_K, self._diffusion_time_s(), self.settings.slow_lag)
+        self._bed.step(oil_K, self._diffusion_time_s(), self.settings.slow_lag, seconds)
         self._bed.warm(self._gas_heat_K)
         self._gas_heat_K = 0.0
-        self.gas.scale(self._bed.mean_K(share) / before)
-        self._step_end += STEP_S
-        self._history.append(self.bed_temperature_K)
+        self.gas.warm(before, self._bed.mean_K(share), self.truth.expansion.exponent)
+        self._step_end += seconds
+        self._history.extend([self.bed_temperature_K] * steps)
 
     def _diffusion_time_s(self) -> float:
         """R²/α, refreshed when the conditions have moved enough to matter."""

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from hotbed.analysis.beds.evaluation import checked, resolve_model
+from hotbed.analysis.beds.sorption import Isotherms
 from hotbed.analysis.settings import (
     Duration,
     PressureRate,
@@ -25,6 +26,7 @@ FaultKind = Literal[
     "runaway_regulator",
     "runaway_bath",
     "bath_alarm",
+    "gas_alarm",
     "dead_gauge",
     "open_sensor",
     "wrong_tcr",
@@ -63,6 +65,8 @@ class SimulatorSettings(Settings):
     rho_c: VolumetricHeatCapacity | None = None
     #: 1 is an adsorbent as received; by default 1 for adsorbents and 0 for the rest.
     water: float | None = Field(default=None, ge=0, le=2)
+    #: What the bed truly adsorbs, in place of what its sample says.
+    isotherm: Isotherms = ()
     #: An ideal rig's shots have white ``noise`` and none of the ``flaws``.
     ideal: bool = False
     flaws: Flaws = Flaws()

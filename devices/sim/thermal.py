@@ -40,6 +40,19 @@ class Bath:
         kick = noise.gauss(0.0, _WANDER_K * math.sqrt(1 - memory**2))
         self.wander_K = memory * self.wander_K + kick
 
+    def coast(self, physical: Physical, seconds: float) -> None:
+        """A long step of a bath that is off, or that has reached its setpoint."""
+        if not self.running:
+            self.oil_K += (self.oil_K - physical.room_temperature) * math.expm1(
+                -seconds / _IDLE_LAG_S
+            )
+
+    @property
+    def is_quiet(self) -> bool:
+        if self.running:
+            return abs(self.oil_K - self.setpoint_K) < 1e-3 and abs(self.rate_K_s) < 1e-4
+        return abs(self.rate_K_s) < 0.04
+
 
 @dataclass
 class Bed:
@@ -52,13 +65,15 @@ class Bed:
     def at(cls, temperature_K: float) -> "Bed":
         return cls(temperature_K, temperature_K, [temperature_K] * len(CYLINDER_MODES))
 
-    def step(self, oil_K: float, diffusion_s: float, slow_lag_s: float) -> None:
+    def step(
+        self, oil_K: float, diffusion_s: float, slow_lag_s: float, seconds: float = STEP_S
+    ) -> None:
         """Advance one step. ``diffusion_s`` is R²/α."""
-        self.wall_K += (oil_K - self.wall_K) * STEP_S / _WALL_LAG_S
-        self.slow_K -= (self.wall_K - self.slow_K) * math.expm1(-STEP_S / slow_lag_s)
+        self.wall_K += (oil_K - self.wall_K) * min(seconds / _WALL_LAG_S, 1.0)
+        self.slow_K -= (self.wall_K - self.slow_K) * math.expm1(-seconds / slow_lag_s)
         outer = self.wall_K
         for i in reversed(range(len(CYLINDER_MODES))):
-            gain = -math.expm1(-STEP_S * CYLINDER_MODES[i] / diffusion_s)
+            gain = -math.expm1(-seconds * CYLINDER_MODES[i] / diffusion_s)
             outer = self.lags_K[i] = self.lags_K[i] + (outer - self.lags_K[i]) * gain
 
     def warm(self, kelvin: float) -> None:

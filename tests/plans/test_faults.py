@@ -33,16 +33,11 @@ REASONS = {
     "runaway_regulator": "over-pressure",
     "runaway_bath": "over-temperature",
     "bath_alarm": "bath alarm: low oil level",
+    "gas_alarm": "gas alarm",
     "open_sensor": "sensor",
     "dead_gauge:wide": "wide gauge is dead",
     "dead_gauge:vacuum": "vacuum gauge is dead",
     **{f"stuck_valve:{name}": f"{name} valve is stuck" for name in VALVES},
-}
-# The campaign never again does anything that these would show in, or be harmed by.
-UNNOTICED = {
-    ("leak", "shutdown"),
-    ("empty_bottle", "shutdown"),
-    ("stuck_valve:pump", "shutdown"),
 }
 
 
@@ -76,10 +71,6 @@ def test_a_fault_ends_in_the_safe_state_with_its_reason(fault, stage):
     bench, error = strike(fault, stage)
     sim = bench.sim
     assert sim.faults == {fault}
-    if (fault, stage) in UNNOTICED:
-        assert error == ""
-        assert_safe(sim)
-        return
     assert REASONS[fault] in error
     assert REASONS[fault] in bench.runs[-1].stop["reason"]
     assert bench.runs[-1].stop["exit_status"] == "fail"

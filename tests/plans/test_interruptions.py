@@ -23,6 +23,7 @@ from support.rigs import (
     Bench,
     assert_closed_up,
     assert_safe,
+    before_each_message,
     short_campaign,
     sweep_table,
 )
@@ -34,21 +35,6 @@ COLD_CAMPAIGN = {
     "sweep": [sweep_table("N2", ["-20 degC"], ["1.4 bar"], repeats=1)],
 }
 TIMETABLE = {"pacing": "timetable", "soak": "15 min", "rest": 8}
-
-
-def before_each_message(plan, prelude):
-    """Yield from ``prelude(message)`` first. What it raises is thrown into the plan."""
-    answer, step = None, plan.send
-    while True:
-        try:
-            message = step(answer)
-        except StopIteration as end:
-            return end.value
-        try:
-            yield from prelude(message)
-            answer, step = (yield message), plan.send
-        except Exception as error:
-            answer, step = error, plan.throw
 
 
 @pytest.mark.parametrize("share", range(4))

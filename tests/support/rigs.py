@@ -28,6 +28,26 @@ BRISK = {
     "protocol": {"poll": "60 s", "shutdown_hold": "1 min"},
     "simulator": {"water": 0.0, "lag_scale": 0.1},
 }
+# Hydrogen on AX-21 carbon, after Richard, Bénard and Chahine (2009); the bed holds 269 kg/m³.
+AX_21 = {
+    "gas": "H2",
+    "model": "dubinin_astakhov",
+    "n_max": "71.6 mol/kg",
+    "p0": "1470 MPa",
+    "a": "3080 J/mol",
+    "b": "18.9 J/(mol K)",
+    "adsorbed_volume": "1.43 mL/g",
+}
+CARBON = {
+    **GLASS,
+    "name": "carbon",
+    "material": "AX-21",
+    "porosity": 0.4,
+    "particle_density": "448.3 kg/m^3",
+    "isotherm": AX_21,
+}
+HYDROGEN = {"allow_hydrogen": True}
+CRYOSTAT = {"limits": {"min_temperature": "75 K"}}
 BY_HAND = {
     "regulator1": {"driver": "manual"},
     "regulator2": {"driver": "manual"},
@@ -35,6 +55,15 @@ BY_HAND = {
     "pump": {"driver": "manual"},
     "valves": {name: {"driver": "manual"} for name in VALVES},
 }
+
+
+def rated_for(bar):
+    """The tables of a rig whose every part takes this pressure."""
+    return {
+        "limits": {"max_pressure": f"{bar} bar"},
+        "physical": {"wide_gauge_max": f"{1.2 * bar} bar"},
+        "protocol": {"regulator1_pressure": f"{1.2 * bar} bar"},
+    }
 
 
 def merged(*tables):
@@ -120,6 +149,21 @@ class Bench:
     def errors(self):
         """Each point's relative error against the dry bed in pure gas."""
         return [k_error(self.sim.truth, point) for point in self.events("points")]
+
+
+def before_each_message(plan, prelude):
+    """Yield from ``prelude(message)`` first. What it raises is thrown into the plan."""
+    answer, step = None, plan.send
+    while True:
+        try:
+            message = step(answer)
+        except StopIteration as end:
+            return end.value
+        try:
+            yield from prelude(message)
+            answer, step = (yield message), plan.send
+        except Exception as error:
+            answer, step = error, plan.throw
 
 
 def k_error(truth, point):

@@ -1,0 +1,83 @@
+"""Isotherms: how much of a gas a bed holds on its surfaces."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny
+
+from hotbed.analysis.beds.gases import GAS_CONSTANT, gas_name
+from hotbed.analysis.settings import Density, Pressure, Settings, quantity, suggest
+
+
+class Isotherm(Settings):
+    """One ``[[sample.isotherm]]``. A model is a subclass with ``loading``, in ``ISOTHERMS``."""
+
+    model: str
+    gas: Annotated[str, AfterValidator(gas_name)]
+    #: The room that the adsorbed gas takes up, per kilogram of solid.
+    adsorbed_volume: Annotated[float, quantity("specific volume"), Field(ge=0)] = 0.0
+    skeleton_density: Density = 2200.0
+
+    def loading(self, temperature_K: float, pressure_Pa: float) -> float:
+        """The absolute amount adsorbed, in mol/kg, at a temperature in K and a pressure in Pa."""
+        raise NotImplementedError
+
+    @staticmethod
+    def from_record(record: Mapping[str, Any]) -> "Isotherm":
+        """The isotherm whose ``model_dump()``, in SI, is ``record``."""
+        return ISOTHERMS[record["model"]].model_construct(**record)
+
+
+class DubininAstakhov(Isotherm):
+    """n = n_max exp[-(R T / (a + b T))² ln²(p0 / p)], for micropores."""
+
+    model: str = "dubinin_astakhov"
+    n_max: Annotated[float, quantity("loading"), Field(gt=0)]
+    p0: Pressure
+    a: Annotated[float, quantity("molar energy"), Field(gt=0)]
+    b: Annotated[float, quantity("molar entropy"), Field(ge=0)] = 0.0
+
+    def loading(self, temperature_K: float, pressure_Pa: float) -> float:
+        if pressure_Pa <= 0:
+            return 0.0
+        potential = GAS_CONSTANT * temperature_K * math.log(max(self.p0 / pressure_Pa, 1.0))
+        return self.n_max * math.exp(-((potential / (self.a + self.b * temperature_K)) ** 2))
+
+
+class Langmuir(Isotherm):
+    """n = n_max p / (p + p0 exp(-heat / R T)), for sites of one energy."""
+
+    model: str = "langmuir"
+    n_max: Annotated[float, quantity("loading"), Field(gt=0)]
+    p0: Pressure
+    heat: Annotated[float, quantity("molar energy"), Field(gt=0, le=2e5)]
+
+    def loading(self, temperature_K: float, pressure_Pa: float) -> float:
+        half_full_Pa = self.p0 * math.exp(-self.heat / (GAS_CONSTANT * temperature_K))
+        return self.n_max * pressure_Pa / (pressure_Pa + half_full_Pa)
+
+
+ISOTHERMS: dict[str, type[Isotherm]] = {"dubinin_astakhov": DubininAstakhov, "langmuir": Langmuir}
+
+
+def _of_its_model(table: Any) -> Any:
+    if not isinstance(table, Mapping):
+        return table
+    if (model := str(table.get("model"))) not in ISOTHERMS:
+        raise ValueError(f"unknown model {model!r}; {suggest(model, list(ISOTHERMS))}")
+    return ISOTHERMS[model].model_validate(table)
+
+
+def _one_for_each_gas(isotherms: tuple[Isotherm, ...]) -> tuple[Isotherm, ...]:
+    if len({isotherm.gas for isotherm in isotherms}) < len(isotherms):
+        raise ValueError("give one isotherm for each gas")
+    return isotherms
+
+
+#: The type of a settings key that takes one isotherm's table, or a list of them.
+Isotherms = Annotated[
+    tuple[Annotated[SerializeAsAny[Isotherm], BeforeValidator(_of_its_model)], ...],
+    BeforeValidator(lambda given: [given] if isinstance(given, Mapping) else given),
+    AfterValidator(_one_for_each_gas),
+]

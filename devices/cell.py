@@ -1,0 +1,258 @@
+"""What is in the cell and its feed line: the one account that every guard consults.
+
+No instrument measures composition, so each gas has an upper bound. It is raised when a valve
+lets that gas in, and lowered only by a pressure reading, which is why a purge needs a vacuum.
+"""
+
+import math
+import threading
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
+
+from ophyd.status import StatusBase
+
+from hotbed.analysis.beds.closed_cell import ClosedCell, condenses, show_warmed
+from hotbed.analysis.units import show_temperature
+from hotbed.devices.limits import CRYOGENIC_K, FLAMMABLE
+from hotbed.devices.settings import RigSettings
+
+#: Whatever an earlier process or a person left: any of the rig's gases, but no mixture that burns.
+UNKNOWN = "an unknown gas"
+#: Damp air from the room. A bed that stands in it is taken to hold water, and to give off no gas.
+ROOM_AIR = "room air"
+AIRS = frozenset({"air", ROOM_AIR})
+#: Less than this of a gas counts as none. It is 0.12 % of an atmosphere.
+TRACE_PA = 120.0
+#: Two digits can hide 5 %.
+GAUGE_DOUBT = 1.05
+_AT_AMBIENT = 0.015
+_SAME_K = 5.0
+_NO_ADSORBENT = ClosedCell(adsorbent=False)
+
+
+class Fill(NamedTuple):
+    """An amount of gas: what gives this pressure in a bed at this temperature."""
+
+    pressure_Pa: float
+    temperature_K: float
+
+
+class Cell:
+    """The sample, and the most of each gas that may be with it.
+
+    The rig reports each valve's move to ``connect`` and each pressure to ``observe``.
+    """
+
+    name = "cell"
+    parent = None
+
+    def __init__(self, settings: RigSettings) -> None:
+        self._settings, self._limits = settings, settings.limits
+        self._ambient_Pa = settings.physical.ambient_pressure
+        self._lock = threading.RLock()
+        #: The latest pressure, with the gauge's doubt, and the coldest that the bed may have been.
+        self.now = Fill(settings.limits.max_pressure, settings.limits.min_temperature)
+        self._joined: set[str] = set()
+        self._closed = True
+        self._feed: tuple[str, float] | None = None
+        self.load(None)
+
+    def load(self, sample: Mapping[str, Any] | None) -> None:
+        """Note a new sample, as ``Sample.record()``. The lid was off, so the gas is unknown."""
+        self.sample = None if sample is None else dict(sample)
+        self.bed = ClosedCell.of(sample)
+        self.set("")
+
+    def set(self, gas: str) -> StatusBase:
+        """Say what was found: the gas just purged with, ``ROOM_AIR`` for a leak, "" for unknown."""
+        with self._lock:
+            if gas == ROOM_AIR:
+                self._admit({ROOM_AIR}, self.now.pressure_Pa)
+            elif not gas:
+                self._most: dict[str, tuple[float, Fill]] = {}
+                self._entering: set[str] = set()
+                self._sealed: Fill | None = None
+                self._fine_Pa, self._unread = math.nan, True
+                #: The gases that may be between the bottle and the sample valve.
+                self.line = {UNKNOWN if self._settings.has_fuel else ROOM_AIR}
+                self._admit({UNKNOWN}, self.now.pressure_Pa)
+            #: The gas that the cell was last purged with; "" when another may have got in since.
+            self.gas = "" if gas == ROOM_AIR else gas
+        status = StatusBase()
+        status.set_finished()
+        return status
+
+    def connect(self, opened: Collection[str], bottle: str, feed_Pa: float, draws: bool) -> None:
+        """Note which valves may be open, the bottle, and regulator 2's setting in Pa.
+
+        ``draws`` says that air may come in through an open vent.
+        """
+        with self._lock:
+            sources = {ROOM_AIR} if draws and "vent" in opened else set()
+            if "shutoff" in opened:
+                self.line.add(bottle)
+            self.line |= sources
+            if fed := {"shutoff", "needle", "sample"} <= set(opened):
+                sources.add(bottle)
+            closed = "sample" not in opened and "pump" not in opened
+            if not (closed and self._closed):
+                self._sealed = None
+            self._closed, self._joined = closed, set()
+            if "pump" in opened or "vent" in opened:
+                self._fine_Pa = math.nan
+            if "sample" in opened:
+                self._joined = set(self.line)
+                if "vent" in opened:
+                    self.line |= self.gases
+                if sources - {self.gas}:
+                    self.gas = ""
+                inlet_Pa = feed_Pa if fed and feed_Pa > self._ambient_Pa else self._ambient_Pa
+                self._admit(self._joined, max(self.now.pressure_Pa, inlet_Pa))
+            from_vacuum = fed and "vent" not in opened and self.now.pressure_Pa < feed_Pa / 2
+            self._feed = (bottle, feed_Pa) if from_vacuum else self._feed if fed else None
+
+    def observe(self, pressure_Pa: float, fine: bool, coldest_K: float, warmest_K: float) -> None:
+        """Take in a pressure in Pa, with bounds on the bed's temperature in K.
+
+        A reading is ``fine`` when it has more than a gauge's two digits.
+        """
+        with self._lock:
+            at_ambient = abs(pressure_Pa / self._ambient_Pa - 1) < _AT_AMBIENT
+            if fine:
+                self._fine_Pa = pressure_Pa
+            elif abs(self._fine_Pa / pressure_Pa - 1) < GAUGE_DOUBT - 1:
+                pressure_Pa = max(pressure_Pa, self._fine_Pa)
+            elif not at_ambient:
+                self._fine_Pa, pressure_Pa = math.nan, GAUGE_DOUBT * pressure_Pa
+            self.now = Fill(pressure_Pa, coldest_K)
+            in_the_room = at_ambient and coldest_K > self._limits.min_vent_temperature
+            if self._unread and in_the_room and not self._settings.has_fuel:
+                self._most, self._entering = {}, {ROOM_AIR}
+            self._unread = False
+            if self._closed and not self._entering:
+                self._look_for_a_leak(at_ambient, warmest_K)
+            self._sealed = self._sealed or self.now
+            for gas in {*self._most, *self._entering}:
+                self._bound(gas, self.now, replace=gas in self._entering)
+            # Only a fill that arrived proves that the line was swept: the bottle may be empty.
+            if self._feed and abs(pressure_Pa / self._feed[1] - 1) < 0.11:
+                self.line, self._joined, self._feed = {self._feed[0]}, {self._feed[0]}, None
+            self._entering = set(self._joined)
+
+    def doubt_pressure(self) -> None:
+        """Let the next reading raise every gas's bound, as well as lower it."""
+        with self._lock:
+            self._entering |= self.gases
+
+    @property
+    def gases(self) -> frozenset[str]:
+        """Those of which more than a trace may be there, counting what warming sets free."""
+        with self._lock:
+            return frozenset(gas for gas, (warm_Pa, _) in self._most.items() if warm_Pa > TRACE_PA)
+
+    def amounts(self) -> dict[str, tuple[float, float]]:
+        """The most of each bottled gas, free and adsorbed by its isotherm, in mol per m³ of bed."""
+        with self._lock:
+            fills = {gas: fill for gas, (_, fill) in self._most.items()}
+        return {
+            gas: self.bed.amounts(gas, fill.temperature_K, fill.pressure_Pa)
+            for gas, fill in fills.items()
+            if gas not in (UNKNOWN, ROOM_AIR)
+        }
+
+    def pressure_at(self, temperature_K: float) -> float:
+        """The most that the closed cell can reach, in Pa, with the bed at ``temperature_K``."""
+        with self._lock:
+            fills = {gas: fill for gas, (_, fill) in self._most.items()}
+            now = self.now
+        alone = {gas: self.warmed(gas, now, temperature_K) for gas in fills}
+        parts = (min(self.warmed(g, fill, temperature_K), alone[g]) for g, fill in fills.items())
+        return min(sum(parts), max(alone.values()))
+
+    def warmed(self, gas: str, fill: Fill, temperature_K: float) -> float:
+        """The most, in Pa, that a ``fill`` of one ``gas`` gives at ``temperature_K``."""
+        if gas == ROOM_AIR:
+            return _NO_ADSORBENT.warmed("air", *fill, temperature_K)
+        if gas != UNKNOWN:
+            return self.bed.warmed(gas, *fill, temperature_K)
+        # No gas is let in, or cooled, where it would condense.
+        purge_Pa = max(self._settings.protocol.purge_pressure, fill.pressure_Pa)
+        usable = [g for g in self._settings.gases if not condenses(g, fill.temperature_K, purge_Pa)]
+        return max(self.bed.warmed(each, *fill, temperature_K) for each in usable or ["He"])
+
+    def overfull(self, temperature_K: float) -> str | None:
+        """Why the closed cell may not be left to reach ``temperature_K``, or None."""
+        warmed_Pa = self.pressure_at(temperature_K)
+        if self._limits.relief_valve or warmed_Pa <= self._limits.trip_pressure:
+            return None
+        return (
+            f"the closed cell's pressure would become {show_warmed(warmed_Pa)} at "
+            f"{show_temperature(temperature_K)}, at worst"
+        )
+
+    def has_fuel(self, gases: Collection[str]) -> bool:
+        """Whether one of these ``gases`` may be flammable."""
+        return not FLAMMABLE.isdisjoint(gases) or (UNKNOWN in gases and self._settings.has_fuel)
+
+    def clash(self, some: Collection[str], others: Collection[str]) -> bool:
+        """Whether letting ``some`` gases meet ``others`` could bring fuel and air together."""
+        return any(
+            self.has_fuel([fuel]) and (air in AIRS or air == UNKNOWN) and fuel != air
+            for one in some
+            for other in others
+            for fuel, air in ((one, other), (other, one))
+        )
+
+    @property
+    def air_in_fuel(self) -> bool:
+        """Whether air is known to have got into a flammable gas."""
+        return not (FLAMMABLE.isdisjoint(self.gases) or AIRS.isdisjoint(self.gases))
+
+    @property
+    def may_burn(self) -> bool:
+        return self.air_in_fuel or self.has_fuel(self.gases - FLAMMABLE)
+
+    @property
+    def is_inert(self) -> bool:
+        """Whether the cell and its line are free of air, fuel and anything unknown."""
+        return (self.gases | self.line).isdisjoint({*AIRS, *FLAMMABLE, UNKNOWN})
+
+    def needs_inert_purge(self, gas: str) -> bool:
+        """Whether the cell and its line must be cleared before ``gas`` is let in."""
+        both = self.gases | self.line
+        frozen_in = UNKNOWN in self.gases and self.now.temperature_K < CRYOGENIC_K
+        return self.clash([gas], both) or self.has_fuel(both - FLAMMABLE) or frozen_in
+
+    def _admit(self, gases: Collection[str], pressure_Pa: float) -> None:
+        """Until the next reading, each may be all that is there."""
+        self._entering |= set(gases)
+        for gas in gases:
+            self._bound(gas, Fill(pressure_Pa, self.now.temperature_K), replace=True)
+
+    def _bound(self, gas: str, fill: Fill, replace: bool) -> None:
+        """Of two bounds, keep the one that gives less once the cell is as warm as the room."""
+        room_K = self._limits.warmest_room
+        kept_Pa = math.inf if replace else self._most[gas][0]
+        if fill.pressure_Pa * room_K / fill.temperature_K < kept_Pa:
+            # A first reading is still to come, and only it is worth the gas tables' time.
+            warm_Pa = math.inf if self._unread else self.warmed(gas, fill, room_K)
+            if replace or warm_Pa < kept_Pa:
+                self._most[gas] = (warm_Pa, fill)
+
+    def _look_for_a_leak(self, at_ambient: bool, warmest_K: float) -> None:
+        """A closed cell holds more than it did, or has fallen to the room's pressure."""
+        if (sealed := self._sealed) is None:
+            return
+        found_Pa = (self.now.pressure_Pa - TRACE_PA) / GAUGE_DOUBT**2
+        expected_Pa = sealed.pressure_Pa * warmest_K / sealed.temperature_K
+        if found_Pa > expected_Pa:
+            expected_Pa = max(
+                (self.warmed(gas, sealed, warmest_K) for gas in self.gases), default=expected_Pa
+            )
+        unmoved = abs(warmest_K - sealed.temperature_K) < _SAME_K
+        fell = at_ambient and unmoved and sealed.pressure_Pa > 1.15 * self._ambient_Pa
+        if fell or found_Pa > expected_Pa:
+            self._entering, self._sealed = set(self.gases), None
+            if fell or expected_Pa < self._ambient_Pa:
+                self._entering.add(ROOM_AIR)
+                self.gas = ""

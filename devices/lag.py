@@ -1,0 +1,75 @@
+"""Bounds on the bed's temperature, from the bath's past and the sensor's drift."""
+
+import math
+
+from hotbed.analysis.transient import TcrTable
+from hotbed.devices.settings import RigSettings
+
+# A bath that is found running may have been ramping.
+_UNKNOWN_LAG_K = 25.0
+# Without gas a powder hardly conducts: at this pressure the lag has doubled.
+_THIN_PA = 100.0
+_LONGEST_LAG_S = 24 * 3600.0
+# The sensor speaks for the bed once bath and gas have been steady for this share of the lag.
+_STEADY_SHARE = 1 / 6
+_STEADY_K = 0.5
+_CONDUCTING_PA = 1e4
+
+
+class BedLag:
+    """Until the bath has been read, the bed may be as cold as the rig goes."""
+
+    def __init__(self, settings: RigSettings, tcr_table: TcrTable) -> None:
+        self._settings, self._tcr_table = settings, tcr_table
+        self._time = -math.inf
+        self._steady_since: tuple[float, float, float] | None = None
+        self.coldest_K = settings.limits.min_temperature
+        self.bath_K = self.warmest_K = settings.limits.warmest_room
+
+    @property
+    def is_new(self) -> bool:
+        return math.isinf(self._time)
+
+    def is_stale(self, now: float) -> bool:
+        return now - self._time > self._settings.protocol.poll
+
+    def follow(self, now: float, bath_K: float, pressure_Pa: float, stirred: bool) -> None:
+        """Take in the bath's temperature in K, at ``now`` in s, with the cell at ``pressure_Pa``.
+
+        ``stirred`` says that the bath was found running.
+        """
+        if self.is_new:
+            doubt = _UNKNOWN_LAG_K if stirred else 0.0
+            self.coldest_K, self.warmest_K = bath_K - doubt, bath_K + doubt
+        else:
+            thinning = 1 + _THIN_PA / pressure_Pa if pressure_Pa > 0 else 1.0
+            lag_s = min(self._settings.physical.bed_lag * thinning, _LONGEST_LAG_S)
+            lags = max(now - self._time, 1e-6) / lag_s
+            # The bath is taken to have moved evenly since it was last read.
+            behind = (bath_K - self.bath_K) * math.expm1(-lags) / lags
+            cold, warm = (
+                (bound - self.bath_K) * math.exp(-lags) + behind
+                for bound in (self.coldest_K, self.warmest_K)
+            )
+            self.coldest_K, self.warmest_K = bath_K + min(cold, 0.0), bath_K + max(warm, 0.0)
+        self._time, self.bath_K = now, bath_K
+        since = self._steady_since
+        if since and not (abs(bath_K - since[1]) < _STEADY_K and pressure_Pa > _CONDUCTING_PA):
+            self._steady_since = None
+
+    def note_sensor(self, now: float, sensor_ohm: float) -> None:
+        """A bed that hardly drifts under a steady bath has little way to go."""
+        if math.isnan(sensor_ohm):
+            self._steady_since = None
+            return
+        began, _, began_ohm = self._steady_since or (now, self.bath_K, sensor_ohm)
+        lag_s = self._settings.physical.bed_lag
+        if now - began >= _STEADY_SHARE * lag_s:
+            moved_K = abs(math.log(sensor_ohm / began_ohm)) / float(
+                self._tcr_table.tcr(self.bath_K)
+            )
+            reach_K = _STEADY_K + 3 * lag_s * moved_K / (now - began)
+            self.coldest_K = max(self.coldest_K, self.bath_K - reach_K)
+            self.warmest_K = min(self.warmest_K, self.bath_K + reach_K)
+            self._steady_since = None
+        self._steady_since = self._steady_since or (now, self.bath_K, sensor_ohm)

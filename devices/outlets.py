@@ -1,0 +1,83 @@
+"""Letting gas out through the vent or the pump in short openings, so that it never rushes."""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from hotbed.devices.errors import RigFault
+from hotbed.devices.tasks import Task
+
+if TYPE_CHECKING:
+    from hotbed.devices.plumbing import Valve
+
+# The quickest that each outlet is taken to empty the cell by 1/e, and how much slower it may be.
+_QUICKEST_S = {"vent": 2.0, "pump": 4.0}
+_SLOWEST_RATIO = 4.0
+# One opening may remove this many seconds' worth of the allowed rate.
+_BURST_S = 3.0
+_SHORTEST_S = 0.2
+_STALLED_S = 30.0
+_LAST_DIGIT = 0.02
+
+
+class Outlet:
+    """The vent or pump valve, with the cell behind it. No interlock is asked."""
+
+    def __init__(self, valve: "Valve") -> None:
+        self._valve, self._rig = valve, valve.rig
+        limits, is_vent = valve.rig.settings.limits, valve.role == "vent"
+        self._rate_Pa_s = limits.max_vent_rate if is_vent else limits.max_pump_rate
+        self._floor_Pa = valve.rig.settings.physical.ambient_pressure if is_vent else 0.0
+        self._quickest_s = _QUICKEST_S[valve.role]
+        #: The latest reading; where the gauge gives none, the most that can be left.
+        self.pressure_Pa = valve.rig.cell.now.pressure_Pa
+        self.seen = False
+        self._read()
+
+    @property
+    def is_gentle(self) -> bool:
+        """Whether the valve may simply be left open."""
+        return self.pressure_Pa - self._floor_Pa <= self._rate_Pa_s * self._quickest_s
+
+    def open_for(self, seconds: float) -> Task:
+        """Open for ``seconds`` in all."""
+        while seconds > 1e-6:
+            piece_s = min(seconds, self._longest_s())
+            yield from self._open(piece_s)
+            seconds -= piece_s
+
+    def open_until(self, enough: Callable[[], bool], longest_s: float = math.inf) -> Task:
+        """Open, for at most ``longest_s`` at a time, until ``enough()``."""
+        lowest_Pa, idle_s = math.inf, 0.0
+        while not enough():
+            piece_s = min(longest_s, self._longest_s())
+            yield from self._open(piece_s)
+            idle_s = 0.0 if self.pressure_Pa < 0.999 * lowest_Pa else idle_s + piece_s
+            lowest_Pa = min(lowest_Pa, self.pressure_Pa)
+            if idle_s > _STALLED_S:
+                raise RigFault(f"opening the {self._valve.label} did not lower the pressure")
+
+    def _longest_s(self) -> float:
+        if self.is_gentle:
+            return _STALLED_S
+        burst = _BURST_S * self._rate_Pa_s / (self.pressure_Pa - self._floor_Pa)
+        return max(self._quickest_s * burst, _SHORTEST_S)
+
+    def _open(self, seconds: float) -> Task:
+        before_Pa, seen = self.pressure_Pa, self.seen
+        yield from self._valve.open_for(seconds)
+        excess_Pa = max(before_Pa - self._floor_Pa, 0.0)
+        self.pressure_Pa += excess_Pa * math.expm1(-seconds / (_SLOWEST_RATIO * self._quickest_s))
+        self._read()
+        most_Pa = -excess_Pa * math.expm1(-seconds / self._quickest_s)
+        fall_Pa = (
+            (1 + _LAST_DIGIT) * before_Pa - self.pressure_Pa if seen and self.seen else most_Pa
+        )
+        if (rest_s := fall_Pa / self._rate_Pa_s - seconds) > 0:
+            yield rest_s
+
+    def _read(self) -> None:
+        reading = self._rig.monitor.glance()
+        self.seen = self._rig.gauges.wide.in_range(reading)
+        if self.seen or reading > self.pressure_Pa:
+            self.pressure_Pa = reading

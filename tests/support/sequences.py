@@ -1,0 +1,215 @@
+"""Random days in a laboratory: a rig, a sample, and whatever people and faults do to them."""
+
+import itertools
+import random
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from bluesky.utils import Msg, RunEngineInterrupted
+
+from hotbed import plans
+from hotbed.analysis.errors import HotbedError, InputError
+from hotbed.devices import InterlockError, load_rig
+from hotbed.devices.limits import VALVES
+from hotbed.devices.sim.settings import Fault
+from hotbed.profiles.engine import RigEngine
+from support import rigs
+
+DAY_S = 24 * 3600
+FAULTS = [
+    *({"kind": kind} for kind in ("empty_bottle", "bath_alarm", "open_sensor", "gas_alarm")),
+    *({"kind": kind} for kind in ("runaway_regulator", "runaway_bath")),
+    *({"kind": "leak", "rate": rate} for rate in ("0.2 Pa/s", "5 Pa/s")),
+    *({"kind": "stuck_valve", "device": name} for name in VALVES),
+    *({"kind": "dead_gauge", "device": name} for name in ("wide", "vacuum")),
+]
+# What a framework adsorbs, of which hotbed is not told.
+_UNTOLD = [
+    {**rigs.AX_21, "adsorbed_volume": "0.5 mL/g", "n_max": "30 mol/kg"},
+    {
+        "gas": "N2",
+        "model": "langmuir",
+        "n_max": "15 mol/kg",
+        "p0": "18000 bar",
+        "heat": "14 kJ/mol",
+    },
+    {
+        "gas": "CO2",
+        "model": "langmuir",
+        "n_max": "15 mol/kg",
+        "p0": "75000 bar",
+        "heat": "25 kJ/mol",
+    },
+]
+_QUICK = {
+    "physical": {"heating_rate": "10 K/min", "cooling_rate": "20 K/min", "bed_lag": "5 min"},
+    "protocol": {"leak_window": "1 min", "pump_down_stall": "3 min"},
+    # At 10 K/min, a bath that runs away passes its limit between polls a minute apart.
+    "limits": {"max_temperature": "490 K"},
+}
+
+
+@dataclass
+class Outcome:
+    by_hand: bool
+    log: list = field(default_factory=list)
+    faults: list = field(default_factory=list)
+    #: What hotbed said, if it said that the rig is not safe.
+    warning: str = ""
+    violations: list = field(default_factory=list)
+
+
+class Sequence:
+    """It ends at the first word that the rig is not safe, which so excuses nothing later."""
+
+    def __init__(self, seed):
+        self.draw = draw = random.Random(seed)
+        self.bar = draw.choice([1.5, 1.5, 5, 30, 100])
+        self.coldest_K = draw.choice([77, 77, 243])
+        self.outcome = Outcome(by_hand=draw.random() < 0.2)
+        sample = draw.choice([rigs.GLASS, rigs.CU_BTC, rigs.CARBON])
+        tables = [rigs.BRISK, _QUICK, {"limits": {"min_temperature": f"{self.coldest_K - 2} K"}}]
+        tables += [rigs.rated_for(self.bar)] * (self.bar > 1.5)
+        tables += [rigs.HYDROGEN] * (draw.random() < 0.7) + [rigs.BY_HAND] * self.outcome.by_hand
+        tables += [{"simulator": {"isotherm": _UNTOLD}}] * (sample is rigs.CU_BTC)
+        if draw.random() < 0.15:
+            tables.append({"limits": {"relief_valve": f"{0.97 * self.bar} bar"}})
+        self.settings = rigs.rig_settings(*tables, simulator={"seed": seed})
+        self.sample, self.operator, self.sim = sample, rigs.ScriptedOperator(), None
+        self._start_process()
+        self.rig.load_sample(sample)
+        # The bed model would take a third of the time, and only its lag matters here.
+        self.sim._diffusion_time_s = lambda: 600 * (1 + 50 / self.sim.gas.pressure_Pa)
+
+    def run(self):
+        acts = [self._plan] * 4 + [self._stray_moves] * 3 + [self._crash]
+        for act in [self._fill, *self.draw.choices(acts, k=self.draw.randint(1, 3)), self._end]:
+            with suppress(HotbedError):
+                act()
+            if self._has_warned():
+                break
+        self.rig.clock.sleep(DAY_S)
+        self.outcome.violations = self.sim.violations
+        self._stop_process()
+        return self.outcome
+
+    def _start_process(self):
+        self.rig = load_rig(self.settings, sim=self.sim, operator=self.operator)
+        self.sim, self.RE = self.rig.sim, RigEngine(self.rig)
+
+    def _stop_process(self):
+        self.RE.loop.call_soon_threadsafe(self.RE.loop.stop)
+        self.rig.close()
+
+    def _has_warned(self):
+        warnings = [text for text in self.operator.told if "NOT SAFE" in text or "NOT BE" in text]
+        self.outcome.warning = "".join(warnings[:1])
+        return bool(warnings)
+
+    def _gas(self):
+        fuel = ["H2"] * 4 * self.settings.allow_hydrogen
+        return self.draw.choice(["He", "He", "N2", "air", "CO2", *fuel])
+
+    def _temperature(self):
+        choices = [self.coldest_K, self.coldest_K, 295, self.draw.uniform(self.coldest_K, 473), 473]
+        return f"{self.draw.choice(choices):.0f} K"
+
+    def _pressure(self):
+        return f"{self.draw.choice([0.002, 0.3, 1.2, 0.5 * self.bar, 0.9 * self.bar])} bar"
+
+    def _fill(self):
+        self._run(plans.purge, self._gas())
+        if not self._has_warned():
+            self._run(plans.settle, self._temperature(), self._pressure())
+
+    def _plan(self):
+        draw = self.draw
+        sweep = rigs.sweep_table(self._gas(), [self._temperature()], [self._pressure()], repeats=1)
+        hasty = {"pacing": "timetable", "soak": "5 min", "rest": 0, "retakes": 0}
+        campaign = {"sample": self.sample, "sweep": [sweep], "measurement": hasty}
+        self._run(
+            *draw.choice(
+                [
+                    (plans.purge, self._gas(), draw.randint(1, 2)),
+                    (plans.change_gas, self._gas()),
+                    (plans.evacuate,),
+                    (plans.settle, self._temperature()),
+                    (plans.settle, self._temperature(), self._pressure()),
+                    (plans.activate, "400 K", 1, self._gas()),
+                    (plans.shut_down, draw.random() < 0.6),
+                    (plans.campaign, {**campaign, "end": {"vent": draw.random() < 0.5}}),
+                ]
+            )
+        )
+
+    def _run(self, plan, *arguments):
+        """A plan, which at a random message may meet a fault, a pause or a user's error."""
+        draw, count = self.draw, itertools.count()
+        mishap = draw.choice([None] * 5 + ["fault", "fault", "pause", "pause", "error"])
+        moment = int(2 * 200 ** draw.random() + draw.randrange(60))
+        self.outcome.log.append((plan.__name__, arguments, mishap, moment))
+
+        def prelude(_message):
+            if next(count) != moment:
+                return
+            if mishap == "fault":
+                self.outcome.faults.append(draw.choice(FAULTS))
+                self.sim.inject(Fault(**self.outcome.faults[-1]))
+            elif mishap == "pause":
+                yield Msg("pause")
+            elif mishap == "error":
+                raise HotbedError("a user's error")
+
+        try:
+            self.RE(rigs.before_each_message(plan(self.rig, *arguments), prelude))
+        except RunEngineInterrupted:
+            self.rig.clock.sleep(draw.choice([10, DAY_S]))
+            draw.choice([self.RE.resume, self.RE.resume, self.RE.abort])()
+        except (InputError, InterlockError) as refusal:
+            self.outcome.log.append(str(refusal))
+
+    def _stray_moves(self):
+        draw, rig = self.draw, self.rig
+        valves = rig.valves
+        for _ in range(draw.randint(4, 14)):
+            valve = draw.choice(valves)
+            moves = draw.choice(
+                [
+                    [(valve, draw.random() < 0.7)],
+                    [(valve.pulse, draw.choice([0.5, 3, 30]))],
+                    [(valves.sample, True), (valves.vent, True)],
+                    [(valves.sample, True), (valves.vent.pulse, draw.choice([3, 30]))],
+                    [(valves.sample, False), (rig.pump, True), (valves.pump, True)],
+                    [(valves.shutoff, False), (rig.supply, self._gas())],
+                    [(rig.regulator2, self._pressure())],
+                    [(valves.pump, False), *((each, True) for each in valves[:3])],
+                    [(rig.bath.setpoint, self._temperature())],
+                    [(rig.bath.running, False)],
+                    [(rig.bridge, None)],
+                ]
+            )
+            for device, value in moves:
+                self.outcome.log.append((device.name, value))
+                try:
+                    device.trigger() if value is None else device.set(value)
+                except (InputError, InterlockError) as refusal:
+                    self.outcome.log.append(str(refusal))
+            rig.clock.sleep(draw.choice([0, 0, 20, 600]))
+
+    def _crash(self):
+        """A new process, which knows neither the gas nor the sample, takes the rig as it stands."""
+        self.outcome.log.append("new process")
+        self._stop_process()
+        self._start_process()
+        self.rig.sample = None
+        if self.draw.random() < 0.7:
+            self.rig.make_safe()
+
+    def _end(self):
+        with suppress(HotbedError):
+            if self.draw.random() < 0.3:
+                self._run(plans.shut_down, self.draw.random() < 0.5)
+                if self.outcome.faults == [] and not self.sim.oil.running:
+                    return
+        self.outcome.log.append("make_safe")
+        self.rig.make_safe()
