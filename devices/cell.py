@@ -27,6 +27,7 @@ TRACE_PA = 120.0
 GAUGE_DOUBT = 1.05
 _AT_AMBIENT = 0.015
 _SAME_K = 5.0
+_WORTH_KEEPING = 0.995
 _NO_ADSORBENT = ClosedCell(adsorbent=False)
 
 
@@ -233,7 +234,7 @@ class Cell:
         """Of two bounds, keep the one that gives less once the cell is as warm as the room."""
         room_K = self._limits.warmest_room
         kept_Pa = math.inf if replace else self._most[gas][0]
-        if fill.pressure_Pa * room_K / fill.temperature_K < kept_Pa:
+        if fill.pressure_Pa * room_K / fill.temperature_K < _WORTH_KEEPING * kept_Pa:
             # A first reading is still to come, and only it is worth the gas tables' time.
             warm_Pa = math.inf if self._unread else self.warmed(gas, fill, room_K)
             if replace or warm_Pa < kept_Pa:
@@ -249,7 +250,7 @@ class Cell:
             expected_Pa = max(
                 (self.warmed(gas, sealed, warmest_K) for gas in self.gases), default=expected_Pa
             )
-        unmoved = abs(warmest_K - sealed.temperature_K) < _SAME_K
+        unmoved = self.now.temperature_K > sealed.temperature_K - _SAME_K
         fell = at_ambient and unmoved and sealed.pressure_Pa > 1.15 * self._ambient_Pa
         if fell or found_Pa > expected_Pa:
             self._entering, self._sealed = set(self.gases), None

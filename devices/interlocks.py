@@ -113,7 +113,7 @@ class Interlocks:
     def flows_outward(self, opened: Set[str]) -> bool:
         """Whether gas would leave through the vent, with these valves open."""
         if "sample" in opened:
-            return self._rig.monitor.was_above(1.01 * self._ambient_Pa)
+            return self._rig.monitor.pressure_Pa > 1.01 * self._ambient_Pa
         fed = {"shutoff", "needle"} <= opened
         return fed and self._rig.regulator2.setpoint_Pa > self._ambient_Pa
 

@@ -40,7 +40,7 @@ class Monitor:
     def __init__(self, rig: "Rig", gas_alarm: SwitchDriver | None) -> None:
         self._rig, self._gas_alarm = rig, gas_alarm
         self._lag = BedLag(rig.settings, rig.tcr_table)
-        self._tripped = False
+        self._tripped = self._mixed = False
         self._lock = threading.RLock()
         self._ceiling: tuple[float | None, float] = (None, math.inf)
         self._disagreements = 0
@@ -130,10 +130,6 @@ class Monitor:
                 rig.cell.doubt_pressure()
                 self._observe(max(limits.max_pressure, reading), fine=True)
             return tripped or was_fed or (self.last is not None and closed_in_Pa < reading)
-
-    def was_above(self, pressure_Pa: float) -> bool:
-        """Whether the cell, as last read, held more than ``pressure_Pa``."""
-        return self.pressure_Pa > pressure_Pa
 
     def gas_alarm(self) -> bool:
         return self._gas_alarm is not None and self._gas_alarm.is_on()
@@ -257,7 +253,9 @@ class Monitor:
             raise RigFault(f"over-pressure: the cell is at {show_pressure(pressure_Pa)}")
         if regulator_Pa > trip and self._rig.valves.shutoff.expected:
             raise RigFault(f"over-pressure: regulator 2 delivers {show_pressure(regulator_Pa)}")
-        if self._rig.cell.air_in_fuel and not self._rig.valves.pump.passing:
+        # Once only, so that the cell can then be purged.
+        known, self._mixed = self._mixed, self._rig.cell.air_in_fuel
+        if self._mixed and not known:
             raise RigFault("a leak has let air into the hydrogen")
 
     def _check_sensor(self) -> float:

@@ -70,9 +70,9 @@ class Outlet:
         self.pressure_Pa += excess_Pa * math.expm1(-seconds / (_SLOWEST_RATIO * self._quickest_s))
         self._read()
         most_Pa = -excess_Pa * math.expm1(-seconds / self._quickest_s)
-        fall_Pa = (
-            (1 + _LAST_DIGIT) * before_Pa - self.pressure_Pa if seen and self.seen else most_Pa
-        )
+        # While the regulator makes up the loss, the gauge does not show the flow.
+        measured = seen and self.seen and not self._rig.is_fed
+        fall_Pa = (1 + _LAST_DIGIT) * before_Pa - self.pressure_Pa if measured else most_Pa
         if (rest_s := fall_Pa / self._rate_Pa_s - seconds) > 0:
             yield rest_s
 

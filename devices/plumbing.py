@@ -100,6 +100,7 @@ class Valve(Switch):
         """Keep the cell's account in step with the valve."""
         if passing != self.passing:
             self.passing = passing
+            self.open_s = self.open_s if passing else math.inf
             self.rig.note_valves()
             if not passing and self.role in ("sample", "pump"):
                 self.rig.monitor.glance()
@@ -121,11 +122,12 @@ class Valve(Switch):
                 yield from self._await_operator()
             else:
                 yield from self._open_and_close(seconds)
-            self.expected = False
-        finally:
+        except RigFault:
             self.open_s = math.inf
-            if self.expected is False:
-                self.note(False)
+            self.rig.note_valves()
+            raise
+        self.expected = False
+        self.note(False)
 
     def _open_and_close(self, seconds: float) -> Task:
         try:
@@ -138,6 +140,7 @@ class Valve(Switch):
             yield from self.move(False)
 
     def _go(self, on: bool) -> Task:
+        self.open_s = math.inf if on else self.open_s
         # A plan paces the pump itself, from what it has learnt of its speed.
         return self.open_gently() if on and not self.rig.tended else self.move(on)
 

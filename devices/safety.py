@@ -152,7 +152,7 @@ class Securing:
             return in_sight and (harmless or outlet.pressure_Pa <= self._near_ambient_Pa)
 
         # Unless the cell is known to be above ambient, the vent could as well let air in.
-        if not rig.monitor.was_above(self._near_ambient_Pa) or enough():
+        if not rig.monitor.pressure_Pa > self._near_ambient_Pa or enough():
             return
         if rig.valves.pump.is_on():
             raise RigFault("the cell could not be vented: the pump valve is open")

@@ -36,6 +36,8 @@ def leave_closed(job: Job) -> Plan[None]:
 def select_gas(job: Job, gas: str) -> Plan[None]:
     """Change the bottle, and flush the line through the vent with the cell closed."""
     rig, valves = job.rig, job.rig.valves
+    if not gas:
+        raise RigFault("the cell's gas is no longer known: air may have leaked in")
     if rig.supply.selected == gas and ROOM_AIR not in rig.cell.line:
         return
     yield from job.switch(False, valves.shutoff, valves.sample)

@@ -76,7 +76,9 @@ class ClosedCell:
             return ideal
         if condenses(gas, from_K, pressure_Pa):
             return HIGHEST_PA
-        warmed = self._balanced(gas, sum(self.amounts(gas, from_K, pressure_Pa)), to_K, ideal)
+        warmed = ideal
+        if gas in self.isotherms or ideal > _IDEAL_BELOW_PA:
+            warmed = self._balanced(gas, sum(self.amounts(gas, from_K, pressure_Pa)), to_K, ideal)
         if self.adsorbent and gas not in self.isotherms:
             growth = math.exp(MOST_HEAT_J_MOL[gas] / GAS_CONSTANT * (1 / from_K - 1 / to_K))
             warmed = max(warmed, pressure_Pa * growth)
@@ -88,12 +90,12 @@ class ClosedCell:
         def surplus(pressure_Pa: float) -> float:
             return sum(self.amounts(gas, temperature_K, pressure_Pa)) - amount
 
-        high = 1.02 * guess_Pa
+        low, high = 0.0, 1.02 * guess_Pa
         while surplus(high) < 0:
             if high > HIGHEST_PA:
                 return HIGHEST_PA
-            high *= 1.5
-        return float(brentq(surplus, 0.0, high, rtol=1e-5))
+            low, high = high, 1.5 * high
+        return float(brentq(surplus, low, high, rtol=1e-4))
 
 
 def show_warmed(pressure_Pa: float) -> str:

@@ -125,3 +125,12 @@ def test_help_loads_no_heavy_library():
     )
     shown = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert shown.stdout.endswith("set()\n"), shown.stderr
+
+
+def test_check_gives_the_worst_pressure_on_warming(tmp_path, hotbed):
+    rig = write_toml(tmp_path / "rig.toml", {"limits": {"min_temperature": "70 K"}})
+    cold = {"sample": GLASS, "sweep": [sweep_table("He", ["293 K", "77 K"], ["1.4 bar"])]}
+    command = "check", write_toml(tmp_path / "campaign.toml", cold), "--rig", rig
+    worst_Pa = json.loads(hotbed(*command, "--json").out)["worst_pressure_Pa"]
+    assert worst_Pa == pytest.approx(1.4e5 * 308.15 / 77, rel=0.005)
+    assert "only a relief valve" in hotbed(*command).out

@@ -11,9 +11,10 @@ import pytest
 import tomli_w
 
 from hotbed.analysis.errors import InputError
-from hotbed.devices import load_rig
+from hotbed.devices import RigSettings, load_rig
+from hotbed.devices.drivers.base import DriverSettings
 from hotbed.devices.drivers.registry import DRIVERS
-from hotbed.devices.emulators import Emulators
+from hotbed.devices.emulators import Emulators, rehearsal
 from support.emulated import hardware
 from support.rigs import BRISK, GLASS, sweep_table
 
@@ -113,3 +114,19 @@ def test_emulators_that_have_stopped_are_named(hotbed, lab):
     outcome = hotbed("check", "campaign.toml", "--rig", "rehearsal.toml")
     assert (outcome.status, "start them with hotbed emulate" in outcome.err) == (1, True)
     assert "rehearsal copy" in hotbed("emulate", "campaign.toml", "--rig", "rehearsal.toml").err
+
+
+def test_a_driver_with_no_emulator_is_refused_and_its_port_never_kept(monkeypatch):
+    class OtherGauge(DriverSettings):
+        port: str
+
+    def with_other_gauge(rig):
+        settings = RigSettings.model_validate(rig)
+        gauges = settings.gauges.model_copy(
+            update={"wide": OtherGauge(driver="other", port="COM9")}
+        )
+        return settings.model_copy(update={"gauges": gauges})
+
+    monkeypatch.setattr(rehearsal, "validate", lambda _model, rig, **_: with_other_gauge(rig))
+    with pytest.raises(InputError, match=r"gauges.wide.*'other' has no emulator"):
+        Emulators({})

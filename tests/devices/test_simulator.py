@@ -9,7 +9,7 @@ from scipy.special import j1, jn_zeros
 from hotbed.devices import load_rig
 from hotbed.devices.sim.settings import Fault
 from hotbed.devices.sim.thermal import STEP_S, Bed
-from support.rigs import BRISK, rig_settings
+from support.rigs import BRISK, CARBON, GLASS, rated_for, rig_settings
 
 
 def simulator(*tables, **more):
@@ -104,4 +104,55 @@ def test_the_watch_sees_each_forbidden_act():
         "powder carried off",
         "pump stopped with its valve open",
         "pump valve and sample valve open together",
+    }
+
+
+@pytest.mark.parametrize(
+    ("sample", "start", "end"), [(GLASS, 60, 296), (CARBON, 1, 71), (CARBON, 10, 195)]
+)
+def test_cold_hydrogen_warms_as_a_real_gas_and_comes_off_the_bed(sample, start, end):
+    rig = load_rig(rig_settings(BRISK, physical={"room_temperature": "77 K"}))
+    rig.load_sample(sample)
+    rig.sim.gas.cell = {"H2": start * 1e5}
+    heat(rig.sim, 308.15)
+    assert after(rig.sim, 3000).gas.pressure_Pa == pytest.approx(end * 1e5, rel=0.05)
+
+
+def test_a_long_wait_in_strides_ends_where_short_steps_do():
+    def warmed(waits):
+        sim = simulator(BRISK)
+        heat(sim, 240.0)
+        after(sim, 1800).bath.set_running(False)
+        for _ in range(waits):
+            after(sim, 10_000 / waits)
+        return sim.bed_temperature_K
+
+    assert warmed(1) == pytest.approx(warmed(10), abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("hydrogen", "air", "burns"), [(3, 97, False), (5, 95, True), (70, 30, True), (80, 20, False)]
+)
+def test_the_watch_knows_the_range_in_which_hydrogen_burns(hydrogen, air, burns):
+    sim = simulator(BRISK)
+    sim.gas.cell = {"H2": hydrogen * 1e3, "air": air * 1e3}
+    after(sim, 2).sensor.drive(0.01)
+    assert sim.violations == ["flammable mixture", "flammable mixture heated"] * burns
+
+
+def test_the_watch_sees_high_pressure_mishandled_and_air_in_the_cold():
+    sim = simulator(BRISK, rated_for(100), physical={"gauge_rating": "10 bar"})
+    sim.gas.cell = {"N2": 90e5}
+    pump(sim, 0.01)
+    sim.valves["sample"].switch(True)
+    sim.valves["vent"].switch(True)
+    heat(after(sim, 60), 80.0)
+    after(sim, 2000).gas.scale(0.5)
+    sim.check_cell()
+    assert set(sim.violations) >= {
+        "gauge over its rating",
+        "high pressure at the pump",
+        "pressure let down too fast",
+        "air let into a cold bed",
+        "air in a cryogenic bed",
     }

@@ -20,7 +20,10 @@ from support.processes import write_toml
 from support.rigs import (
     BRISK,
     BY_HAND,
+    CARBON,
+    CRYOSTAT,
     GLASS,
+    HYDROGEN,
     ScriptedOperator,
     assert_safe,
     k_error,
@@ -244,3 +247,59 @@ def test_a_real_campaign_is_not_finished_with_simulated_shots(tmp_path, rig_file
     refusal = pytest.raises(InputError, match="began on a real rig")
     with open_session("sim", tmp_path, index=False) as session, refusal:
         session.resume()
+
+
+def test_each_rig_resumes_only_its_own_campaign(tmp_path, hotbed, monkeypatch):
+    monkeypatch.setenv("HOTBED_INDEX", "off")
+    folder = tmp_path / "data"
+    left, right, third = (
+        write_toml(tmp_path / f"{name}.toml", {"name": name, **BRISK})
+        for name in ("left", "right", "third")
+    )
+    for rig in (left, right):
+        interrupt(rig, folder, first_counted_shot)
+    assert "several rigs" in hotbed("resume", "--data", folder).err
+    assert (
+        "cannot be resumed on the rig 'third'"
+        in hotbed("resume", "--data", folder, "--rig", third).err
+    )
+    assert hotbed("resume", "--data", folder, "--rig", right).status == 0
+    assert hotbed("resume", "--data", folder).status == 0
+    with Store(folder, index=False) as store:
+        pairs = {(run.start["campaign_id"], run.start["rig"]["name"]) for run in store.runs()}
+        assert len(pairs) == [run.kind for run in store.runs()].count("shutdown") == 2
+
+
+def test_an_earlier_campaign_is_listed_and_resumed_by_its_id(
+    tmp_path, rig_file, hotbed, monkeypatch
+):
+    monkeypatch.setenv("HOTBED_INDEX", "off")
+    interrupt(rig_file, tmp_path, first_counted_shot)
+    with open_session(rig_file, tmp_path, index=False) as session:
+        session.run({"sample": {**GLASS, "name": "next"}, "sweep": [sweep_table(repeats=1)]})
+        earlier = session.store.runs()[0].start["campaign_id"][:8]
+    assert f"{earlier} (beads" in hotbed("resume", "--data", tmp_path).out
+    assert hotbed("resume", "--data", tmp_path, "--campaign", "zz").status == 2
+    assert hotbed("resume", "--data", tmp_path, "--campaign", earlier).status == 0
+    assert kinds_of_step(tmp_path)["activated"] == 2
+    assert [point["point"] for point in stored(tmp_path, "points")] == ["1.1", *PLANNED]
+
+
+def test_a_campaign_killed_in_cold_hydrogen_resumes_in_a_process_that_knows_nothing(tmp_path):
+    rig = write_toml(tmp_path / "rig.toml", merged(HYDROGEN, BRISK, CRYOSTAT))
+    hasty = {"pacing": "timetable", "soak": "10 min", "rest": 0, "retakes": 0}
+    sweep = sweep_table("H2", ["77 K"], repeats=1)
+
+    def fail(_name, event):
+        if "shot_rise_K" in event["data"]:
+            shutil.copy(tmp_path / "simulator.json", tmp_path / "as-killed")
+            raise RigFault("a power cut")
+
+    with open_session(rig, tmp_path, index=False) as session, pytest.raises(RigFault):
+        session.RE.subscribe(fail, "event")
+        session.run({"sample": CARBON, "sweep": [sweep], "measurement": hasty})
+    shutil.copy(tmp_path / "as-killed", tmp_path / "simulator.json")
+    with open_session(rig, tmp_path, index=False) as session:
+        assert session.resume()
+        assert_safe(session.rig.sim)
+    assert len(stored(tmp_path, "points")) == 1
