@@ -74,9 +74,7 @@ class Monitor:
             pressure_Pa, seen = self._check_cell(bath_K, regulator_Pa, connected)
             now = self._rig.clock.now()
             self._follow_bath(bath_K)
-            # Above the gauge's range with nothing to go by, it may be anything.
-            lost = not seen and math.isnan(self._pressure_per_K)
-            known_Pa = self._rig.settings.limits.max_pressure if lost else pressure_Pa
+            known_Pa = pressure_Pa if seen else self._most_unseen(pressure_Pa)
             self._observe(known_Pa, fine=not seen or pressure_Pa == regulator_Pa)
             self.last = State(now, bath_K, pressure_Pa, seen, regulator_Pa, math.nan)
             self._judge_pressure(pressure_Pa, regulator_Pa)
@@ -91,11 +89,8 @@ class Monitor:
             if self._lag.is_stale(self._rig.clock.now()):
                 self._glance_at_bath()
             reading = _or_nan(wide)
-            if (
-                vacuum is not None
-                and not reading >= 1e3
-                and vacuum.in_range(fine := _or_nan(vacuum))
-            ):
+            fine = math.nan if vacuum is None or reading >= 1e3 else _or_nan(vacuum)
+            if vacuum is not None and vacuum.in_range(fine):
                 reading = fine
             if wide.in_range(reading):
                 self._observe(reading, fine=False)
@@ -160,6 +155,14 @@ class Monitor:
     def check_if_due(self) -> None:
         if self.seconds_to_check() < 1e-4:
             self.check()
+
+    def _most_unseen(self, inferred_Pa: float) -> float:
+        """Above the gauge's range, the gas law is no bound: the bed may be giving gas off."""
+        rig = self._rig
+        if math.isnan(self._pressure_per_K):
+            return rig.settings.limits.max_pressure
+        closed_in_Pa = 0.0 if rig.is_fed else rig.cell.pressure_at(self.warmest_K)
+        return max(inferred_Pa, min(closed_in_Pa, rig.settings.limits.relief_valve or math.inf))
 
     def _glance_at_bath(self) -> None:
         with suppress(Exception):
@@ -227,6 +230,7 @@ class Monitor:
             inferred = self._rig.regulator2.setpoint_Pa if fed else self._pressure_per_K * bath_K
             if fed:
                 self._pressure_per_K = inferred / bath_K
+            inferred = min(inferred, self._rig.settings.limits.relief_valve or math.inf)
             return (inferred if inferred > pressure else pressure), False
         self._pressure_per_K = pressure / bath_K
         return pressure, seen

@@ -236,7 +236,7 @@ class RigSettings(Settings):
             "regulator 2 gives (physical.regulator2_max)": physical.regulator2_max,
             "the gauges stand (physical.gauge_rating)": physical.gauge_rating
             or (_LOW_PRESSURE_PA if real_gauge else None),
-            "the wide gauge can follow (physical.wide_gauge_max)": max(
+            "the gauges can follow (see physical.wide_gauge_max)": max(
                 0.95 * physical.wide_gauge_max, _LOW_PRESSURE_PA
             ),
         }

@@ -63,7 +63,7 @@ class Estimator:
         protocol = self._rig.protocol
         parts["shutdown"] = self._ramp(protocol.shutdown_temperature) + protocol.shutdown_hold
         if not self._rig.filled_by_hand:
-            parts["shutdown"] += self._leak_test()
+            parts["shutdown"] += self._leak_test() + _PUMP_DOWN_S
         return parts
 
     def leg(self, leg: Leg) -> dict[str, float]:

@@ -133,12 +133,12 @@ def make_room(job: Job, temperature_K: float, share: float = 1.0) -> Plan[None]:
     """Take out what would bring the closed cell past ``share`` of its trip pressure there."""
     rig, least_Pa = job.rig, 2 * job.protocol.base_pressure
     allowed_Pa = share * rig.settings.limits.trip_pressure
-    while not rig.settings.limits.relief_valve:
-        if (warmed_Pa := rig.cell.pressure_at(temperature_K)) <= allowed_Pa:
-            return
+    while (warmed_Pa := rig.cell.pressure_at(temperature_K)) > allowed_Pa:
         found_Pa = (yield from job.look()).pressure_Pa
         if found_Pa <= (1 + GAUGE_STEP) * least_Pa:
-            raise RigFault(f"even when pumped out, {rig.cell.overfull(temperature_K)}")
+            if problem := rig.cell.overfull(temperature_K):
+                raise RigFault(f"even when pumped out, {problem}")
+            return
         wanted_Pa = max(found_Pa * allowed_Pa / warmed_Pa / (1 + 1.5 * GAUGE_STEP), least_Pa)
         if wanted_Pa > rig.settings.lowest_regulated_pressure:
             yield from let_down(job, wanted_Pa)

@@ -22,4 +22,4 @@ class Timeline:
 
     def seconds_left(self, now: float) -> float:
         """NaN when there is no estimate."""
-        return max(self._later_s, 0.0) + max(self._current_ends - now, 0.0)
+        return max(round(self._later_s, 6), 0.0) + max(self._current_ends - now, 0.0)

@@ -142,7 +142,7 @@ def _latest_of(campaigns: list[Interrupted], rig: RigIdentity) -> Interrupted:
 
 
 def _latest_of_any_rig(campaigns: list[Interrupted]) -> Interrupted | None:
-    latest = {each.rig: each for each in campaigns}
+    latest = {each.rig.name: each for each in campaigns}
     waiting = [each for each in latest.values() if not each.is_finished]
     if len(waiting) > 1:
         raise InputError(

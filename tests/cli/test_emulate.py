@@ -14,7 +14,7 @@ from hotbed.analysis.errors import InputError
 from hotbed.devices import RigSettings, load_rig
 from hotbed.devices.drivers.base import DriverSettings
 from hotbed.devices.drivers.registry import DRIVERS
-from hotbed.devices.emulators import Emulators, rehearsal
+from hotbed.devices.emulators import Emulators
 from support.emulated import hardware
 from support.rigs import BRISK, GLASS, sweep_table
 
@@ -120,13 +120,11 @@ def test_a_driver_with_no_emulator_is_refused_and_its_port_never_kept(monkeypatc
     class OtherGauge(DriverSettings):
         port: str
 
-    def with_other_gauge(rig):
-        settings = RigSettings.model_validate(rig)
-        gauges = settings.gauges.model_copy(
-            update={"wide": OtherGauge(driver="other", port="COM9")}
-        )
-        return settings.model_copy(update={"gauges": gauges})
+    devices = RigSettings.devices
 
-    monkeypatch.setattr(rehearsal, "validate", lambda _model, rig, **_: with_other_gauge(rig))
-    with pytest.raises(InputError, match=r"gauges.wide.*'other' has no emulator"):
-        Emulators({})
+    def with_other_gauge(settings):
+        return [*devices(settings), ("gauges.spare", OtherGauge(driver="other", port="COM9"))]
+
+    monkeypatch.setattr(RigSettings, "devices", with_other_gauge)
+    with pytest.raises(InputError, match=r"gauges.spare.*'other' has no emulator"):
+        Emulators(hardware())

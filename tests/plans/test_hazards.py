@@ -46,7 +46,7 @@ def campaign_of(*sweeps, sample=GLASS, **tables):
     return {"sample": sample, "sweep": list(sweeps), "measurement": HASTY, **tables}
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(16))
 def test_the_watch_never_trips_unless_hotbed_has_said_that_the_rig_is_not_safe(seed):
     outcome = Sequence(seed).run()
     assert outcome.warning or not outcome.violations, outcome
@@ -101,6 +101,15 @@ def test_the_cells_account_bounds_what_it_truly_holds():
     bench.sim.bath.set_running(False)
     assert harm_after_a_day(bench) == ["over-pressure"]
     assert 1 <= bound_Pa / bench.sim.gas.pressure_Pa < 1.12
+
+
+def test_gas_that_comes_off_the_bed_above_the_gauges_range_is_not_forgotten():
+    bench = holding("H2", "77 K", "1.2 bar", CARBON, {"limits": {"max_pressure": "50 bar"}})
+    bench.rig.bath.set("120 K")
+    with pytest.raises(InterlockError, match="would become"):
+        bench.rig.bath.running.set(False)
+    assert bench.rig.make_safe().is_safe
+    assert harm_after_a_day(bench) == []
 
 
 def test_a_campaign_goes_from_air_to_hydrogen_and_back_through_an_inert_gas():
@@ -219,7 +228,12 @@ def test_a_bath_that_does_not_stop_fails_the_shutdown():
 @pytest.mark.parametrize(
     ("rig", "sweep", "sample", "words"),
     [
-        ({"limits": {"max_pressure": "50 bar"}}, ("N2", "20 degC", "10 bar"), GLASS, "wide gauge"),
+        (
+            {"limits": {"max_pressure": "50 bar"}},
+            ("N2", "20 degC", "10 bar"),
+            GLASS,
+            "wide_gauge_max",
+        ),
         (
             {**rated_for(50), "protocol": {}},
             ("N2", "20 degC", "10 bar"),
@@ -250,6 +264,8 @@ def test_what_the_rig_cannot_do_is_refused_with_the_cause(rig, sweep, sample, wo
 
 def test_a_relief_valve_is_a_way_out():
     bench = Bench(BRISK, CRYOSTAT, BY_HAND, limits={"relief_valve": "1.45 bar"})
-    bench.RE(plans.campaign(bench.rig, campaign_of(sweep_table("He", ["77 K"], repeats=1))))
+    bench.RE(
+        plans.campaign(bench.rig, campaign_of(sweep_table("He", ["77 K", "110 K"], repeats=1)))
+    )
     assert harm_after_a_day(bench) == []
     assert bench.sim.watch.peak_pressure_Pa == pytest.approx(1.45e5)

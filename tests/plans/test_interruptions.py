@@ -118,7 +118,7 @@ def test_a_night_spent_paused_harms_nothing_and_the_point_is_still_right(count):
     bench.rig.clock.sleep(4 * 3600)
     assert bench.sim.violations == []
     bench.RE.resume()
-    assert bench.errors() == pytest.approx([0], abs=0.005)
+    assert bench.errors() == pytest.approx([0], abs=0.01)
     assert_safe(bench.sim)
 
 

@@ -133,16 +133,14 @@ def test_an_operator_who_cannot_be_told_does_not_hold_up_the_safe_state():
 
 
 @pytest.mark.parametrize(
-    ("temperature", "pressure", "spared"),
-    [("120 degC", "1 kPa", True), ("22 degC", "20 Pa", True), ("-30 degC", "1.4 bar", False)],
+    ("temperature", "pressure"),
+    [("120 degC", "1 kPa"), ("22 degC", "20 Pa"), ("-30 degC", "1.4 bar")],
 )
-def test_a_fresh_process_with_a_dead_gauge_vents_only_a_cell_that_may_need_it(
-    temperature, pressure, spared
-):
+def test_a_fresh_process_with_a_dead_gauge_pumps_and_lets_no_air_in(temperature, pressure):
     crashed = Bench(BRISK)
     crashed.RE(plans.purge(crashed.rig))
     crashed.RE(plans.settle(crashed.rig, temperature, pressure))
     crashed.sim.inject(Fault(kind="dead_gauge", device="wide"))
     load_rig(rig_settings(BRISK), sim=crashed.sim).make_safe()
     assert_safe(crashed.sim)
-    assert (crashed.sim.gas.pressure_Pa < 2e3) == spared
+    assert crashed.sim.gas.pressure_Pa < 2e3
