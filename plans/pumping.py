@@ -4,7 +4,7 @@ import math
 
 from hotbed.analysis.units import show_duration, show_pressure
 from hotbed.devices import RigFault
-from hotbed.devices.cell import ROOM_AIR
+from hotbed.devices.cell import ROOM_AIR, UNKNOWN
 from hotbed.devices.interlocks import BRIEF_S
 from hotbed.devices.monitor import State
 from hotbed.devices.plumbing import MAX_PULSE_S
@@ -38,7 +38,7 @@ def select_gas(job: Job, gas: str) -> Plan[None]:
     rig, valves = job.rig, job.rig.valves
     if not gas:
         raise RigFault("the cell's gas is no longer known: air may have leaked in")
-    if rig.supply.selected == gas and ROOM_AIR not in rig.cell.line:
+    if rig.supply.selected == gas and rig.cell.line.isdisjoint({ROOM_AIR, UNKNOWN}):
         return
     yield from job.switch(False, valves.shutoff, valves.sample)
     if rig.supply.selected != gas:
