@@ -179,8 +179,10 @@ class Interlocks:
         if "vent" in opened and setpoint_Pa > self._limits.max_pump_inlet:
             raise InterlockError("close the vent valve before feeding a high pressure")
         heading_K = rig.bath.target_K or rig.monitor.bath_K
-        # Gas condenses on the wall, which is as cold as the bath.
-        self._stays_a_gas({bottle}, min(heading_K, rig.monitor.bath_K), setpoint_Pa)
+        # Gas condenses on the wall, and in a bed that may still be cryogenic under a warm bath.
+        coldest_K = rig.monitor.coldest_K
+        coldest_K = coldest_K if coldest_K < CRYOGENIC_K else rig.monitor.bath_K
+        self._stays_a_gas({bottle}, min(heading_K, coldest_K), setpoint_Pa)
         if rig.tended or self._limits.relief_valve:
             return
         heading_K = rig.bath.target_K or rig.settings.physical.room_temperature

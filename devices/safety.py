@@ -7,8 +7,10 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from hotbed.analysis.units import show_pressure, show_temperature
+from hotbed.devices.cell import ROOM_AIR
 from hotbed.devices.drivers.manual import ManualSwitch
 from hotbed.devices.errors import RigFault
+from hotbed.devices.limits import CRYOGENIC_K
 from hotbed.devices.outlets import Outlet
 from hotbed.devices.plumbing import Switch
 from hotbed.devices.tasks import Task
@@ -137,6 +139,8 @@ class Securing:
             self._danger("the cell may have passed its pressure limit", "inspect the cell")
         if monitor.bath_K > self._limits.max_temperature:
             self._danger("the bath has passed the cell's temperature limit", "inspect the cell")
+        if ROOM_AIR in rig.cell.gases and monitor.coldest_K < CRYOGENIC_K:
+            self._danger("air has got into the cold bed", "find the leak")
         if rig.cell.air_in_fuel:
             self._danger("air has got into the hydrogen", "keep sparks away and find the leak")
 

@@ -148,7 +148,7 @@ class Job:
     def set(self, device: Any, value: Any) -> Plan[None]:
         """Move a device and wait for it."""
         yield from self._finish(Msg("set", device, value, group="hotbed"))
-        while self.rig.desk.done:
+        while self._in_run and self.rig.desk.done:
             instruction = self.rig.desk.done.pop(0)
             pressure = (yield from self.look()).pressure_Pa
             detail = f"{instruction} The cell then read {show_pressure(pressure)}."

@@ -8,7 +8,7 @@ from hotbed.analysis.beds import gas_properties
 from hotbed.analysis.errors import InputError
 from hotbed.analysis.units import show_pressure, show_temperature
 from hotbed.devices import RigFault, RigSettings
-from hotbed.devices.limits import FLAMMABLE
+from hotbed.devices.limits import CRYOGENIC_K, FLAMMABLE
 from hotbed.plans import pumping
 from hotbed.plans.holding import Hold, Regulated, fail_as_leak, ramp, rest
 from hotbed.plans.job import Job, Plan
@@ -135,6 +135,8 @@ def activate(job: Job, activation: Activation, gas: str) -> Plan[None]:
 
 def condensation(job: Job, gas: str, temperature_K: float) -> str | None:
     """Why a purge would leave liquid in a bed this cold, or None."""
+    if gas == "air" and temperature_K < CRYOGENIC_K:
+        return f"air may not be in a bed below {CRYOGENIC_K:g} K"
     try:
         gas_properties(gas, temperature_K, job.protocol.purge_pressure)
     except InputError as error:

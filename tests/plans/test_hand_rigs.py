@@ -5,7 +5,7 @@ import pytest
 from hotbed import plans
 from hotbed.devices import RigFault
 from hotbed.devices.sim.settings import Fault
-from support.rigs import BRISK, BY_HAND, Bench, assert_closed_up
+from support.rigs import BRISK, BY_HAND, GLASS, Bench, assert_closed_up, sweep_table
 
 HAND_REGULATOR = {"regulator2": {"driver": "manual"}}
 
@@ -31,6 +31,13 @@ def test_a_pressure_that_was_only_inferred_is_not_trusted_by_the_safe_state():
     with pytest.raises(RigFault, match="runaway regulator"):
         bench.RE(plans.settle(bench.rig, "30 degC"))
     assert bench.sim.gas.pressure_Pa < 1.33e5
+
+
+def test_a_hand_move_at_the_prompt_is_recorded_by_the_next_campaign():
+    bench = Bench(BRISK, BY_HAND)
+    bench.rig.pump.set(True)
+    bench.RE(plans.campaign(bench.rig, {"sample": GLASS, "sweep": [sweep_table(repeats=1)]}))
+    assert bench.steps("operator")[0]["detail"].startswith("Start the pump")
 
 
 def cold_and_full():
