@@ -110,7 +110,7 @@ def run_main_job(rows, scratch):
         hotbed("import", *files, "--data", data, "--material", state, *ASSUMED_BED)
     hotbed("replay", "--data", data)
     with Store(data) as store:
-        stored = sum(len(header.table("reduced")) for header in store.db())
+        stored = sum(run["reduced"].read()["k"].size for run in store.db.values())
     fits = json.loads(
         hotbed("fit", data, "--free", "ks0", "--conductivity", "conduction", "--json")
     )

@@ -5,6 +5,7 @@ Run: python benchmarks/reduction_accuracy.py
 
 import os
 import sys
+from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
@@ -44,6 +45,24 @@ def sample_files():
         errors = (*shots.errors(layered, bed), *shots.errors(iso, bed))
         flags = ", ".join(layered.flags) + ("" if layered.valid else " (invalid)")
         yield name, f"{bed.k:g}", *map(percent, errors), flags
+
+
+def departures():
+    kinds = defaultdict(list)
+    for folder in ("imperfect", "slabs"):
+        for shot, row in shots.with_answers(folder):
+            kinds[row.get("departure", "slab")].append(
+                (reduce_transient(shot), float(row["k_W_mK"]))
+            )
+    for name, cases in kinds.items():
+        named = [abs(result.k_conduction / k - 1) for result, k in cases if result.k_conduction > 0]
+        yield (
+            name,
+            percent(max((result.k / k - 1 for result, k in cases), key=abs)),
+            percent(np.median([result.u_k / result.k for result, _ in cases]), ".1f"),
+            sum(result.valid and abs(result.k - k) < 2 * result.u_k for result, k in cases),
+            f"{len(named)}, within {percent(max(named), '.2f')}" if named else 0,
+        )
 
 
 def variations():
@@ -87,6 +106,8 @@ def wrong_cover():
 
 
 if __name__ == "__main__":
+    held = ("Valid and within 2 u_k", "With k_conduction")
+    table(("Departure", "Worst k", "Median u_k", *held), departures())
     errors = ("layered k", "layered α", "iso k", "iso α")
     table(("File", "k, W/(m K)", *errors, "Flags of layered"), sample_files())
     table(("Shot", "Worst k", "Worst α", "Invalid"), variations())
