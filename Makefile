@@ -1,7 +1,7 @@
 # Each target does its own set-up, into .venv.
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
-FOLDERS := analysis cli devices plans profiles store
+FOLDERS := analysis cli core devices plans profiles store
 # The install is a tree of links, so it is made again whenever the list of files changes.
 FILES := $(shell find $(FOLDERS) -type f -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check \

@@ -4,21 +4,15 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from hotbed.analysis.errors import InputError
-
-#: Stamped on each run, by the plans and by the store.
-FORMAT_VERSION = 1
-#: Rises whenever the same curve would give another result. A run without it was reduced by 1.
-REDUCTION_VERSION = 2
-
-Document = tuple[str, dict[str, Any]]
+from hotbed.core.errors import InputError
+from hotbed.core.records import Document, Stream, read_start
 
 
 @dataclass
 class Run:
     """The start and stop documents, and each stream as a list of event data with ``time`` added.
 
-    ``stop`` is None while the run is open, and after a crash.
+    ``start`` is as ``read_start`` gives it. ``stop`` is None while the run is open, and after a crash.
     """
 
     start: dict[str, Any]
@@ -31,7 +25,7 @@ class Run:
 
     @property
     def kind(self) -> str:
-        """preparation, sweep, shutdown, replay or import; empty for a plan of the user's own."""
+        """One of ``RunKind``; empty for a plan of the user's own."""
         return str(self.start.get("kind") or "")
 
     @classmethod
@@ -41,11 +35,12 @@ class Run:
         name, start = next(pairs, ("", {}))
         if name != "start":
             raise InputError("a run's documents must begin with its start document")
-        run = cls(dict(start))
+        run, descriptors = cls(dict(start)), []
         stream_of: dict[str, list[dict[str, Any]]] = {}
         for name, document in single_events(pairs):
             if name == "descriptor":
-                stream = run.streams.setdefault(document.get("name", "primary"), [])
+                descriptors.append(document)
+                stream = run.streams.setdefault(document.get("name", Stream.PRIMARY.value), [])
                 stream_of[document["uid"]] = stream
             elif name == "event" and document["descriptor"] in stream_of:
                 event = {**document["data"], "time": document["time"]}
@@ -54,6 +49,7 @@ class Run:
                 run.stop = dict(document) or None
             elif name == "start":
                 raise InputError(f"run {run.uid}: its documents hold a second start document")
+        run.start = read_start(start, descriptors)
         return run
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from hotbed.analysis.errors import InputError
 from hotbed.analysis.transient.sensor import Sensor
+from hotbed.core.atomic import replacing
 
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 64 * 1024
@@ -69,14 +70,11 @@ def write_sensor(sensor: Sensor, path: Path, evidence: dict[str, Any]) -> None:
         text = json.dumps({**head, "evidence": evidence}, indent=2)
     else:
         text = "\n".join([*_toml_lines(head), "", "[evidence]", *_toml_lines(evidence)])
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
     try:
-        draft.write_text(text + "\n", encoding="utf-8", errors="replace")
-        draft.replace(path)
+        with replacing(path) as draft:
+            draft.write_text(text + "\n", encoding="utf-8", errors="replace")
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from error
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _toml_lines(values: dict[str, Any]) -> list[str]:

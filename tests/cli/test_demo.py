@@ -14,7 +14,7 @@ from hotbed.store import Store
 from support.rigs import k_error
 
 ROOT = Path(__file__).parents[2]
-FOLDERS = ("analysis", "cli", "devices", "plans", "profiles", "store")
+FOLDERS = ("analysis", "cli", "core", "devices", "plans", "profiles", "store")
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
 # Puts the installed copy, and only that, behind the name hotbed.
 LAUNCH = """
