@@ -12,7 +12,8 @@ from hotbed.core.records import Document, Stream, read_start
 class Run:
     """The start and stop documents, and each stream as a list of event data with ``time`` added.
 
-    ``start`` is as ``read_start`` gives it. ``stop`` is None while the run is open, and after a crash.
+    ``start`` is as ``read_start`` gives it. ``stop`` is None while the run is open, and after
+    a crash.
     """
 
     start: dict[str, Any]

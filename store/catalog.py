@@ -18,6 +18,7 @@ from tiled.queries import KeysFilter
 
 from hotbed.analysis.errors import HotbedError
 from hotbed.analysis.runs import Document, Run, single_events
+from hotbed.core.records import read_start
 from hotbed.store.journal import Entry, read_documents
 
 # Added to a run's metadata last of all. A run without it was cut short, and is written again.
@@ -97,7 +98,9 @@ class Catalog:
         node = Container.__getitem__(self.client, entry.uid)
         if any("may be duplicated" in note for note in node.metadata.get("notes", ())):
             raise HotbedError(f"run {entry.uid}: the connection broke while it was being sent")
-        seal = {"journal_bytes": entry.size, "interrupted": entry.stop is None}
+        seal: dict[str, Any] = {"journal_bytes": entry.size, "interrupted": entry.stop is None}
+        if "kind" not in entry.start:
+            seal["start"] = entry.start  # A stock plan's setup is in a descriptor, far to fetch.
         node.update_metadata(metadata={_SEAL: seal}, drop_revision=True)
 
     def discard(self, uid: str) -> None:
@@ -122,7 +125,9 @@ class Catalog:
 
 
 def _start_and_stop(metadata: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any] | None]:
-    return metadata["start"], None if metadata[_SEAL]["interrupted"] else metadata["stop"]
+    seal = metadata[_SEAL]
+    start = seal.get("start") or read_start(metadata["start"])
+    return start, None if seal["interrupted"] else metadata["stop"]
 
 
 def _read_events(stream: Any, arrays: bool) -> list[dict[str, Any]]:

@@ -11,13 +11,14 @@ import os
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
 import orjson
 
 from hotbed.analysis.errors import InputError
-from hotbed.analysis.runs import FORMAT_VERSION, Document
+from hotbed.core.records import FORMAT_VERSION, Document, read_start
 from hotbed.store.locks import is_held
 
 JOURNAL = "journal"
@@ -26,6 +27,8 @@ MAX_LINE_BYTES = 256 * 2**20
 _FILE_NAME = re.compile(r"(\d+)-.+\.jsonl")
 _EVENT = b'{"name":"event","doc":{"descriptor":"'
 _TAIL_BYTES = 2**13
+# A stock plan's run is listed with its bridge's setup, if that comes within so many lines.
+_EARLY_LINES = 10_000
 _REQUIRED: dict[str, dict[str, Any]] = {
     "start": {"uid": str, "time": int | float},
     "descriptor": {"uid": str, "data_keys": dict},
@@ -124,10 +127,17 @@ def _read_entry(path: Path) -> Entry | None:
                 logger.warning("%s, line 1: not a start document; this run is left out", path)
             return None
         check_version(first.get("format_version", FORMAT_VERSION), path)
-        check_version(first["doc"].get("format_version", FORMAT_VERSION), path)
+        start = read_start(first["doc"], _early_descriptors(file))
+        check_version(start.get("format_version", FORMAT_VERSION), path)
         size = file.seek(0, os.SEEK_END)
         stop = _find_stop(file, size)
-    return Entry(path, first["doc"], stop, live and stop is None, size)
+    return Entry(path, start, stop, live and stop is None, size)
+
+
+def _early_descriptors(file: IO[bytes]) -> Iterator[dict[str, Any]]:
+    for line in islice(iter(lambda: file.readline(MAX_LINE_BYTES), b""), _EARLY_LINES):
+        if line.startswith(b'{"name":"descriptor"') and (parsed := _parse(line)):
+            yield parsed["doc"]
 
 
 def _refuse_if_newer(line: bytes, path: Path) -> None:
