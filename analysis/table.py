@@ -85,6 +85,7 @@ COLUMNS = (
     TableColumn("method", "text", "measuring technique", default="plane_source"),
     TableColumn("k_conduction_W_mK", "conductivity", "k without delayed uptake", _K_UNITS),
     TableColumn("u_k_conduction_W_mK", "conductivity", "uncertainty of k_conduction", _K_UNITS),
+    TableColumn("u_porosity_shared", "fraction", "share of u_porosity from particle density", "1"),
 )
 
 # Neither a workbook nor NetCDF can hold these.

@@ -9,6 +9,7 @@ import typer
 
 from hotbed.analysis.errors import InputError
 from hotbed.cli import file_options as given
+from hotbed.cli.filters import Where, Without
 from hotbed.cli.output import DataFolder, printable
 
 if TYPE_CHECKING:
@@ -44,16 +45,22 @@ def import_files(
     thickness: given.Thickness = None,
     backing_k: given.BackingK = None,
     backing_rho_c: given.BackingRhoC = None,
+    filling: given.Filling = None,
+    columns: given.Columns = None,
+    half_space: given.HalfSpace = False,
 ) -> None:
-    """Store outside measurements as runs. What the folder already holds is not added again."""
+    """Store outside measurements as runs. What the folder already holds is not added again.
+
+    A file that is imported again keeps the options that it had, but for those given now.
+    """
     from hotbed.analysis.transient.flags import assumptions
     from hotbed.store import Store
+    from hotbed.store.journal import JOURNAL
+    from hotbed.store.reimports import earlier_options, what_changed
 
-    method = given.method_name(method or "layered")
+    method = method and given.method_name(method)
     if method == "iso":
         raise InputError("--method iso: import first, then run hotbed replay --method iso")
-    if method == "layered" and (rho_c or window):
-        raise InputError("--rho-c and --window are for other methods than the plane source")
     options = given.read_options(
         sample=sample,
         material=material,
@@ -72,21 +79,44 @@ def import_files(
         thickness=thickness,
         backing_k=backing_k,
         backing_rho_c=backing_rho_c,
+        filling=filling,
+        columns=columns,
     )
+    options |= {name: v for name, v in (("method", method), ("half_space", half_space)) if v}
     notes: dict[str, None] = {}
     with ExitStack() as stack:
         # Opened late, so that bad files leave no empty folder behind.
         store = cache(lambda: stack.enter_context(Store(data)))
 
         def import_file(path: Path) -> None:
-            found = _read(path, method, options)
+            exists = (Path(data).expanduser() / JOURNAL).is_dir()
+            earlier = earlier_options(store(), path) if exists else None
+            used = (earlier or {}) | options
+            if "sensor" in options and "radius_m" not in options:
+                used.pop("radius_m", None)  # It would override the new sensor's own.
+            found = _read(path, **used)
+            before = None if earlier is None or used == earlier else store().table()
             if isinstance(found, list):
-                uids, read = store().import_transients(found, path), _count(len(found), "transient")
+                uids, read = (
+                    store().import_transients(found, path, used),
+                    _count(len(found), "transient"),
+                )
                 notes.update(dict.fromkeys(note for shot in found for note in assumptions(shot)))
             else:
-                uids, read = store().import_table(found, path), _count(found.valid.size, "row")
+                uids, read = (
+                    store().import_table(found, path, used),
+                    _count(found.valid.size, "row"),
+                )
             added = f"added {_count(len(uids), 'run')}" if uids else "already there; nothing added"
             print(printable(f"{path}: {read}, {added}"))
+            if uids and earlier is not None and before is not None:
+                changes = what_changed(before, store().table())
+                told = {change.split()[0] for change in changes}
+                changes += [
+                    key for key in options if key not in told and used[key] != earlier.get(key)
+                ]
+                kept = ", ".join(key for key in used if key not in options)
+                print(printable(f"  Changed: {'; '.join(changes)}.{kept and f' Kept: {kept}.'}"))
 
         all_good = given.for_each_file(files, import_file)
     for note in notes:
@@ -95,8 +125,13 @@ def import_files(
         raise typer.Exit(2)
 
 
-def _read(path: Path, method: str, options: dict[str, Any]) -> "list[Transient] | xr.Dataset":
+def _read(path: Path, method: str = "layered", **options: Any) -> "list[Transient] | xr.Dataset":
     if method in given.PLANE_SOURCE:
+        if {"rho_c", "window_s", "half_space"} & set(options):
+            raise InputError(
+                f"{path}: --rho-c, --window and --half-space are for other methods than the "
+                "plane source"
+            )
         from hotbed.analysis.files.measurements import read_measurements
 
         return read_measurements(path, **options)
@@ -114,13 +149,18 @@ def _count(number: int, noun: str) -> str:
 def export(
     out: Annotated[Path, typer.Argument(metavar="OUT", help="A .csv, .xlsx or .nc file to write.")],
     data: DataFolder,
+    where: Where = None,
+    without: Without = None,
 ) -> None:
     """Write the measurement table to a file. It is in SI units, and names each row's run."""
     from hotbed.analysis.files import write_table
+    from hotbed.analysis.selection import select_rows
     from hotbed.store import load_table
 
     table = load_table(data)
     if not table.valid.size:
         raise InputError(f"{data}: holds no measurements yet")
+    # The file marks its simulated rows, so whatever reads it can still keep them apart.
+    table = select_rows(table, where or (), without or (), include_simulated=True).drop_vars("row")
     write_table(table, out)
     print(printable(f"Wrote {_count(table.valid.size, 'row')} to {out}"))

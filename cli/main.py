@@ -23,6 +23,7 @@ COMMANDS = {
     "status": "stored:status",
     "runs": "stored:runs",
     "replay": "stored:replay",
+    "amend": "amend:amend",
     "index": "stored:index",
     "publish": "stored:publish",
     "reduce": "reduce:reduce",

@@ -19,7 +19,9 @@ def runs(
     gas: Annotated[str | None, typer.Option(metavar="NAME", help="Only this gas.")] = None,
     kind: Annotated[
         str | None,
-        typer.Option(metavar="K", help="preparation, sweep, shutdown, replay or import."),
+        typer.Option(
+            metavar="K", help="preparation, sweep, shutdown, replay, import or amendment."
+        ),
     ] = None,
     campaign: Annotated[
         str | None, typer.Option(metavar="ID", help="Only this campaign_id, as --json gives it.")
@@ -143,6 +145,7 @@ def _run_row(run: dict[str, Any]) -> tuple[str, ...]:
     notes = [
         "simulated" if run["simulated"] else "",
         f"of {run['source_uid'][:8]}" if run["source_uid"] else "",
+        run["summary"],
         run["reason"],
     ]
     started = time.strftime("%Y-%m-%d %H:%M", time.localtime(run["time"]))

@@ -1,9 +1,10 @@
-"""Which result stands for each shot, once runs have been replayed or imported again."""
+"""Which result stands for each shot, once runs have been replayed, imported again or amended."""
 
 from collections.abc import Collection, Iterator
 from typing import Any
 
 from hotbed.analysis.runs import Run
+from hotbed.store.corrections import SAMPLE_KEYS, Corrections
 from hotbed.store.reducing import is_complete, recalibrate, reduce_missing
 from hotbed.store.source import RunInfo, Source
 
@@ -13,7 +14,8 @@ RESULT_STREAMS = ("reduced", "points")
 def current_runs(
     source: Source, streams: Collection[str] | None = None, arrays: bool = True
 ) -> Iterator[Run]:
-    listed = source.runs()
+    listed = source._list()
+    corrections = Corrections(run.start for run in listed)
     replays = newest_replays(listed)
     owners = {curve: run.uid for run in listed for curve in imported_curves(run)}
     outdated = replaced_imports(listed)
@@ -24,6 +26,11 @@ def current_runs(
             run = _as_replayed(source, info.uid, replays[info.uid].uid, streams, arrays)
         elif not is_complete(run := source._fetch(info.uid, streams, arrays)):
             run = reduce_missing(run if arrays else source._fetch(info.uid, streams))
+        amended = corrections.start(info.start)
+        # A replay holds the sample as it stood then, which may since have been amended again.
+        run.start = {key: value for key, value in run.start.items() if key not in SAMPLE_KEYS}
+        run.start.update({key: amended[key] for key in SAMPLE_KEYS if key in amended})
+        corrections.streams(info.start, run)
         curves = imported_curves(info)
         replaced = {shot for shot, curve in enumerate(curves, 1) if owners[curve] != info.uid}
         if replaced:

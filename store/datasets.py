@@ -12,6 +12,7 @@ from hotbed.analysis.memory import collector_paused
 from hotbed.analysis.runs import Run
 from hotbed.analysis.table import make_table
 from hotbed.store.current import current_runs
+from hotbed.store.facts import density_share
 from hotbed.store.reducing import results_by_shot, shots_of
 from hotbed.store.source import Source
 
@@ -50,14 +51,22 @@ def stream_dataset(run: Run, stream: str) -> xr.Dataset:
 def measurement_table(source: Source) -> xr.Dataset:
     rows: list[dict[str, Any]] = []
     simulated: dict[str, None] = {}
+    credits: dict[str, None] = {}
     series_owner: dict[str, str] = {}
     for run in current_runs(source, ("primary", "reduced", "measurements"), arrays=False):
         added = [*_shot_rows(run), *_imported_rows(run, series_owner)]
         rows += added
         if run.start.get("simulated"):
-            simulated.update(dict.fromkeys(row["run_uid"] for row in added))
+            # An imported export may be only partly simulated.
+            named = run.start.get("simulated_runs")
+            uids = (row["run_uid"] for row in added)
+            simulated.update(dict.fromkeys(u for u in uids if not named or u in named))
+        if added and run.start.get("credit"):
+            credits[run.start["credit"]] = None
     table = make_table(rows)
     table.attrs["source"] = source.name
+    if credits:
+        table.attrs["credit"] = "; ".join(credits)
     if simulated:
         table.attrs["simulated"] = 1
         table.attrs["simulated_runs"] = ";".join(simulated)
@@ -73,6 +82,7 @@ def _shot_rows(run: Run) -> Iterator[dict[str, Any]]:
         material=start.get("material") or sample.get("material") or start.get("sample"),
         run_uid=run.uid,
     )
+    common["u_porosity_shared"] = sample.get("u_porosity_shared", density_share(start))
     for shot in shots_of(run):
         result = results.get(shot["shot"])
         if result is None or shot.get("role") == "trial":

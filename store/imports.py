@@ -12,6 +12,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from hotbed.analysis.credit import credit_of
 from hotbed.analysis.files.details import is_given
 from hotbed.analysis.runs import REDUCTION_VERSION
 from hotbed.analysis.table import COLUMNS
@@ -22,6 +23,7 @@ from hotbed.store.compose import NewRun, compose
 from hotbed.store.current import imported_curves, replaced_imports
 from hotbed.store.folder import Folder
 from hotbed.store.reducing import Event, reduce_shot, reduced_event
+from hotbed.store.reimports import options_record, provenance
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -52,25 +54,31 @@ class _Shot:
 
 
 def transient_runs(
-    folder: Folder, transients: Iterable[Transient], source: str | os.PathLike[str]
+    folder: Folder,
+    transients: Iterable[Transient],
+    source: str | os.PathLike[str],
+    options: Mapping[str, Any] | None = None,
 ) -> Iterator[NewRun]:
     """One run for each stretch of new transients with the same sample, gas and sensor."""
     name = Path(source).name
     standing = {c: content for run in folder.runs() for c, content in imported_curves(run).items()}
-    known = set(standing.values())
+    known, cited = set(standing.values()), _cited(folder, source, options)
     shots = [shot for shot in _shots(transients, name) if shot.content not in known]
     for start, stretch in groupby(shots, lambda shot: shot.start):
         group = list(stretch)
         primary = [{**s.event, "shot": n, "time": time.time()} for n, s in enumerate(group, 1)]
         reduced = [reduced_event(event, reduce_shot(event, start)) for event in primary]
         curves = [[shot.curve, shot.content] for shot in group]
-        metadata = {**start, **_provenance(source), "curves": curves}
+        metadata = {**start, **cited, "curves": curves}
         metadata["reduction_version"] = REDUCTION_VERSION
         yield compose(metadata, {"primary": primary, "reduced": reduced})
 
 
 def table_runs(
-    folder: Folder, table: "xr.Dataset", source: str | os.PathLike[str]
+    folder: Folder,
+    table: "xr.Dataset",
+    source: str | os.PathLike[str],
+    options: Mapping[str, Any] | None = None,
 ) -> Iterator[NewRun]:
     """One run with the new rows, if there are any.
 
@@ -78,7 +86,7 @@ def table_runs(
     """
     columns = {c.name: table[c.name].values.tolist() for c in COLUMNS if c.name in table}
     given = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-    origin = {**_provenance(source), "source_rows": len(given)}
+    origin = {**provenance(source), "source_rows": len(given)}
     listed = folder.runs()
     replaced = replaced_imports(listed)
     tables = [
@@ -118,7 +126,9 @@ def table_runs(
         "simulated": bool(table.attrs.get("simulated")),
         **({"replaces": earlier} if earlier else {}),
     }
-    yield compose(metadata | origin, {"measurements": rows})
+    if table.attrs.get("simulated_runs"):
+        metadata["simulated_runs"] = table.attrs["simulated_runs"]
+    yield compose(metadata | origin | _cited(folder, source, options), {"measurements": rows})
 
 
 def _lacking(rows: list[Event], held: Iterable[Counter[str]]) -> list[Event]:
@@ -173,14 +183,11 @@ def _start(transient: Transient) -> dict[str, Any]:
     }
 
 
-def _provenance(source: str | os.PathLike[str]) -> dict[str, str]:
-    """The file's name without its folder, which means nothing on another computer."""
-    path = Path(source)
-    cited = {"kind": "import", "plan_name": "import", "source_file": path.name}
-    if path.is_file():
-        with path.open("rb") as file:
-            cited["source_sha256"] = hashlib.file_digest(file, "sha256").hexdigest()
-    return cited
+def _cited(
+    folder: Folder, source: str | os.PathLike[str], options: Mapping[str, Any] | None
+) -> dict[str, Any]:
+    credit = {"credit": text} if (text := credit_of(Path(source))) else {}
+    return {**provenance(source), **credit, **options_record(folder, source, options)}
 
 
 def _shared(rows: list[Event], key: str) -> str:

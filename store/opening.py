@@ -22,6 +22,10 @@ def load_table(source: str | os.PathLike[str]) -> "xr.Dataset":
     if is_url(source) or Path(source).expanduser().is_dir():
         with open_source(source) as opened:
             return opened.table()
+    from hotbed.analysis.credit import credit_of
     from hotbed.analysis.files import read_table
 
-    return read_table(Path(source))
+    table = read_table(Path(source))
+    if credit := credit_of(Path(source)):
+        table.attrs["credit"] = credit
+    return table

@@ -13,6 +13,7 @@ from hotbed.analysis.runs import REDUCTION_VERSION, Run
 from hotbed.analysis.transient import Reduction
 from hotbed.analysis.transient.shots import point_record
 from hotbed.store.compose import NewRun, compose
+from hotbed.store.corrections import SAMPLE_KEYS
 from hotbed.store.current import newest_replays
 from hotbed.store.folder import Folder
 from hotbed.store.journal import read_documents
@@ -23,7 +24,7 @@ from hotbed.store.source import RunInfo
 # Starting the workers costs as much as replaying a journal of this size: about 1,000 shots.
 PARALLEL_FROM_BYTES = 30 * 2**20
 
-_INHERITED = ("sample", "sample_info", "material", "gas", "campaign_id", "simulated")
+_INHERITED = (*SAMPLE_KEYS, "gas", "campaign_id", "simulated")
 
 _Shots = list[tuple[int, Reduction]]
 

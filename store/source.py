@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 from typing import TYPE_CHECKING, Any, Self
 
+from hotbed.analysis.amendments import AMENDMENT
 from hotbed.analysis.errors import InputError
 from hotbed.analysis.runs import Run
+from hotbed.store.corrections import SAMPLE_KEYS, Corrections
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -49,6 +51,7 @@ class RunInfo:
 
     def record(self) -> dict[str, Any]:
         """The object that ``hotbed runs --json`` prints."""
+        amends = self.kind == AMENDMENT
         return {
             "uid": self.uid,
             "kind": self.kind,
@@ -59,7 +62,8 @@ class RunInfo:
             "campaign_id": self.start.get("campaign_id") or "",
             "simulated": bool(self.start.get("simulated")),
             "source_uid": self.start.get("source_uid"),
-            "reason": (self.stop or {}).get("reason") or "",
+            "summary": self.start.get("summary", "") if amends else "",
+            "reason": (self.start if amends else self.stop or {}).get("reason") or "",
         }
 
     def __repr__(self) -> str:
@@ -92,6 +96,7 @@ class Source(ABC):
         """The runs that match, in the order written. Names match in any letter case.
 
         Dates are local, as in ``"2025-03-14"``; ``until`` a date includes that whole day.
+        Each run's sample is as amended; ``load`` gives a run as it was stored.
         """
         wanted = {"sample": sample, "gas": gas, "kind": kind, "campaign_id": campaign}
         names = {key: name.casefold() for key, name in wanted.items() if name is not None}
@@ -99,7 +104,7 @@ class Source(ABC):
         latest = float("inf") if until is None else _seconds(until, "until")
         return [
             run
-            for run in self._list()
+            for run in self._amended()
             if earliest <= run.time <= latest
             and all(str(run.start.get(key) or "").casefold() == names[key] for key in names)
         ]
@@ -111,7 +116,7 @@ class Source(ABC):
         return reduce_missing(self._fetch(self._resolve(uid)))
 
     def current_runs(self) -> Iterator[Run]:
-        """Every run but the replays, one at a time, as the table sees it.
+        """Every run but the replays, one at a time, as the table sees it: amended.
 
         A replayed run has its newest replay's uid, settings and results, with its own curves
         and log; ``start["source_uid"]`` is then its own uid.
@@ -143,6 +148,20 @@ class Source(ABC):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.name!r})"
+
+    def _amended(self) -> list[RunInfo]:
+        listed = self._list()
+        stored = {run.uid: run.start for run in listed}
+        corrections = Corrections(stored.values())
+        if not corrections.generation:
+            return listed
+        amended = []
+        for run in listed:
+            # A replay describes the sample of its source.
+            source = corrections.start(stored.get(run.start.get("source_uid", ""), run.start))
+            facts = {key: source[key] for key in SAMPLE_KEYS if key in source}
+            amended.append(replace(run, start=run.start | facts))
+        return amended
 
     def _resolve(self, uid: str) -> str:
         found = [run.uid for run in self._list() if uid and run.uid.startswith(uid)]

@@ -51,7 +51,7 @@ def read_status(folder: Folder) -> dict[str, Any]:
 
 def _newest_campaign(folder: Folder) -> list[RunInfo]:
     """Its runs, up to the one being measured if there is one."""
-    runs = [run for run in folder.runs() if run.kind not in ("replay", "import")]
+    runs = [run for run in folder.runs() if run.kind not in ("replay", "import", "amendment")]
     running = [index for index, run in enumerate(runs) if run.status == "running"]
     runs = runs[: running[-1] + 1] if running else runs
     if not runs or not (campaign := runs[-1].start.get("campaign_id")):

@@ -4,7 +4,7 @@ import atexit
 import logging
 import os
 import tempfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -91,20 +91,77 @@ class Store(Folder):
         return self._add(replay(self, uids, method, tcr, sensor, progress))
 
     def import_transients(
-        self, transients: Iterable["Transient"], source: str | os.PathLike[str]
+        self,
+        transients: Iterable["Transient"],
+        source: str | os.PathLike[str],
+        options: Mapping[str, Any] | None = None,
     ) -> list[str]:
-        """Reduce and store the transients that are not here yet; returns the new runs' uids."""
+        """Reduce and store the transients that are not here yet; returns the new runs' uids.
+
+        ``options`` are those that the file was read with, for its next import to keep.
+        """
         from hotbed.store.imports import transient_runs
 
         with self._importing():
-            return self._add(transient_runs(self, transients, source))
+            return self._add(transient_runs(self, transients, source, options))
 
-    def import_table(self, table: "xr.Dataset", source: str | os.PathLike[str]) -> list[str]:
+    def import_table(
+        self,
+        table: "xr.Dataset",
+        source: str | os.PathLike[str],
+        options: Mapping[str, Any] | None = None,
+    ) -> list[str]:
         """Store the rows that are not here yet; returns the new runs' uids."""
         from hotbed.store.imports import table_runs
 
         with self._importing():
-            return self._add(table_runs(self, table, source))
+            return self._add(table_runs(self, table, source, options))
+
+    def amend(
+        self,
+        changes: Mapping[str, object] | None = None,
+        *,
+        reason: str,
+        sample: str | None = None,
+        run: str | None = None,
+        filling: str | None = None,
+        point: str | None = None,
+        shot: int | None = None,
+        reject: bool = False,
+    ) -> str:
+        """Correct facts about a sample, or ``reject`` measurements; returns the new run's uid.
+
+        ``changes`` has keys of a campaign's ``[sample]``, as in ``{"porosity": 0.45}``. Name a
+        ``sample`` or a ``run``; ``filling``, ``point`` and ``shot`` narrow it. Runs whose
+        clearance or thickness changes are replayed.
+        """
+        from hotbed.store.amending import Target, amendment
+
+        target = Target(sample, run, filling, point, shot)
+        return self._amend(lambda: amendment(self, target, changes or {}, reject, reason))
+
+    def undo(self, uid: str, *, reason: str) -> str:
+        """Withdraw an amendment, by a further one; returns the new run's uid."""
+        from hotbed.store.amending import undoing
+
+        return self._amend(lambda: undoing(self, uid, reason))
+
+    def _amend(self, make: Callable[[], "NewRun"]) -> str:
+        from hotbed.store.amending import reduction_facts
+
+        with self._importing():
+            before = reduction_facts(self)
+            (uid,) = self._add([make()])
+            for run, facts in reduction_facts(self).items():
+                if facts != before.get(run, facts):
+                    try:
+                        self.replay(run)
+                    except InputError as error:
+                        logger.warning("%s", error)
+        # A catalog that is in use must not go on showing the mistake alone.
+        if self._url or (self.folder / CATALOG).exists():
+            self._wake()
+        return uid
 
     @property
     def db(self) -> Any:
@@ -142,7 +199,7 @@ class Store(Folder):
         return uids
 
     def _importing(self) -> Any:
-        """Two imports of one file at the same moment would both find it new."""
+        """Imports and amendments take turns, since each depends on what is already here."""
         from filelock import FileLock
 
         return FileLock(self.folder / "import.lock")

@@ -1,0 +1,37 @@
+"""Corrections to stored runs, as the record of them describes itself to a reader."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+AMENDMENT = "amendment"
+#: The flag of a measurement that an amendment rejected.
+SET_ASIDE = "set_aside"
+
+
+@dataclass(frozen=True)
+class Amendment:
+    """An amendment's start document, and whether a later one has undone it."""
+
+    start: Mapping[str, Any]
+    undone: bool
+
+    @property
+    def changes(self) -> Mapping[str, Any]:
+        """The corrected facts, in SI."""
+        return dict(self.start.get("changes") or {})
+
+    @property
+    def rejects(self) -> bool:
+        return bool(self.start.get("rejects"))
+
+
+def amendments_among(starts: Iterable[Mapping[str, Any]]) -> list[Amendment]:
+    """Oldest first. Generations decide, as a server may list runs in another order."""
+    found = [start for start in starts if start.get("kind") == AMENDMENT]
+    found.sort(key=lambda start: (start["generation"], start["time"]))
+    undone = set()
+    for start in reversed(found):
+        if start["uid"] not in undone:
+            undone.add(start.get("undoes"))
+    return [Amendment(start, start["uid"] in undone) for start in found]
