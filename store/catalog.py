@@ -7,7 +7,7 @@ import urllib.error
 import urllib.request
 import uuid
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -23,6 +23,7 @@ from hotbed.store.journal import Entry, read_documents
 
 # Added to a run's metadata last of all. A run without it was cut short, and is written again.
 _SEAL = "hotbed"
+_LOOKS = ("__len__", "keys", "values", "items", "search", "__getitem__")
 _KEYS_PER_REQUEST = 50
 _PROBE_TIMEOUT_S = 10
 
@@ -32,6 +33,8 @@ class Catalog:
 
     def __init__(self, client: Any) -> None:
         self.client = client
+        #: Brings the catalog up to date.
+        self.refresh: Callable[[], object] = lambda: None
 
     @classmethod
     def embedded(cls, arguments: dict[str, Any]) -> Self:
@@ -66,11 +69,23 @@ class Catalog:
         return cls(from_uri(url, show_progress=False))
 
     def broker(self) -> Any:
-        """The catalog as databroker's own class, whose ``v1`` is the older Broker."""
+        """The catalog as databroker's own class, whose ``v1`` is the older Broker.
+
+        Its runs are in the order recorded, and each look at it begins with ``refresh``.
+        """
         from databroker.v2 import Broker
 
+        def refreshed(name: str) -> Callable[..., Any]:
+            def look(*arguments: Any) -> Any:
+                self.refresh()
+                return getattr(Broker, name)(*arguments)
+
+            return look
+
+        live = type(Broker.__name__, (Broker,), {name: refreshed(name) for name in _LOOKS})
         client = self.client
-        return Broker(client.context, item=client.item, structure_clients=client.structure_clients)
+        found = live(client.context, item=client.item, structure_clients=client.structure_clients)
+        return found.sort((f"{_SEAL}.recorded_at", 1))
 
     def close(self) -> None:
         self.client.context.close()
@@ -96,9 +111,11 @@ class Catalog:
         for name, document in _as_tiled_needs(read_documents(entry.path)):
             writer(name, document)
         node = Container.__getitem__(self.client, entry.uid)
-        if any("may be duplicated" in note for note in node.metadata.get("notes", ())):
+        # The writer leaves a note when it sends rows again, and they may then be there twice.
+        if node.metadata.get("notes") and any(map(_has_repeated_rows, node.base.values())):
             raise HotbedError(f"run {entry.uid}: the connection broke while it was being sent")
         seal: dict[str, Any] = {"journal_bytes": entry.size, "interrupted": entry.stop is None}
+        seal["recorded_at"] = entry.recorded_at
         if "kind" not in entry.start:
             seal["start"] = entry.start  # A stock plan's setup is in a descriptor, far to fetch.
         node.update_metadata(metadata={_SEAL: seal}, drop_revision=True)
@@ -141,6 +158,11 @@ def _read_events(stream: Any, arrays: bool) -> list[dict[str, Any]]:
         for event, values in zip(events, part.read().tolist(), strict=False):
             event[key] = values
     return events
+
+
+def _has_repeated_rows(stream: Any) -> bool:
+    table = dict(stream.base.items()).get("internal")
+    return table is not None and not table.read(["seq_num"])["seq_num"].is_unique
 
 
 def _has_external_data(path: Path) -> bool:

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hotbed.analysis.errors import HotbedError, InputError
+from hotbed.core.atomic import replacing
 from hotbed.store.journal import FORMAT_VERSION, Entry, scan
 from hotbed.store.server import describe_failure
 
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 CATALOG = "catalog"
 _PROFILES = "profiles"
 _LOCK_TIMEOUT_S = 3600
+# Rises when a catalog made earlier would lack something, and must be made again.
+_LAYOUT = 2
 
 logger = logging.getLogger(__name__)
 
@@ -37,6 +40,7 @@ class _State:
     runs_with_arrays: list[str] = field(default_factory=list)
     has_tables: bool = False
     format_version: int = FORMAT_VERSION
+    layout: int = 1
 
 
 def why_no_catalog(folder: Path) -> str:
@@ -106,7 +110,8 @@ class Index:
 
     def _pending(self, state: _State) -> list[Entry]:
         entries = scan(self._folder, self._finished)
-        return [e for e in entries if not e.live and state.journal_bytes.get(e.uid) != e.size]
+        stale = [e for e in entries if not e.live and state.journal_bytes.get(e.uid) != e.size]
+        return sorted(stale, key=lambda entry: entry.recorded_at)
 
     def _open(self, state: _State | None) -> _State:
         if state is not None and self._catalog is not None and state.build == self._open_build:
@@ -114,12 +119,13 @@ class Index:
         self.close()
         if state is None:
             self._clear()
-            state = _State(str(self._place))
+            state = _State(str(self._place), layout=_LAYOUT)
         elif state.place != str(self._place):
             self._relocate(state)
         from hotbed.store.catalog import Catalog
 
         self._catalog = Catalog.embedded(self._tiled_arguments())
+        self._catalog.refresh = self.update
         self._open_build = state.build
         self._write_profile()
         self._save(state)
@@ -148,7 +154,7 @@ class Index:
             state = _State(**json.loads((self._place / "state.json").read_bytes()))
             databases = ["catalog.db", *(["tables.sqlite"] if state.has_tables else [])]
             sound = (
-                state.format_version == FORMAT_VERSION
+                (state.format_version, state.layout) == (FORMAT_VERSION, _LAYOUT)
                 and all(_is_sound(self._place / name) for name in databases)
                 and all((self._place / "data" / uid).is_dir() for uid in state.runs_with_arrays)
             )
@@ -175,7 +181,10 @@ class Index:
         return not names or bool(names & {_PROFILES, "state.json", "catalog.db", "tables.sqlite"})
 
     def _relocate(self, state: _State) -> None:
-        """Tiled stores absolute paths, so a copy would still point at the original."""
+        """Tiled stores absolute paths, so a copy would still point at the original.
+
+        This reaches into Tiled's own table. If that fails, the catalog is made afresh.
+        """
         old, new = state.place, str(self._place)
         with contextlib.closing(sqlite3.connect(self._place / "catalog.db")) as database, database:
             for key, uri in database.execute("SELECT id, data_uri FROM assets").fetchall():
@@ -218,6 +227,5 @@ def _is_sound(database: Path) -> bool:
 
 
 def _write_json(path: Path, content: object) -> None:
-    partial = path.with_suffix(".partial")
-    partial.write_text(json.dumps(content, indent=1), encoding="utf-8")
-    partial.replace(path)
+    with replacing(path) as draft:
+        draft.write_text(json.dumps(content, indent=1), encoding="utf-8")

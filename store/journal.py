@@ -9,6 +9,7 @@ import json
 import logging
 import os
 import re
+import time
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -47,6 +48,8 @@ class Entry:
     stop: dict[str, Any] | None
     live: bool
     size: int
+    #: When the run was first written, by the computer's clock: a simulated rig's runs ahead.
+    recorded_at: float
 
     @property
     def uid(self) -> str:
@@ -131,7 +134,9 @@ def _read_entry(path: Path) -> Entry | None:
         check_version(start.get("format_version", FORMAT_VERSION), path)
         size = file.seek(0, os.SEEK_END)
         stop = _find_stop(file, size)
-    return Entry(path, start, stop, live and stop is None, size)
+    return Entry(
+        path, start, stop, live and stop is None, size, first.get("recorded_at", start["time"])
+    )
 
 
 def _early_descriptors(file: IO[bytes]) -> Iterator[dict[str, Any]]:
@@ -181,7 +186,8 @@ def _load(line: bytes) -> Any:
 def encode(name: str, document: dict[str, Any]) -> bytes:
     """One line of the journal."""
     if name == "start":
-        line = _dump({"name": name, "format_version": FORMAT_VERSION, "doc": document})
+        stamps = {"format_version": FORMAT_VERSION, "recorded_at": time.time()}
+        line = _dump({"name": name, **stamps, "doc": document})
     elif name == "event":
         line = _encode_event(document)
     else:

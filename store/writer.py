@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from hotbed.analysis.errors import HotbedError
+from hotbed.core.atomic import replacing
 from hotbed.store.journal import JOURNAL, encode, last_number
 from hotbed.store.locks import hold, sync_folder
 
@@ -92,13 +93,11 @@ class _RunFile:
             self._file.close()
             self._file = None
         self.path.parent.mkdir(parents=True, exist_ok=True)
-        partial = self.path.with_suffix(".partial")
-        with partial.open("wb") as file:
+        with replacing(self.path) as draft, draft.open("wb") as file:
             self._copy.seek(0)
             shutil.copyfileobj(self._copy, file)
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(self.path)
         self._open("r+b")
 
 

@@ -109,3 +109,18 @@ def test_a_path_that_tiled_would_misread_gets_a_temporary_catalog(tmp_path, hotb
         assert shot_in(store.db[-1]) == SHOT
     assert [path.name for path in tmp_path.glob("*/*")] == ["journal"]
     assert hotbed("index", "--data", store.folder).status == 2
+
+
+def test_the_last_run_is_the_newest_in_a_kept_catalog_and_after_a_merge(store, tmp_path):
+    with Store(tmp_path / "other", index=False) as other:
+        older = record(other, small_run())
+    # A simulated rig's clock runs days ahead.
+    ahead = small_run()
+    ahead[0][1]["time"] += 1e6
+    first, db = record(store, ahead), store.db
+    newest = record(store, small_run())
+    assert db[-1].start["uid"] == newest
+    shutil.copytree(other.folder / "journal", store.folder / "journal", dirs_exist_ok=True)
+    assert db[-1].start["uid"] == newest
+    assert list(db.keys()) == [older, first, newest]
+    assert db.v1[-1].start["uid"] == newest
