@@ -5,10 +5,10 @@ from typing import Literal
 
 from hotbed.analysis.units import ZERO_CELSIUS_K, show_temperature
 from hotbed.devices.drivers.base import DriverContext
-from hotbed.devices.drivers.instrument import Instrument
-from hotbed.devices.drivers.line import Dialect, Line, LineSpec, connect_line, fields
-from hotbed.devices.drivers.ports import SerialSettings
-from hotbed.devices.drivers.scale import Scale
+from hotbed.devices.drivers.transport.instrument import Instrument
+from hotbed.devices.drivers.transport.line import Dialect, Line, LineSpec, connect_line, fields
+from hotbed.devices.drivers.transport.ports import SerialSettings
+from hotbed.devices.drivers.transport.scale import Scale
 
 logger = logging.getLogger(__name__)
 

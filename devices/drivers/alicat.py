@@ -7,10 +7,10 @@ from pydantic import Field, field_validator
 
 from hotbed.analysis.units import show_pressure
 from hotbed.devices.drivers.base import DriverContext
-from hotbed.devices.drivers.instrument import Instrument
-from hotbed.devices.drivers.line import Dialect, Line, LineSpec, connect_line, fields
-from hotbed.devices.drivers.ports import Baud, SerialSettings
-from hotbed.devices.drivers.scale import PressureUnit, Scale
+from hotbed.devices.drivers.transport.instrument import Instrument
+from hotbed.devices.drivers.transport.line import Dialect, Line, LineSpec, connect_line, fields
+from hotbed.devices.drivers.transport.ports import Baud, SerialSettings
+from hotbed.devices.drivers.transport.scale import PressureUnit, Scale
 
 _NUMBER = r"[-+]?\d{1,7}(?:\.\d{1,6})?"
 _FAULTS = {

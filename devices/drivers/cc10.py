@@ -6,9 +6,9 @@ from pydantic import Field
 
 from hotbed.analysis.units import ATMOSPHERE_PA, show_pressure
 from hotbed.devices.drivers.base import DriverContext
-from hotbed.devices.drivers.instrument import Instrument
-from hotbed.devices.drivers.line import Dialect, Line, LineSpec, connect_line, fields
-from hotbed.devices.drivers.ports import SerialSettings
+from hotbed.devices.drivers.transport.instrument import Instrument
+from hotbed.devices.drivers.transport.line import Dialect, Line, LineSpec, connect_line, fields
+from hotbed.devices.drivers.transport.ports import SerialSettings
 
 STX = "\x02"
 PASCALS = {"torr": ATMOSPHERE_PA / 760, "mbar": 100.0, "Pa": 1.0}

@@ -16,9 +16,9 @@ from pydantic import Field
 from hotbed.analysis.errors import InputError
 from hotbed.analysis.settings import Duration, read_small_file
 from hotbed.devices.drivers.base import DriverContext, RawShot
-from hotbed.devices.drivers.instrument import Instrument, Miss
-from hotbed.devices.drivers.line import Dialect, LineSpec, connect_line, fields
-from hotbed.devices.drivers.ports import PatienceSettings, PortName
+from hotbed.devices.drivers.transport.instrument import Instrument, Miss
+from hotbed.devices.drivers.transport.line import Dialect, LineSpec, connect_line, fields
+from hotbed.devices.drivers.transport.ports import PatienceSettings, PortName
 from hotbed.devices.errors import InstrumentError, ShotLost
 
 logger = logging.getLogger(__name__)

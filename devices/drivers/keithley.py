@@ -12,12 +12,12 @@ from pydantic import Field, model_validator
 from hotbed.analysis.settings import Current, Resistance
 from hotbed.devices.clock import Clock
 from hotbed.devices.drivers.base import DriverContext, RawShot
-from hotbed.devices.drivers.instrument import Miss
 from hotbed.devices.drivers.keithley2400 import Source
 from hotbed.devices.drivers.keithley2700 import CHUNK, Meter
-from hotbed.devices.drivers.line import LineSpec, connect_line
-from hotbed.devices.drivers.ports import Baud, PatienceSettings, PortName
-from hotbed.devices.drivers.scpi import DIALECT, Refused, Scpi
+from hotbed.devices.drivers.transport.instrument import Miss
+from hotbed.devices.drivers.transport.line import LineSpec, connect_line
+from hotbed.devices.drivers.transport.ports import Baud, PatienceSettings, PortName
+from hotbed.devices.drivers.transport.scpi import DIALECT, Refused, Scpi
 from hotbed.devices.drivers.wiring import Array, FourWire, Wheatstone
 from hotbed.devices.errors import InstrumentError, RigFault, ShotLost
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from statistics import fmean
 from typing import Literal
 
-from hotbed.devices.drivers.instrument import Miss
-from hotbed.devices.drivers.line import fields
-from hotbed.devices.drivers.scpi import NUMBER, Scpi, reading
+from hotbed.devices.drivers.transport.instrument import Miss
+from hotbed.devices.drivers.transport.line import fields
+from hotbed.devices.drivers.transport.scpi import NUMBER, Scpi, reading
 
 MOST_AMPS = 1.05
 # The most that the 1 A range allows.

@@ -3,8 +3,8 @@
 import logging
 import math
 
-from hotbed.devices.drivers.line import fields
-from hotbed.devices.drivers.scpi import NUMBER, Refused, Scpi, reading
+from hotbed.devices.drivers.transport.line import fields
+from hotbed.devices.drivers.transport.scpi import NUMBER, Refused, Scpi, reading
 
 logger = logging.getLogger(__name__)
 

@@ -13,9 +13,9 @@ from hotbed.analysis.errors import InputError
 from hotbed.analysis.settings import Duration
 from hotbed.devices.clock import Clock
 from hotbed.devices.drivers.base import DriverContext
-from hotbed.devices.drivers.instrument import Instrument, Miss
-from hotbed.devices.drivers.line import share
-from hotbed.devices.drivers.ports import SerialSettings, hardware_library, split_url
+from hotbed.devices.drivers.transport.instrument import Instrument, Miss
+from hotbed.devices.drivers.transport.line import share
+from hotbed.devices.drivers.transport.ports import SerialSettings, hardware_library, split_url
 
 _READ_COILS, _WRITE_COIL = 1, 5
 _ALL_RELAYS = 0x00FF

@@ -13,7 +13,7 @@ from pydantic import AfterValidator, Field
 
 from hotbed.analysis.settings import Duration
 from hotbed.devices.drivers.base import DriverContext, DriverSettings, RawShot
-from hotbed.devices.drivers.scale import PressureUnit, Scale, TemperatureUnit
+from hotbed.devices.drivers.transport.scale import PressureUnit, Scale, TemperatureUnit
 from hotbed.devices.errors import InstrumentError
 
 T = TypeVar("T")

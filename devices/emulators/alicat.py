@@ -3,7 +3,7 @@
 import re
 
 from hotbed.devices.drivers.alicat import AlicatSettings
-from hotbed.devices.drivers.scale import Scale
+from hotbed.devices.drivers.transport.scale import Scale
 from hotbed.devices.emulators.text import TextInstrument
 from hotbed.devices.sim.drivers import SimRegulator
 

@@ -20,7 +20,7 @@ from hotbed.devices.drivers.cc10 import CC10Settings
 from hotbed.devices.drivers.hotdisk import HotDiskSettings, read_schedule
 from hotbed.devices.drivers.keithley import KeithleySettings
 from hotbed.devices.drivers.modbus import ModbusSettings
-from hotbed.devices.drivers.ports import hardware_library, split_url
+from hotbed.devices.drivers.transport.ports import hardware_library, split_url
 from hotbed.devices.emulators import wires
 from hotbed.devices.emulators.ac200 import AC200Emulator
 from hotbed.devices.emulators.alicat import AlicatEmulator

@@ -8,7 +8,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from hotbed.devices.drivers.ports import hardware_library
+from hotbed.devices.drivers.transport.ports import hardware_library
 from hotbed.devices.emulators.wires import HOST, Send
 
 #: Unit ID -> coil -> what follows the relay.

@@ -11,8 +11,8 @@ from hotbed.devices import InstrumentError
 from hotbed.devices.clock import VirtualClock
 from hotbed.devices.drivers.keithley2400 import Drive, Output, Source
 from hotbed.devices.drivers.keithley2700 import Meter
-from hotbed.devices.drivers.line import Line, LineSpec
-from hotbed.devices.drivers.scpi import DIALECT, Scpi
+from hotbed.devices.drivers.transport.line import Line, LineSpec
+from hotbed.devices.drivers.transport.scpi import DIALECT, Scpi
 from hotbed.devices.drivers.wiring import Wheatstone
 from support.peers import serving
 

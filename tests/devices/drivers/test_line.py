@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hotbed.devices import InstrumentError
-from hotbed.devices.drivers.instrument import Instrument
-from hotbed.devices.drivers.line import Dialect, Line, LineSpec
+from hotbed.devices.drivers.transport.instrument import Instrument
+from hotbed.devices.drivers.transport.line import Dialect, Line, LineSpec
 from hotbed.devices.emulators.wires import HAS_PSEUDO_TERMINALS
 from support.peers import HASTY, connected, scripted
 

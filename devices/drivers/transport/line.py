@@ -10,8 +10,8 @@ from typing import TypeVar
 
 from hotbed.analysis.errors import InputError
 from hotbed.devices.drivers.base import DriverContext
-from hotbed.devices.drivers.instrument import Miss
-from hotbed.devices.drivers.ports import Port, open_port
+from hotbed.devices.drivers.transport.instrument import Miss
+from hotbed.devices.drivers.transport.ports import Port, open_port
 
 T = TypeVar("T")
 

@@ -6,8 +6,8 @@ from contextlib import suppress
 from typing import TypeVar
 
 from hotbed.devices.clock import Clock
-from hotbed.devices.drivers.instrument import Instrument, Miss
-from hotbed.devices.drivers.line import Dialect, Line, fields
+from hotbed.devices.drivers.transport.instrument import Instrument, Miss
+from hotbed.devices.drivers.transport.line import Dialect, Line, fields
 from hotbed.devices.errors import InstrumentError
 
 T = TypeVar("T")

@@ -1,0 +1,1 @@
+"""What drivers of text instruments share: ports, lines, retries and units."""
