@@ -7,8 +7,8 @@ from hotbed.analysis.transient.budget import Term
 from hotbed.analysis.transient.capacity import assess_capacity
 from hotbed.analysis.transient.catalogue import find_sensor
 from hotbed.analysis.transient.curve import Transient
-from hotbed.analysis.transient.layered import layered_rise
-from hotbed.analysis.transient.methods import METHODS
+from hotbed.analysis.transient.models.layered import layered_rise
+from hotbed.analysis.transient.models.registry import METHODS
 from hotbed.analysis.transient.point import PointSummary, summarise_point
 from hotbed.analysis.transient.reduce import reduce_transient
 from hotbed.analysis.transient.result import FLAG_MEANINGS, Reduction

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hotbed.analysis.transient._fitting.primary import Curve
+from hotbed.analysis.transient._fitting.rivals import BACKING_DOUBT, Contest
 from hotbed.analysis.transient.curve import Floats
-from hotbed.analysis.transient.primary import Curve
-from hotbed.analysis.transient.rivals import BACKING_DOUBT, Contest
 from hotbed.analysis.transient.solver import DELAY, LN_COVER, REACH, SIZE, SLOPE, Fit
 
 RELATIVE_U_POWER = 0.002

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from hotbed.analysis.errors import InputError
+from hotbed.analysis.transient._fitting.primary import Curve
 from hotbed.analysis.transient.budget import RELATIVE_U_POWER, RELATIVE_U_TCR
 from hotbed.analysis.transient.catalogue import write_sensor
 from hotbed.analysis.transient.curve import Floats, Transient
-from hotbed.analysis.transient.methods import METHODS
-from hotbed.analysis.transient.primary import Curve
+from hotbed.analysis.transient.models.registry import METHODS
 from hotbed.analysis.transient.reduce import reduce_transient
 from hotbed.analysis.transient.result import Reduction
 from hotbed.analysis.transient.sensor import Sensor, number_within

@@ -6,11 +6,11 @@ A shot is invalid only if k may be out by more than its u_k says, or is too unce
 import math
 from collections.abc import Mapping
 
+from hotbed.analysis.transient._fitting.primary import Curve
+from hotbed.analysis.transient._fitting.rivals import UPTAKE, WALL, Contest
 from hotbed.analysis.transient.budget import SHORTEST_TIME, Term, combine
 from hotbed.analysis.transient.curve import Transient
-from hotbed.analysis.transient.methods import Method
-from hotbed.analysis.transient.primary import Curve
-from hotbed.analysis.transient.rivals import UPTAKE, WALL, Contest
+from hotbed.analysis.transient.models.method import Method
 from hotbed.analysis.transient.solver import DELAY, Fit
 
 _RISE_RANGE_K = (0.3, 8.0)

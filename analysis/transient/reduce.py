@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from hotbed.analysis.errors import InputError
+from hotbed.analysis.transient._fitting.primary import Curve
+from hotbed.analysis.transient._fitting.rivals import UPTAKE, Contest, hold_contest
 from hotbed.analysis.transient.budget import combine, fit_budget, rivals_term
 from hotbed.analysis.transient.curve import Transient
 from hotbed.analysis.transient.flags import assumptions, raise_flags
-from hotbed.analysis.transient.methods import METHODS
-from hotbed.analysis.transient.primary import Curve
+from hotbed.analysis.transient.models.registry import METHODS
 from hotbed.analysis.transient.result import Reduction, Rival
-from hotbed.analysis.transient.rivals import UPTAKE, Contest, hold_contest
 from hotbed.analysis.transient.sensor import number_within
 from hotbed.analysis.transient.solver import CONTACT, DELAY, REACH, SIZE, SLOPE, NoFit
 

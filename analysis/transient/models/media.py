@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hotbed.analysis.transient.curve import Floats
-from hotbed.analysis.transient.quadrature import Complexes
+from hotbed.analysis.transient.models.quadrature import Complexes
 
 Impedance = Sequence[NDArray[Any]]
 Medium = Callable[[Floats, Complexes, float, float, float, float], Impedance]

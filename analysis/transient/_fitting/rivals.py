@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from hotbed.analysis.residuals import Judge, Texture
-from hotbed.analysis.transient import media
+from hotbed.analysis.transient._fitting.primary import Curve
 from hotbed.analysis.transient.curve import Floats
-from hotbed.analysis.transient.layered import LayeredModel
-from hotbed.analysis.transient.primary import Curve
+from hotbed.analysis.transient.models import media
+from hotbed.analysis.transient.models.layered import LayeredModel
 from hotbed.analysis.transient.sensor import ANY_SOLID_J_M3K
 from hotbed.analysis.transient.solver import (
     DELAY,

@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from hotbed.analysis.errors import InputError
+from hotbed.analysis.transient._fitting.drift import estimate_baseline
+from hotbed.analysis.transient._fitting.spikes import find_spikes, find_strays
 from hotbed.analysis.transient.curve import Floats, Transient
-from hotbed.analysis.transient.drift import estimate_baseline
-from hotbed.analysis.transient.layered import LayeredModel
-from hotbed.analysis.transient.media import Slab
-from hotbed.analysis.transient.methods import Method
+from hotbed.analysis.transient.models.layered import LayeredModel
+from hotbed.analysis.transient.models.media import Slab
+from hotbed.analysis.transient.models.method import Method
+from hotbed.analysis.transient.models.standard import first_guess
 from hotbed.analysis.transient.solver import (
     CONTACT,
     DELAY,
@@ -28,8 +30,6 @@ from hotbed.analysis.transient.solver import (
     Problem,
     solve,
 )
-from hotbed.analysis.transient.spikes import find_spikes, find_strays
-from hotbed.analysis.transient.standard import first_guess
 
 # Longer curves are averaged in blocks, which bounds the time and memory of any fit.
 MOST_FITTED_POINTS = 2000

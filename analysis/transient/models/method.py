@@ -1,14 +1,11 @@
-"""The two ways to reduce a curve."""
+"""What a way of reducing a curve must declare."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from hotbed.analysis.transient.curve import Floats
-from hotbed.analysis.transient.layered import LayeredModel
 from hotbed.analysis.transient.sensor import Sensor
 from hotbed.analysis.transient.solver import Model
-from hotbed.analysis.transient.standard import StandardModel
 
 
 @dataclass(frozen=True)
@@ -35,31 +32,3 @@ class Method:
     lag_width: float = 0.0
     #: The share of the correction for the sensor's heat capacity that is taken as unknown.
     capacity_doubt: float = 0.0
-
-
-METHODS = {
-    "layered": Method(
-        LayeredModel,
-        start=0.04,
-        longest=2.0,
-        tolerance=2e-5,
-        contact_width=1e-3,
-        offset_width=0.1,
-        cover_width=0.0,
-        lead=0.005,
-        lag_width=0.05,
-    ),
-    "iso": Method(
-        StandardModel,
-        start=0.1,
-        longest=1.0,
-        tolerance=1.5e-4,
-        contact_width=0.0,
-        offset_width=math.inf,
-        cover_width=0.0,
-        lead=0.15,
-        delay_width=1.0,
-        # What the standard model errs by on simulated curves.
-        capacity_doubt=0.35,
-    ),
-}

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hotbed.analysis.errors import InputError
-from hotbed.analysis.transient import media
 from hotbed.analysis.transient.curve import Floats
-from hotbed.analysis.transient.quadrature import (
+from hotbed.analysis.transient.models import media
+from hotbed.analysis.transient.models.method import Method
+from hotbed.analysis.transient.models.quadrature import (
     CONTOUR_SPAN,
     PAIRS,
     PATTERNS,
@@ -189,3 +190,16 @@ def _power_changes(time: Floats, power: Floats, s: Complexes) -> Complexes | Non
         decay = decay[shift:] * decay[:-shift]
         shift *= 2
     return total
+
+
+METHOD = Method(
+    LayeredModel,
+    start=0.04,
+    longest=2.0,
+    tolerance=2e-5,
+    contact_width=1e-3,
+    offset_width=0.1,
+    cover_width=0.0,
+    lead=0.005,
+    lag_width=0.05,
+)

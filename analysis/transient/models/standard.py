@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import i0e
 
 from hotbed.analysis.transient.curve import Floats
+from hotbed.analysis.transient.models.method import Method
 from hotbed.analysis.transient.sensor import Sensor
 from hotbed.analysis.transient.solver import DELAY, LN_ALPHA, LN_K, OFFSET
 
@@ -84,3 +85,18 @@ class StandardModel:
 @lru_cache(maxsize=16)
 def _bend(rings: int) -> Floats:
     return np.gradient(np.log(shape_table(rings)[1]), _LOG_TAU)
+
+
+METHOD = Method(
+    StandardModel,
+    start=0.1,
+    longest=1.0,
+    tolerance=1.5e-4,
+    contact_width=0.0,
+    offset_width=math.inf,
+    cover_width=0.0,
+    lead=0.15,
+    delay_width=1.0,
+    # What the standard model errs by on simulated curves.
+    capacity_doubt=0.35,
+)

@@ -1,0 +1,1 @@
+"""The primary fit and its rivals."""

@@ -1,0 +1,1 @@
+"""The sensor's rise, as each method models it."""
