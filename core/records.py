@@ -80,6 +80,29 @@ class Start(Setup, total=False):
     source_rows: int
     curves: list[list[str]]
     replaces: list[str]
+    restated: dict[str, int]
+    credit: str
+    simulated_runs: str
+    # Added on reading.
+    amended_by: list[str]
+
+
+class ImportStart(Start, total=False):
+    """Keys that only an import has, and that any other run may use as it likes."""
+
+    options: dict[str, Any]
+
+
+class AmendmentStart(Start, total=False):
+    """The same for an amendment."""
+
+    reason: str
+    summary: str
+    runs: list[str]
+    covers: dict[str, Any]
+    changes: dict[str, Any]
+    rejects: bool
+    undoes: str
 
 
 _OWN_COPY = "hotbed"

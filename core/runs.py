@@ -10,10 +10,16 @@ from hotbed.core.records import Document, Stream, read_start
 
 @dataclass
 class Run:
-    """The start and stop documents, and each stream as a list of event data with ``time`` added.
+    """A run held in memory.
 
-    ``start`` is as ``read_start`` gives it. ``stop`` is None while the run is open, and after
-    a crash.
+    Attributes
+    ----------
+    start
+        The start document, with any user's value under one of hotbed's keys moved to ``"user"``.
+    stop
+        The stop document; None while the run is open, and after a crash.
+    streams
+        Each stream as a list of event data, with ``time`` added.
     """
 
     start: dict[str, Any]
@@ -31,7 +37,13 @@ class Run:
 
     @classmethod
     def from_documents(cls, documents: Iterable[Document]) -> "Run":
-        """Gather the ``(name, document)`` pairs of one run."""
+        """Gather one run.
+
+        Parameters
+        ----------
+        documents
+            Its ``(name, document)`` pairs, the start first.
+        """
         pairs = iter(documents)
         name, start = next(pairs, ("", {}))
         if name != "start":

@@ -4,10 +4,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from hotbed.analysis.amendments import AMENDMENT, amendments_among
+from hotbed.analysis.amendments import amendments_among
 from hotbed.analysis.errors import InputError
 from hotbed.analysis.runs import Run
 from hotbed.analysis.settings import suggest
+from hotbed.core.records import RunKind, Stream
 from hotbed.store.compose import NewRun, compose
 from hotbed.store.corrections import Corrections, curves_of, filling_key, table_key
 from hotbed.store.current import current_runs, newest_replays
@@ -106,7 +107,7 @@ def reduction_facts(folder: Folder) -> dict[str, dict[str, Any]]:
             key: (run.start.get("sample_info") or {}).get(key) for key in STEER_REDUCTION
         }
         for run in listed
-        if run.kind not in ("replay", "preparation", "shutdown")
+        if run.kind not in (RunKind.REPLAY, RunKind.PREPARATION, RunKind.SHUTDOWN)
         and "sensor" in run.start
         and run.status != "running"
     }
@@ -118,7 +119,7 @@ def _composed(folder: Folder, start: dict[str, Any], reason: str) -> NewRun:
         raise InputError(f"--reason: say why, in at most {_LONGEST_REASON} characters")
     starts = [run.start for run in folder._list()]
     touched = [one for one in starts if one["uid"] in start["runs"]]
-    start.update(kind=AMENDMENT, plan_name="amend", reason=reason)
+    start.update(kind=RunKind.AMENDMENT, plan_name="amend", reason=reason)
     start["generation"] = Corrections(starts).generation + 1
     start["simulated"] = all(one.get("simulated") for one in touched)
     # Tried now, so that an impossible sample is refused and never stops a reader.
@@ -126,7 +127,7 @@ def _composed(folder: Folder, start: dict[str, Any], reason: str) -> NewRun:
     for raw in touched:
         if info := trial.start(raw).get("sample_info"):
             start["sample_info"] = info
-        trial.streams(raw, folder._fetch(raw["uid"], ("measurements",)))
+        trial.streams(raw, folder._fetch(raw["uid"], (Stream.MEASUREMENTS,)))
     return compose(start, {})
 
 
@@ -137,9 +138,11 @@ def _chosen(folder: Folder, target: Target) -> list[_Item]:
         named = stored[folder._resolve(target.run)]
         uid = named.get("source_uid", named["uid"])
     items: list[_Item] = []
-    for run in current_runs(folder, ("primary", "reduced", "measurements"), arrays=False):
+    for run in current_runs(
+        folder, (Stream.PRIMARY, Stream.REDUCED, Stream.MEASUREMENTS), arrays=False
+    ):
         raw = run.start.get("source_uid", run.uid)
-        if run.kind != AMENDMENT and uid in (None, raw):
+        if run.kind != RunKind.AMENDMENT and uid in (None, raw):
             items += _items(stored[raw], run)
     if not items:
         what = f"run {uid[:8]} is an amendment, or was replaced" if uid else "holds no runs"
@@ -167,7 +170,7 @@ def _chosen(folder: Folder, target: Target) -> list[_Item]:
 
 def _items(raw: Mapping[str, Any], run: Run) -> Iterator[_Item]:
     name = str(run.start.get("sample") or "")
-    rows = run.streams.get("measurements", ()) if run.kind == "import" else ()
+    rows = run.streams.get(Stream.MEASUREMENTS, ()) if run.kind == RunKind.IMPORT else ()
     for number, row in enumerate(rows, 1):
         sample = row.get("sample") or row.get("material") or name
         yield _Item(raw, number, row.get("point") or "", sample, {**row, "name": sample})

@@ -11,12 +11,15 @@ import numpy as np
 from event_model import compose_run
 
 from hotbed.analysis.runs import Document
+from hotbed.analysis.table import COLUMNS
+from hotbed.core.data_keys import describe, hints
+from hotbed.core.records import Stream
 from hotbed.store.journal import FORMAT_VERSION, encode
 
 #: A run's uid, and its file in the journal.
 NewRun = tuple[str, bytes]
 
-_DTYPES = {"b": "boolean", "i": "integer", "u": "integer", "f": "number", "U": "string"}
+_TABLE_UNITS = {column.name: column.units for column in COLUMNS if column.units}
 _STAMPS = {"format_version": FORMAT_VERSION, "versions": {"hotbed": version("hotbed")}}
 
 
@@ -36,8 +39,13 @@ def documents_of(
             continue
         keys = dict.fromkeys(key for event in events for key in event if key != "time")
         columns = {key: _uniform([event.get(key) for event in events]) for key in keys}
-        data_keys: Any = {key: _describe(column) for key, column in columns.items()}
-        stream = run.compose_descriptor(name=name, data_keys=data_keys, validate=False)
+        stream = run.compose_descriptor(
+            name=str(name),
+            data_keys=_data_keys(name, columns),
+            hints={"hotbed": hints(name, columns)},
+            object_keys={"hotbed": list(columns)},
+            validate=False,
+        )
         yield "descriptor", dict(stream.descriptor_doc)
         rows = zip(*(column.tolist() for column in columns.values()), strict=True)
         for event, row in zip(events, rows, strict=True):
@@ -61,14 +69,13 @@ def _uniform(values: list[Any]) -> np.ndarray:
                 row[: len(value)] = value
         return padded
     column = np.array([math.nan if value is None else value for value in values])
-    return column if column.dtype.kind in _DTYPES else np.array([str(value) for value in values])
+    return column if column.dtype.kind in "biufU" else np.array([str(value) for value in values])
 
 
-def _describe(column: np.ndarray) -> dict[str, Any]:
-    """The data key for a column from ``_uniform``."""
-    return {
-        "source": "hotbed",
-        "dtype": "array" if column.ndim > 1 else _DTYPES[column.dtype.kind],
-        "dtype_numpy": column.dtype.str,
-        "shape": list(column.shape[1:]),
-    }
+def _data_keys(stream: str, columns: Mapping[str, np.ndarray]) -> dict[str, Any]:
+    keys = describe(stream, {name: column[0] for name, column in columns.items()})
+    for name, key in keys.items():
+        key["dtype_numpy"] = columns[name].dtype.str
+        if stream == Stream.MEASUREMENTS and name in _TABLE_UNITS:
+            key["units"] = _TABLE_UNITS[name]
+    return keys

@@ -9,6 +9,7 @@ from typing import Any
 
 from hotbed.analysis.amendments import SET_ASIDE, Amendment, amendments_among
 from hotbed.analysis.runs import Run
+from hotbed.core.records import Stream
 from hotbed.store.facts import corrected
 
 Start = Mapping[str, Any]
@@ -59,7 +60,7 @@ class Corrections:
     def streams(self, raw: Start, run: Run) -> None:
         """Correct the rows of ``run``, and set its rejected shots aside, in place."""
         for position, row in enumerate(self._rows_of(raw, run)):
-            run.streams["measurements"][position] = row
+            run.streams[Stream.MEASUREMENTS][position] = row
         rejecting = [one.start["covers"] for one in self._standing if one.rejects]
         curves = {curve for covers in rejecting for curve in covers["curves"]}
         shots = {shot for covers in rejecting for shot in covers["shots"].get(raw["uid"], ())}
@@ -74,7 +75,9 @@ class Corrections:
             if (rows := one.start["covers"]["rows"].get(table_key(raw)))
         ]
         rows = []
-        for number, row in enumerate(run.streams.get("measurements", ()) if covered else (), 1):
+        for number, row in enumerate(
+            run.streams.get(Stream.MEASUREMENTS, ()) if covered else (), 1
+        ):
             covering = [one for one, numbers in covered if number in numbers]
             facts = corrected(row, _merged(covering, raw), {})
             facts["sample"] = facts.pop("name", row.get("sample"))
@@ -114,13 +117,13 @@ def _flagged(event: Mapping[str, Any]) -> str:
 def _set_aside(run: Run, shots: set[int]) -> None:
     from hotbed.analysis.transient.shots import point_record, reduction_from_record
 
-    reduced = run.streams.get("reduced", [])
+    reduced = run.streams.get(Stream.REDUCED, [])
     touched = set()
     for event in reduced:
         if event.get("shot") in shots:
             event.update(accepted=False, valid=False, flags=_flagged(event))
             touched.add(event.get("point"))
-    for point in run.streams.get("points", ()):
+    for point in run.streams.get(Stream.POINTS, ()):
         if point["point"] in touched:
             kept = [e for e in reduced if e.get("point") == point["point"] and e["accepted"]]
             point.update(point_record([(e["shot"], reduction_from_record(e)) for e in kept]))

@@ -1,14 +1,19 @@
 """Which result stands for each shot, once runs have been replayed, imported again or amended."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hotbed.analysis.runs import Run
+from hotbed.core.records import RunKind, Stream
 from hotbed.store.corrections import SAMPLE_KEYS, Corrections
 from hotbed.store.reducing import is_complete, recalibrate, reduce_missing
-from hotbed.store.source import RunInfo, Source
 
-RESULT_STREAMS = ("reduced", "points")
+if TYPE_CHECKING:
+    from hotbed.store.source import RunInfo, Source
+
+RESULT_STREAMS = (Stream.REDUCED, Stream.POINTS)
 
 
 def current_runs(
@@ -20,7 +25,7 @@ def current_runs(
     owners = {curve: run.uid for run in listed for curve in imported_curves(run)}
     outdated = replaced_imports(listed)
     for info in listed:
-        if info.kind == "replay" or info.uid in outdated:
+        if info.kind == RunKind.REPLAY or info.uid in outdated:
             continue
         if info.uid in replays:
             run = _as_replayed(source, info.uid, replays[info.uid].uid, streams, arrays)
@@ -34,7 +39,7 @@ def current_runs(
         curves = imported_curves(info)
         replaced = {shot for shot, curve in enumerate(curves, 1) if owners[curve] != info.uid}
         if replaced:
-            for name in ("primary", "reduced"):
+            for name in (Stream.PRIMARY, Stream.REDUCED):
                 run.streams[name] = [e for e in run.streams[name] if e["shot"] not in replaced]
         if not curves or len(replaced) < len(curves):
             yield run
@@ -42,20 +47,20 @@ def current_runs(
 
 def newest_replays(listed: list[RunInfo]) -> dict[str, RunInfo]:
     """By source uid. Generations decide, as a server may list runs in another order."""
-    replays = [run for run in listed if run.kind == "replay" and run.status == "success"]
+    replays = [run for run in listed if run.kind == RunKind.REPLAY and run.status == "success"]
     replays.sort(key=lambda run: run.start.get("generation", 0))
     return {run.start.get("source_uid", ""): run for run in replays}
 
 
 def replaced_imports(listed: list[RunInfo]) -> set[str]:
     """The imported tables whose file was later imported with other options."""
-    whole = (run for run in listed if run.kind == "import" and run.status == "success")
+    whole = (run for run in listed if run.kind == RunKind.IMPORT and run.status == "success")
     return {uid for run in whole for uid in run.start.get("replaces", ())}
 
 
 def imported_curves(run: RunInfo) -> dict[str, str]:
     """For each shot of an import in turn: which curve it is, and a digest of all its settings."""
-    return dict(run.start.get("curves", ())) if run.kind == "import" else {}
+    return dict(run.start.get("curves", ())) if run.kind == RunKind.IMPORT else {}
 
 
 def _as_replayed(
@@ -67,6 +72,6 @@ def _as_replayed(
     start.update(kind=run.kind, time=run.start["time"])
     results = {name: replay.streams.get(name, []) for name in RESULT_STREAMS}
     streams = run.streams | {name: events for name, events in results.items() if events}
-    if arrays and start.get("tcr_source") and "primary" in streams:
-        streams["primary"] = [recalibrate(shot, start) for shot in streams["primary"]]
+    if arrays and start.get("tcr_source") and Stream.PRIMARY in streams:
+        streams[Stream.PRIMARY] = [recalibrate(shot, start) for shot in streams[Stream.PRIMARY]]
     return Run(start, run.stop, streams)

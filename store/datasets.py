@@ -1,8 +1,10 @@
 """Runs as xarray Datasets: one stream, or the measurement table."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -11,15 +13,15 @@ from hotbed.analysis.errors import InputError
 from hotbed.analysis.memory import collector_paused
 from hotbed.analysis.runs import Run
 from hotbed.analysis.table import make_table
+from hotbed.core.records import RunKind, Stream
 from hotbed.store.current import current_runs
 from hotbed.store.facts import density_share
 from hotbed.store.reducing import results_by_shot, shots_of
-from hotbed.store.source import Source
 
-_FROM_SAMPLE = (
-    *("filling", "porosity", "u_porosity", "particle_diameter_m", "particle_shape"),
-    *("aggregate_size_m", "agglomerate_size_m", "peak_pore_m"),
-)
+if TYPE_CHECKING:
+    from hotbed.store.source import Source
+
+# A column takes the value under its own name in the result, the shot or the sample, but for these.
 _FROM_RESULT = {
     "k_W_mK": "k",
     "alpha_m2_s": "alpha",
@@ -29,7 +31,6 @@ _FROM_RESULT = {
     "u_alpha_m2_s": "u_alpha",
     "k_conduction_W_mK": "k_conduction",
     "u_k_conduction_W_mK": "u_k_conduction",
-    "flags": "flags",
 }
 
 
@@ -53,7 +54,9 @@ def measurement_table(source: Source) -> xr.Dataset:
     simulated: dict[str, None] = {}
     credits: dict[str, None] = {}
     series_owner: dict[str, str] = {}
-    for run in current_runs(source, ("primary", "reduced", "measurements"), arrays=False):
+    for run in current_runs(
+        source, (Stream.PRIMARY, Stream.REDUCED, Stream.MEASUREMENTS), arrays=False
+    ):
         added = [*_shot_rows(run), *_imported_rows(run, series_owner)]
         rows += added
         if run.start.get("simulated"):
@@ -76,12 +79,11 @@ def measurement_table(source: Source) -> xr.Dataset:
 def _shot_rows(run: Run) -> Iterator[dict[str, Any]]:
     start, results = run.start, results_by_shot(run)
     sample = start.get("sample_info") or {}
-    common = {key: sample.get(key) for key in _FROM_SAMPLE}
-    common.update(
-        sample=start.get("sample"),
-        material=start.get("material") or sample.get("material") or start.get("sample"),
-        run_uid=run.uid,
-    )
+    common = {
+        "sample": start.get("sample"),
+        "material": start.get("material") or sample.get("material") or start.get("sample"),
+        "run_uid": run.uid,
+    }
     common["u_porosity_shared"] = sample.get("u_porosity_shared", density_share(start))
     for shot in shots_of(run):
         result = results.get(shot["shot"])
@@ -89,9 +91,8 @@ def _shot_rows(run: Run) -> Iterator[dict[str, Any]]:
             continue
         gas = shot.get("gas") or start.get("gas") or ""
         yield {
-            **common,
+            **(sample | shot | result | common),
             **{column: result.get(key) for column, key in _FROM_RESULT.items()},
-            **{key: result.get(key, shot.get(key)) for key in ("temperature_K", "pressure_Pa")},
             # Named for the source, so that a replay keeps the name.
             "series": f"{gas or 'run'}-{start.get('source_uid', run.uid)[:8]}",
             "gas": gas,
@@ -102,7 +103,7 @@ def _shot_rows(run: Run) -> Iterator[dict[str, Any]]:
 
 def _imported_rows(run: Run, series_owner: dict[str, str]) -> Iterator[dict[str, Any]]:
     file = run.start.get("source_file", "")
-    for event in run.streams.get("measurements", ()) if run.kind == "import" else ():
+    for event in run.streams.get(Stream.MEASUREMENTS, ()) if run.kind == RunKind.IMPORT else ():
         row = {key: value for key, value in event.items() if key != "time"}
         # Series 1 of one file is not series 1 of another.
         if row["series"] and series_owner.setdefault(row["series"], file) != file:

@@ -38,7 +38,13 @@ class Folder(Source):
         return uid if uid in self._paths else super()._resolve(uid)
 
     def documents(self, uid: str) -> Iterator[Document]:
-        """The run's ``(name, document)`` pairs as they were written."""
+        """The run's ``(name, document)`` pairs as they were written.
+
+        Parameters
+        ----------
+        uid
+            The run's uid, or its first characters.
+        """
         uid = self._resolve(uid)
         return read_documents(self._paths[uid])
 

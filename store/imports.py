@@ -19,6 +19,7 @@ from hotbed.analysis.table import COLUMNS
 from hotbed.analysis.transient import Transient
 from hotbed.analysis.transient.curve import SLAB_FIELDS
 from hotbed.analysis.transient.shots import event_from_transient
+from hotbed.core.records import RunKind, Stream
 from hotbed.store.compose import NewRun, compose
 from hotbed.store.current import imported_curves, replaced_imports
 from hotbed.store.folder import Folder
@@ -71,7 +72,7 @@ def transient_runs(
         curves = [[shot.curve, shot.content] for shot in group]
         metadata = {**start, **cited, "curves": curves}
         metadata["reduction_version"] = REDUCTION_VERSION
-        yield compose(metadata, {"primary": primary, "reduced": reduced})
+        yield compose(metadata, {Stream.PRIMARY: primary, Stream.REDUCED: reduced})
 
 
 def table_runs(
@@ -92,10 +93,12 @@ def table_runs(
     tables = [
         run
         for run in listed
-        if run.kind == "import" and "curves" not in run.start and run.uid not in replaced
+        if run.kind == RunKind.IMPORT and "curves" not in run.start and run.uid not in replaced
     ]
     held = {
-        run.uid: Counter(map(_row_digest, folder._fetch(run.uid).streams.get("measurements", ())))
+        run.uid: Counter(
+            map(_row_digest, folder._fetch(run.uid).streams.get(Stream.MEASUREMENTS, ()))
+        )
         for run in tables
     }
     own_uids = {run.uid for run in listed}
@@ -128,7 +131,7 @@ def table_runs(
     }
     if table.attrs.get("simulated_runs"):
         metadata["simulated_runs"] = table.attrs["simulated_runs"]
-    yield compose(metadata | origin | _cited(folder, source, options), {"measurements": rows})
+    yield compose(metadata | origin | _cited(folder, source, options), {Stream.MEASUREMENTS: rows})
 
 
 def _lacking(rows: list[Event], held: Iterable[Counter[str]]) -> list[Event]:

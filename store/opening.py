@@ -13,12 +13,24 @@ if TYPE_CHECKING:
 
 
 def open_source(source: str | os.PathLike[str]) -> Source:
-    """The runs of a data folder or a shared Tiled server, for reading only."""
+    """The runs of a data folder or a shared Tiled server, for reading only.
+
+    Parameters
+    ----------
+    source
+        The folder, or the server's URL.
+    """
     return Server(str(source)) if is_url(source) else Folder(source)
 
 
 def load_table(source: str | os.PathLike[str]) -> "xr.Dataset":
-    """The measurement table of a table file, a data folder or a shared Tiled server."""
+    """The measurement table of a table file, a data folder or a shared Tiled server.
+
+    Parameters
+    ----------
+    source
+        The file, the folder or the server's URL.
+    """
     if is_url(source) or Path(source).expanduser().is_dir():
         with open_source(source) as opened:
             return opened.table()

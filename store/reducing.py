@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from hotbed.analysis.errors import InputError
 from hotbed.analysis.runs import Run
+from hotbed.core.records import Stream
 
 if TYPE_CHECKING:
     from hotbed.analysis.transient import Reduction
@@ -17,11 +18,13 @@ _COPIED = {"shot": 0, "point": "", "temperature_K": math.nan, "pressure_Pa": mat
 
 def shots_of(run: Run) -> list[Event]:
     """The transients. A plan of the user's own may put other things in ``primary``."""
-    return [event for event in run.streams.get("primary", ()) if "shot" in event]
+    return [event for event in run.streams.get(Stream.PRIMARY, ()) if "shot" in event]
 
 
 def results_by_shot(run: Run) -> dict[int, Event]:
-    return {event["shot"]: event for event in run.streams.get("reduced", ()) if "shot" in event}
+    return {
+        event["shot"]: event for event in run.streams.get(Stream.REDUCED, ()) if "shot" in event
+    }
 
 
 def is_complete(run: Run) -> bool:
@@ -34,7 +37,7 @@ def reduce_missing(run: Run) -> Run:
     results = results_by_shot(run)
     missing = [s for s in shots_of(run) if s["shot"] not in results and "shot_rise_K" in s]
     for shot in missing:
-        reduced = run.streams.setdefault("reduced", [])
+        reduced = run.streams.setdefault(Stream.REDUCED, [])
         reduced.append(reduced_event(shot, reduce_shot(shot, run.start)))
         reduced.sort(key=lambda event: event.get("shot", 0))
     return run

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from hotbed.analysis.files.details import is_given
 from hotbed.analysis.transient import Sensor
+from hotbed.core.records import RunKind, Stream
 from hotbed.store.corrections import Corrections
 from hotbed.store.folder import Folder
 from hotbed.store.source import RunInfo
@@ -25,7 +26,7 @@ _FACTS = (
 def provenance(source: str | os.PathLike[str]) -> dict[str, str]:
     """The file's name without its folder, which means nothing on another computer."""
     path = Path(source)
-    cited = {"kind": "import", "plan_name": "import", "source_file": path.name}
+    cited = {"kind": RunKind.IMPORT, "plan_name": "import", "source_file": path.name}
     if path.is_file():
         with path.open("rb") as file:
             cited["source_sha256"] = hashlib.file_digest(file, "sha256").hexdigest()
@@ -85,11 +86,13 @@ def _evident_options(folder: Folder, runs: list[RunInfo]) -> dict[str, Any]:
     """A run that recorded no options still shows the facts that held throughout its file."""
     standing: dict[object, dict[str, Any]] = {}
     for info in runs:
-        streams = folder._fetch(info.uid, ("primary", "measurements"), arrays=False).streams
+        streams = folder._fetch(
+            info.uid, (Stream.PRIMARY, Stream.MEASUREMENTS), arrays=False
+        ).streams
         facts = {**info.start, **(info.start.get("sample_info") or {})}
-        standing.update(enumerate(streams.get("measurements", ())))
+        standing.update(enumerate(streams.get(Stream.MEASUREMENTS, ())))
         for (curve, _), shot in zip(
-            facts.get("curves", ()), streams.get("primary", ()), strict=True
+            facts.get("curves", ()), streams.get(Stream.PRIMARY, ()), strict=True
         ):
             standing[curve] = facts | shot
     keys = (*_FACTS, "clearance_m", "thickness_m", "backing_k_W_mK", "backing_rho_c_J_m3K")

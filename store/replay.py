@@ -12,6 +12,7 @@ from hotbed.analysis.memory import collector_paused
 from hotbed.analysis.runs import REDUCTION_VERSION, Run
 from hotbed.analysis.transient import Reduction
 from hotbed.analysis.transient.shots import point_record
+from hotbed.core.records import RunKind, Stream
 from hotbed.store.compose import NewRun, compose
 from hotbed.store.corrections import SAMPLE_KEYS
 from hotbed.store.current import newest_replays
@@ -65,7 +66,7 @@ def _plan(folder: Folder, uids: Iterable[str] | None, settings: ReplaySettings) 
     listed = {run.uid: run for run in folder.runs()}
     earlier = newest_replays(list(listed.values()))
     if uids is None:
-        named = [run for run in listed.values() if run.kind != "replay"]
+        named = [run for run in listed.values() if run.kind != RunKind.REPLAY]
     else:
         named = [listed[folder._resolve(uid)] for uid in uids]
     jobs: dict[str, _Job] = {}
@@ -94,17 +95,17 @@ def _plan(folder: Folder, uids: Iterable[str] | None, settings: ReplaySettings) 
 def _job(
     folder: Folder, named: RunInfo, listed: dict[str, RunInfo], settings: ReplaySettings
 ) -> _Job | None:
-    raw = listed.get(named.start["source_uid"]) if named.kind == "replay" else named
+    raw = listed.get(named.start["source_uid"]) if named.kind == RunKind.REPLAY else named
     if raw is None:
         raise InputError(f"its source, run {named.start['source_uid']}, is not in this folder")
     path = folder._paths[raw.uid]
-    documents = read_documents(path, ("primary",), arrays=False)
+    documents = read_documents(path, (Stream.PRIMARY,), arrays=False)
     if "sensor" not in raw.start or not any("shot" in d.get("data", ()) for _, d in documents):
         return None
     if raw.status == "running":
         raise InputError("it is still being measured")
     start = {key: raw.start[key] for key in _INHERITED if key in raw.start}
-    start.update(settings.for_run(named, raw), kind="replay", plan_name="replay")
+    start.update(settings.for_run(named, raw), kind=RunKind.REPLAY, plan_name="replay")
     start["reduction_version"] = REDUCTION_VERSION
     return _Job(path, start | {"source_uid": raw.uid}, raw.status != "success")
 
@@ -128,7 +129,9 @@ def _replay_chain(jobs: list[_Job]) -> list[NewRun]:
     open_points: dict[str, _Shots] = defaultdict(list)
     runs = []
     for job in jobs:
-        source = Run.from_documents(read_documents(job.path, ("primary", "reduced", "points")))
+        source = Run.from_documents(
+            read_documents(job.path, (Stream.PRIMARY, Stream.REDUCED, Stream.POINTS))
+        )
         recorded, reduced = results_by_shot(source), []
         for shot in shots_of(source):
             reduction = reduce_shot(shot, job.start)
@@ -138,10 +141,10 @@ def _replay_chain(jobs: list[_Job]) -> list[NewRun]:
                 open_points[event["point"]].append((event["shot"], reduction))
         points = [
             {**point, **point_record(open_points.pop(point["point"], []))}
-            for point in source.streams.get("points", ())
+            for point in source.streams.get(Stream.POINTS, ())
         ]
         start = {**job.start, "outcome": _outcome(recorded, reduced)}
-        runs.append(compose(start, {"reduced": reduced, "points": points}))
+        runs.append(compose(start, {Stream.REDUCED: reduced, Stream.POINTS: points}))
     return runs
 
 

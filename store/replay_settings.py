@@ -12,6 +12,7 @@ from typing import Any
 from hotbed.analysis.errors import InputError
 from hotbed.analysis.transient import TcrTable, find_sensor, tcr_disagreement, tcr_in_place
 from hotbed.analysis.transient.reduce import check_method
+from hotbed.core.records import RunKind, Stream
 from hotbed.store.reducing import shots_of
 from hotbed.store.source import RunInfo, Source
 
@@ -42,7 +43,7 @@ class ReplaySettings:
         self._changes_tcr = tcr is not None
         self._same_sensor = defaultdict(list)
         for run in source.runs() if self._in_place else ():
-            if run.kind in ("sweep", "import"):
+            if run.kind in (RunKind.SWEEP, RunKind.IMPORT):
                 self._same_sensor[_mounting(run.start)].append(run)
 
     def for_run(self, named: RunInfo, raw: RunInfo) -> dict[str, Any]:
@@ -54,9 +55,9 @@ class ReplaySettings:
         if "sensor" in self._changes:
             _check_size(self._changes["sensor"], raw)
         if self._changes_tcr:
-            shots = shots_of(self._source._fetch(raw.uid, ("primary",), arrays=False))
+            shots = shots_of(self._source._fetch(raw.uid, (Stream.PRIMARY,), arrays=False))
             needed = (shot.get(key, math.nan) for shot in shots for key in _NEEDED_FOR_TCR)
-            if not all(map(math.isfinite, needed)) and raw.kind == "import":
+            if not all(map(math.isfinite, needed)) and raw.kind == RunKind.IMPORT:
                 raise InputError("its file gave no TCR or no temperature, so the TCR cannot change")
         if self._in_place:
             settings.update(self._table_in_place(_mounting(raw.start)))
@@ -77,7 +78,7 @@ class ReplaySettings:
         shots = [
             shot
             for run in runs
-            for shot in shots_of(self._source._fetch(run.uid, ("primary",), arrays=False))
+            for shot in shots_of(self._source._fetch(run.uid, (Stream.PRIMARY,), arrays=False))
             if shot.get("role") != "trial"  # A trial may be fired before the bed has settled.
         ]
         table = tcr_in_place(

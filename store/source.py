@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 from typing import TYPE_CHECKING, Any, Self
 
-from hotbed.analysis.amendments import AMENDMENT
 from hotbed.analysis.errors import InputError
 from hotbed.analysis.runs import Run
+from hotbed.core.records import RunKind
 from hotbed.store.corrections import SAMPLE_KEYS, Corrections
 
 if TYPE_CHECKING:
@@ -19,7 +19,13 @@ Moment = str | float | date | datetime
 
 @dataclass(frozen=True)
 class RunInfo:
-    """A run as its start and stop documents describe it."""
+    """A run as its start and stop documents describe it.
+
+    Attributes
+    ----------
+    start, stop
+        Those documents, as ``Run`` has them.
+    """
 
     start: dict[str, Any] = field(repr=False)
     stop: dict[str, Any] | None = field(repr=False)
@@ -51,7 +57,7 @@ class RunInfo:
 
     def record(self) -> dict[str, Any]:
         """The object that ``hotbed runs --json`` prints."""
-        amends = self.kind == AMENDMENT
+        amends = self.kind == RunKind.AMENDMENT
         return {
             "uid": self.uid,
             "kind": self.kind,
@@ -93,10 +99,17 @@ class Source(ABC):
         since: Moment | None = None,
         until: Moment | None = None,
     ) -> list[RunInfo]:
-        """The runs that match, in the order written. Names match in any letter case.
+        """The runs that match, in the order written.
 
-        Dates are local, as in ``"2025-03-14"``; ``until`` a date includes that whole day.
         Each run's sample is as amended; ``load`` gives a run as it was stored.
+
+        Parameters
+        ----------
+        sample, gas, kind, campaign
+            Names, which match in any letter case; ``campaign`` is a campaign's id.
+        since, until
+            Local dates, as in ``"2025-03-14"``, or seconds since 1970. ``until`` a date includes
+            that whole day.
         """
         wanted = {"sample": sample, "gas": gas, "kind": kind, "campaign_id": campaign}
         names = {key: name.casefold() for key, name in wanted.items() if name is not None}
@@ -110,7 +123,13 @@ class Source(ABC):
         ]
 
     def load(self, uid: str) -> Run:
-        """One run in memory. A shot that a crash left unreduced is reduced now."""
+        """One run in memory. A shot that a crash left unreduced is reduced now.
+
+        Parameters
+        ----------
+        uid
+            The run's uid, or its first characters.
+        """
         from hotbed.store.reducing import reduce_missing
 
         return reduce_missing(self._fetch(self._resolve(uid)))
@@ -126,7 +145,15 @@ class Source(ABC):
         return current_runs(self)
 
     def read(self, uid: str, stream: str = "primary") -> "xr.Dataset":
-        """One stream of a run, along the dimension ``time``."""
+        """One stream of a run, along the dimension ``time``.
+
+        Parameters
+        ----------
+        uid
+            The run's uid, or its first characters.
+        stream
+            Its name, such as ``"reduced"`` or ``"points"``.
+        """
         from hotbed.store.datasets import stream_dataset
 
         return stream_dataset(self.load(uid), stream)

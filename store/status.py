@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from hotbed.core.records import RunKind, Stream
 from hotbed.store.folder import Folder
 from hotbed.store.source import RunInfo
 
@@ -31,10 +32,10 @@ def read_status(folder: Folder) -> dict[str, Any]:
     newest, last = runs[-1], _last_events(folder, runs)
     # A shutdown that went well must not hide the failure that led to it.
     deciding = newest
-    if newest.kind == "shutdown" and newest.status == "success" and len(runs) > 1:
+    if newest.kind == RunKind.SHUTDOWN and newest.status == "success" and len(runs) > 1:
         deciding = runs[-2]
     status.update({key: value for key, value in newest.record().items() if key in status})
-    status.update({key: last.get("log", {}).get(key) for key in _FROM_LOG})
+    status.update({key: last.get(Stream.LOG, {}).get(key) for key in _FROM_LOG})
     status.update(
         state=_STATES.get(deciding.status, deciding.status),
         reason=deciding.record()["reason"],
@@ -42,16 +43,20 @@ def read_status(folder: Folder) -> dict[str, Any]:
     )
     if status["state"] != "running":
         status["seconds_left"] = None
-    if "reduced" in last:
-        status["last_shot"] = {key: last["reduced"].get(key) for key in _FROM_SHOT}
-    if "steps" in last:
-        status["last_step"] = {key: last["steps"].get(key) for key in _FROM_STEP}
+    if Stream.REDUCED in last:
+        status["last_shot"] = {key: last[Stream.REDUCED].get(key) for key in _FROM_SHOT}
+    if Stream.STEPS in last:
+        status["last_step"] = {key: last[Stream.STEPS].get(key) for key in _FROM_STEP}
     return status
 
 
 def _newest_campaign(folder: Folder) -> list[RunInfo]:
     """Its runs, up to the one being measured if there is one."""
-    runs = [run for run in folder.runs() if run.kind not in ("replay", "import", "amendment")]
+    runs = [
+        run
+        for run in folder.runs()
+        if run.kind not in (RunKind.REPLAY, RunKind.IMPORT, RunKind.AMENDMENT)
+    ]
     running = [index for index, run in enumerate(runs) if run.status == "running"]
     runs = runs[: running[-1] + 1] if running else runs
     if not runs or not (campaign := runs[-1].start.get("campaign_id")):
@@ -62,7 +67,7 @@ def _newest_campaign(folder: Folder) -> list[RunInfo]:
 def _last_events(folder: Folder, runs: list[RunInfo]) -> dict[str, dict[str, Any]]:
     last: dict[str, dict[str, Any]] = {}
     for run in reversed(runs):
-        if wanted := {"log", "reduced", "steps"} - last.keys():
+        if wanted := {Stream.LOG, Stream.REDUCED, Stream.STEPS} - last.keys():
             streams = folder._fetch(run.uid, wanted, arrays=False).streams
             last.update({name: events[-1] for name, events in streams.items() if events})
     return last

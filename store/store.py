@@ -33,6 +33,17 @@ class Store(Folder):
     Each document is on the disk when the call returns. Measured runs reach the databroker
     catalog (unless ``index`` is false) and the server at ``publish_url`` from another process;
     ``close`` waits for that. Replays and imports join the catalog when ``db`` is next asked for.
+
+    Parameters
+    ----------
+    folder
+        The data folder.
+    create
+        Whether to make it, if it is missing.
+    index
+        Whether measured runs are added to the catalog as they end.
+    publish_url
+        A shared Tiled server, which also gets each run.
     """
 
     def __init__(
@@ -66,7 +77,15 @@ class Store(Folder):
             self._wake()
 
     def feed(self, uid: str, callback: Callable[[str, dict[str, Any]], object]) -> None:
-        """Pass a stored run's documents to any Bluesky callback."""
+        """Pass a stored run's documents to any Bluesky callback.
+
+        Parameters
+        ----------
+        uid
+            The run's uid, or its first characters.
+        callback
+            Called with each document's name, and the document.
+        """
         for name, document in self.documents(uid):
             callback(name, document)
 
@@ -81,9 +100,18 @@ class Store(Folder):
     ) -> list[str]:
         """Reduce stored transients again, into one new run for each source; returns their uids.
 
-        ``tcr`` is ``"in-place"`` or a table's file; ``sensor`` is a design number, or a sensor or
-        calibration file. What is not given stays as in the run named. ``progress`` is called
-        with the number of runs done and the total.
+        Parameters
+        ----------
+        uids
+            The runs; by default all. What is not given below stays as in the run named.
+        method
+            ``"layered"`` or ``"iso"``.
+        tcr
+            ``"in-place"``, or a table's file.
+        sensor
+            A design number, or a sensor or calibration file.
+        progress
+            Called with the number of runs done, and the total.
         """
         from hotbed.store.replay import replay
 
@@ -98,7 +126,14 @@ class Store(Folder):
     ) -> list[str]:
         """Reduce and store the transients that are not here yet; returns the new runs' uids.
 
-        ``options`` are those that the file was read with, for its next import to keep.
+        Parameters
+        ----------
+        transients
+            The shots.
+        source
+            The file that they came from.
+        options
+            Those that the file was read with, in SI, for its next import to keep.
         """
         from hotbed.store.imports import transient_runs
 
@@ -111,7 +146,17 @@ class Store(Folder):
         source: str | os.PathLike[str],
         options: Mapping[str, Any] | None = None,
     ) -> list[str]:
-        """Store the rows that are not here yet; returns the new runs' uids."""
+        """Store the rows that are not here yet; returns the new runs' uids.
+
+        Parameters
+        ----------
+        table
+            A measurement table.
+        source
+            The file that they came from.
+        options
+            Those that the file was read with, in SI, for its next import to keep.
+        """
         from hotbed.store.imports import table_runs
 
         with self._importing():
@@ -131,9 +176,20 @@ class Store(Folder):
     ) -> str:
         """Correct facts about a sample, or ``reject`` measurements; returns the new run's uid.
 
-        ``changes`` has keys of a campaign's ``[sample]``, as in ``{"porosity": 0.45}``. Name a
-        ``sample`` or a ``run``; ``filling``, ``point`` and ``shot`` narrow it. Runs whose
-        clearance or thickness changes are replayed.
+        Runs whose clearance or thickness changes are replayed.
+
+        Parameters
+        ----------
+        changes
+            Keys of a campaign's ``[sample]``, as in ``{"porosity": 0.45}``.
+        reason
+            Why; the report shows it.
+        sample, run
+            The sample's name or a run's uid; give one.
+        filling, point, shot
+            These narrow it.
+        reject
+            Whether to set the measurements aside.
         """
         from hotbed.store.amending import Target, amendment
 
@@ -141,7 +197,15 @@ class Store(Folder):
         return self._amend(lambda: amendment(self, target, changes or {}, reject, reason))
 
     def undo(self, uid: str, *, reason: str) -> str:
-        """Withdraw an amendment, by a further one; returns the new run's uid."""
+        """Withdraw an amendment, by a further one; returns the new run's uid.
+
+        Parameters
+        ----------
+        uid
+            The amendment's uid, or its first characters.
+        reason
+            Why.
+        """
         from hotbed.store.amending import undoing
 
         return self._amend(lambda: undoing(self, uid, reason))
