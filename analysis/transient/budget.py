@@ -26,7 +26,14 @@ _BEND_DOUBT = 0.5
 class Term:
     """One source's standard uncertainty, as fractions of k and of α.
 
-    A ``correlated`` term is the same for every repeat, so repeats do not shrink it.
+    Attributes
+    ----------
+    name
+        The source.
+    relative_k, relative_alpha
+        The fractions.
+    correlated
+        Whether it is the same for every repeat, so that repeats do not shrink it.
     """
 
     name: str

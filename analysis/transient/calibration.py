@@ -42,7 +42,17 @@ _ROUNDS = 8
 
 @dataclass(frozen=True)
 class Reference:
-    """A material's k in W/(m K) and ρc in J/(m³ K), with standard uncertainties as fractions."""
+    """A material of known properties.
+
+    Parameters
+    ----------
+    k
+        Its conductivity, in W/(m K).
+    rho_c
+        Its heat capacity per volume, in J/(m³ K).
+    relative_u_k, relative_u_rho_c
+        Their standard uncertainties, as fractions.
+    """
 
     k: float
     rho_c: float
@@ -58,9 +68,18 @@ class Reference:
 
 @dataclass(frozen=True)
 class Calibration:
-    """The calibrated ``sensor`` beside the ``stated`` one, and the labels of the shots used.
+    """A calibrated sensor, and the evidence for it.
 
-    The errors are the shots' mean against the reference, as fractions: before, then after.
+    Attributes
+    ----------
+    sensor, stated
+        The sensor after and before.
+    reference
+        The material.
+    shots
+        The labels of the shots used.
+    k_errors, rho_c_errors
+        The shots' mean against the reference, as fractions: before, then after.
     """
 
     sensor: Sensor
@@ -75,7 +94,13 @@ class Calibration:
         return {"sensor": self.sensor.record(), **self._evidence()}
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a sensor file for ``find_sensor``. Its name must end in .toml or .json."""
+        """Write a sensor file for ``find_sensor``.
+
+        Parameters
+        ----------
+        path
+            Its name, which must end in .toml or .json.
+        """
         write_sensor(self.sensor, Path(path), self._evidence())
 
     def _evidence(self) -> dict[str, Any]:
@@ -97,6 +122,15 @@ def calibrate_sensor(
 
     Invalid shots are left out. Raises InputError if none is left, or if no plausible sensor
     reconciles the shots with the reference.
+
+    Parameters
+    ----------
+    transients
+        Shots on the reference, up to 200.
+    reference
+        Its known properties.
+    sensor
+        The sensor to start from.
     """
     stated = sensor or _shared_sensor(transients)
     shots, before = _valid_shots(transients, stated)

@@ -17,8 +17,13 @@ _ALLOWANCE = 1.3
 def assess_capacity(reduction: Reduction, bed: Mapping[str, Any]) -> Reduction:
     """Add the pore gas's share of ρc, and the flag ``apparent_alpha`` if ρc is too large.
 
-    ``bed`` gives porosity, gas, temperature_K and pressure_Pa, and if known the solid's
-    particle_density_kg_m3 and specific_heat_J_kgK. What cannot be worked out is left alone.
+    Parameters
+    ----------
+    reduction
+        A shot's result.
+    bed
+        Its porosity, gas, temperature_K and pressure_Pa, and if known the solid's
+        particle_density_kg_m3 and specific_heat_J_kgK. What cannot be worked out is left alone.
     """
     porosity = _number(bed, "porosity")
     if not reduction.rho_c > 0:

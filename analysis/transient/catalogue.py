@@ -41,9 +41,18 @@ _CATALOGUE = {
 
 
 def find_sensor(name: str | os.PathLike[str]) -> Sensor:
-    """A design such as ``"5465"`` or ``"mica 5465"``, or the path of a sensor file.
+    """Look up a sensor.
 
-    ``NAME.toml`` in a folder listed in ``HOTBED_SENSORS`` adds a design, or replaces ours.
+    Parameters
+    ----------
+    name
+        A design such as ``"5465"`` or ``"mica 5465"``, or the path of a sensor file. ``NAME.toml``
+        in a folder listed in ``HOTBED_SENSORS`` adds a design, or replaces ours.
+
+    Examples
+    --------
+    >>> find_sensor("5501").radius_m
+    0.006403
     """
     text = os.fspath(name)
     design = _design_key(text)

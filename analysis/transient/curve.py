@@ -32,13 +32,28 @@ _OPTIONAL_LIMITS = {
 class Transient:
     """The sensor's temperature rise against time. Times up to 0 are the drift record.
 
-    ``power_trace_W`` has one value for each time after 0 and, if given, is used in place of
-    ``power_W``. ``clearance_m`` runs from the sensor's edge to the nearest wall. ``metadata``
-    holds whatever else the source knew, such as material, gas and pressure_Pa.
-
-    With ``thickness_m``, the sample is two slabs of that thickness, one each side of the sensor.
-    Behind each lies a backing, which is polystyrene foam unless ``backing_k_W_mK`` and
-    ``backing_rho_c_J_m3K`` say otherwise.
+    Parameters
+    ----------
+    time_s, rise_K
+        The readings; times count from the start of heating.
+    power_W
+        The heating power.
+    sensor
+        The sensor that took it.
+    power_trace_W
+        One value for each time after 0, used in place of ``power_W``.
+    temperature_K
+        The sample's, before the shot.
+    clearance_m
+        From the sensor's edge to the nearest wall.
+    label
+        The shot's name in plots and tables.
+    metadata
+        Whatever else the source knew, such as material, gas and pressure_Pa.
+    thickness_m
+        That of each of two slabs, one each side of the sensor.
+    backing_k_W_mK, backing_rho_c_J_m3K
+        Of what lies behind a slab; polystyrene foam by default.
     """
 
     time_s: Floats

@@ -18,7 +18,17 @@ _MEASURED, _FITTED, _WINDOW = "#0072b2", "#d55e00", "#ececec"
 
 @dataclass(frozen=True)
 class ShotCurves:
-    """The arrays of the plot. The fit's are empty if there is none, and NaN at a spike."""
+    """The arrays of the plot. The fit's are empty if there is none, and NaN at a spike.
+
+    Attributes
+    ----------
+    drift_time_s, drift_rise_K, drift_fit_K
+        The drift record and its fit.
+    time_s, rise_K
+        The heating curve.
+    window_s, fit_time_s, fit_K, residual_K
+        The window, and the fit within it.
+    """
 
     drift_time_s: Floats
     drift_rise_K: Floats
@@ -32,7 +42,15 @@ class ShotCurves:
 
 
 def shot_curves(transient: Transient, reduction: Reduction) -> ShotCurves:
-    """What ``plot_shot`` draws. ``reduction`` must come from reducing this transient."""
+    """What ``plot_shot`` draws.
+
+    Parameters
+    ----------
+    transient
+        The shot.
+    reduction
+        The result of reducing it.
+    """
     time, rise = transient.time_s, transient.rise_K
     residual = np.empty(0) if reduction.residual_K is None else reduction.residual_K
     first = int(time.searchsorted(reduction.window_s[0]))
@@ -51,7 +69,15 @@ def shot_curves(transient: Transient, reduction: Reduction) -> ShotCurves:
 
 
 def plot_shot(transient: Transient, reduction: Reduction) -> "Figure":
-    """Three panels: the drift record, the curve with its fit and window, and the residuals."""
+    """Three panels: the drift record, the curve with its fit and window, and the residuals.
+
+    Parameters
+    ----------
+    transient
+        The shot.
+    reduction
+        The result of reducing it.
+    """
     from matplotlib.figure import Figure
 
     curves = shot_curves(transient, reduction)
@@ -83,7 +109,17 @@ def plot_shot(transient: Transient, reduction: Reduction) -> "Figure":
 
 
 def save_plot(transient: Transient, reduction: Reduction, path: Path) -> None:
-    """Write ``plot_shot`` to a picture file, and make its folder if need be."""
+    """Write ``plot_shot`` to a picture file, and make its folder if need be.
+
+    Parameters
+    ----------
+    transient
+        The shot.
+    reduction
+        The result of reducing it.
+    path
+        The file; its ending sets the format.
+    """
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         plot_shot(transient, reduction).savefig(path, dpi=120)

@@ -14,10 +14,26 @@ _OUTLIER_SIGMAS = 4.0
 
 @dataclass(frozen=True)
 class PointSummary:
-    """Means over the valid shots. ``k_spread`` is their standard deviation, in W/(m K).
+    """The repeats at one temperature and pressure, as means over the valid shots.
 
-    ``outliers`` indexes the reductions given. They are marked, and stay in the mean.
-    ``k_conduction`` is the mean over the shots that show uptake, if at least half of them do.
+    Attributes
+    ----------
+    k, k_spread
+        Conductivity, and its standard deviation among the shots, in W/(m K).
+    alpha, u_alpha
+        Diffusivity and its standard uncertainty, in m²/s.
+    rho_c
+        Heat capacity per volume, in J/(m³ K).
+    u_k, u_k_fit
+        The standard uncertainty of k, and its random part, in W/(m K).
+    shots
+        How many were valid.
+    outliers
+        Indices into the reductions given. They are marked, and stay in the mean.
+    budget
+        The terms of the uncertainty.
+    k_conduction, u_k_conduction
+        In W/(m K), over the shots that show uptake, if at least half of them do.
     """
 
     k: float = math.nan
@@ -39,7 +55,18 @@ class PointSummary:
 
 
 def summarise_point(reductions: Iterable[Reduction]) -> PointSummary:
-    """Average the valid shots. Repeats shrink only the uncorrelated terms of the budget."""
+    """Average the valid shots. Repeats shrink only the uncorrelated terms of the budget.
+
+    Parameters
+    ----------
+    reductions
+        The results of one point's shots, valid or not.
+
+    Returns
+    -------
+    PointSummary
+        With NaN for each number if no shot is valid.
+    """
     valid = {index: shot for index, shot in enumerate(reductions) if shot.valid}
     shots = list(valid.values())
     if not shots:

@@ -20,11 +20,30 @@ from hotbed.analysis.transient.solver import CONTACT, DELAY, REACH, SIZE, SLOPE,
 def reduce_transient(
     transient: Transient, method: str = "layered", rho_c: float | None = None
 ) -> Reduction:
-    """Fit one shot, by the ``"layered"`` model or the standard ``"iso"`` one.
+    """Work out k and α from one shot.
 
-    A known ``rho_c``, in J/(m³ K), splits k into its axial and radial values. A curve that
-    cannot be fitted gives NaN and the flag ``no_fit``, never an exception. A transient with a
-    ``thickness_m`` is fitted as a slab, which only ``"layered"`` can do.
+    Parameters
+    ----------
+    transient
+        The shot. A slab can be fitted by ``"layered"`` alone.
+    method
+        A key of ``METHODS``: ``"layered"``, or ``"iso"`` for the standard fit of ISO 22007-2.
+    rho_c
+        A known heat capacity per volume, in J/(m³ K), which splits k into its axial and radial
+        values.
+
+    Returns
+    -------
+    Reduction
+        For a curve that cannot be fitted, NaN and the flag ``no_fit``; never an exception.
+
+    Examples
+    --------
+    >>> from hotbed.analysis.transient import find_sensor, layered_rise
+    >>> time, sensor = np.linspace(0.2, 40, 200), find_sensor("5465")
+    >>> rise = layered_rise(time, sensor, 0.2, 1.25e6, power_W=0.02, contact_m2K_W=3e-4)
+    >>> round(reduce_transient(Transient(time, rise, 0.02, sensor)).k, 3)
+    0.2
     """
     check_method(method)
     if rho_c is not None:

@@ -42,13 +42,45 @@ class Rival:
 class Reduction:
     """One shot's result in SI units, with standard uncertainties. NaN stands for unknown.
 
-    ``u_k_fit`` comes from noise and drift alone; ``u_k`` is the whole ``budget``. When ρc was
-    given, ``k`` is the geometric mean of ``k_axial`` and ``k_radial``, and ``alpha`` is radial.
-    ``characteristic_time`` is α t/r² at the end of heating.
-
-    With the flag ``uptake``, ``k`` is an apparent value, and ``k_conduction`` is what conduction
-    alone gives if uptake is the cause. A further ``uptake`` times the heat capacity then follows
-    with a lag of ``uptake_time_s``. ``notes`` say what had to be assumed.
+    Attributes
+    ----------
+    k, u_k, u_k_fit
+        Conductivity, its whole uncertainty, and the part from noise and drift, in W/(m K). With the
+        flag ``uptake``, k is an apparent value.
+    alpha, u_alpha
+        Diffusivity, in m²/s; radial, in an anisotropic sample.
+    rho_c
+        Heat capacity per volume, in J/(m³ K).
+    flags, valid
+        Keys of ``FLAG_MEANINGS``, and whether the result may be used.
+    method, calibration
+        The method's name, and the citation of the sensor's calibration.
+    k_axial, k_radial
+        In W/(m K), when ρc was given; k is their geometric mean.
+    contact_m2K_W, delay_s, drift_K_s
+        The fitted contact resistance, start delay and slope of the baseline.
+    window_s
+        The first and last times fitted.
+    noise_K, total_rise_K
+        The residuals' standard deviation, and the rise at the end of heating.
+    characteristic_time
+        α t/r² at the end of heating.
+    probing_depth_m
+        2 sqrt(α t) at the end of the window.
+    pore_gas_share
+        The gas's fraction of ρc, once ``assess_capacity`` has been applied.
+    budget
+        The terms of the uncertainty.
+    residual_K, drift_fit_K
+        For plots: over the window, NaN at spikes; and over the drift record.
+    k_conduction, u_k_conduction
+        With the flag ``uptake``: what conduction alone gives if uptake is the cause, in W/(m K).
+    uptake, uptake_time_s
+        The late heat capacity over the prompt one, and its lag.
+    rivals
+        The other accounts of the curve that were fitted.
+    notes
+        What had to be assumed, in words.
     """
 
     k: float = math.nan
@@ -73,7 +105,6 @@ class Reduction:
     pore_gas_share: float = math.nan
     calibration: str = ""
     budget: tuple[Term, ...] = ()
-    # For plots: over the window, NaN at spikes; and over the drift record.
     residual_K: Floats | None = field(default=None, repr=False, compare=False)
     drift_fit_K: Floats | None = field(default=None, repr=False, compare=False)
     k_conduction: float = math.nan

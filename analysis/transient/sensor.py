@@ -37,9 +37,22 @@ def number_within(name: str, value: object, low: float, high: float) -> float:
 class Sensor:
     """A nickel spiral, taken as concentric rings, between two insulating covers.
 
-    ``rings=0`` picks 8 rings under 4.5 mm radius and 16 above. ``ring_fill`` is a ring's width
-    over the pitch, and ``cover_m`` is the thickness on one side. The two ``relative_u_`` fields
-    are standard uncertainties as fractions. ``calibration`` cites the calibration, if any.
+    Parameters
+    ----------
+    radius_m
+        That of the outermost ring.
+    rings
+        Their number; 0 picks 8 under 4.5 mm radius and 16 above.
+    ring_fill
+        A ring's width over the pitch.
+    foil_m, cover_m
+        The thickness of the nickel, and of the cover on one side.
+    cover_k_W_mK, cover_rho_c_J_m3K
+        The cover's conductivity and heat capacity per volume.
+    design, calibration
+        The design's name, and a citation of the calibration, if any.
+    relative_u_radius, relative_u_cover
+        Standard uncertainties, as fractions.
     """
 
     radius_m: float
@@ -86,7 +99,13 @@ class Sensor:
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "Sensor":
-        """The inverse of ``record``. Keys that are not fields are ignored."""
+        """The inverse of ``record``. Keys that are not fields are ignored.
+
+        Parameters
+        ----------
+        record
+            Fields by name, in SI; ``radius_m`` is required.
+        """
         if "radius_m" not in record:
             raise InputError("the sensor has no radius_m")
         return cls(**{f.name: record[f.name] for f in fields(cls) if f.name in record})

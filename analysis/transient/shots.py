@@ -29,7 +29,15 @@ _POINT_NUMBERS = (
 
 
 def transient_from_event(data: Mapping[str, Any], start: Mapping[str, Any]) -> Transient:
-    """The shot in a ``primary`` event, less its predicted background."""
+    """The shot in a ``primary`` event, less its predicted background.
+
+    Parameters
+    ----------
+    data
+        The event's data, in SI.
+    start
+        Its run's start document, as ``Run.start`` gives it.
+    """
     drift_time, drift_rise, _ = _series(data, "drift")
     shot_time, shot_rise, measured = _series(data, "shot")
     power = _array(data, "shot_power_W")
@@ -55,7 +63,15 @@ def transient_from_event(data: Mapping[str, Any], start: Mapping[str, Any]) -> T
 
 
 def transients_of_sample(runs: Iterable[Run], sample: str | None = None) -> list[Transient]:
-    """One sample's stored shots, without the trials. Unnamed, it must be the only sample."""
+    """One sample's stored shots, without the trials. Unnamed, it must be the only sample.
+
+    Parameters
+    ----------
+    runs
+        The runs to search.
+    sample
+        Its name, in any letter case.
+    """
     found: dict[str, list[Transient]] = {}
     for run in runs:
         name = str(run.start.get("sample") or "")
@@ -102,7 +118,13 @@ def _series(data: Mapping[str, Any], part: str) -> tuple[Floats, Floats, np.ndar
 
 
 def event_from_transient(transient: Transient) -> dict[str, Any]:
-    """The keys of a ``primary`` event that a transient can fill. Arrays keep their own length."""
+    """The keys of a ``primary`` event that a transient can fill. Arrays keep their own length.
+
+    Parameters
+    ----------
+    transient
+        The shot.
+    """
     heating, drift, known = transient.heating, transient.drift, transient.metadata
     time, trace = transient.time_s[heating], transient.power_trace_W
     power = np.full(len(time), transient.power_W) if trace is None else trace
@@ -123,7 +145,13 @@ def event_from_transient(transient: Transient) -> dict[str, Any]:
 
 
 def reduced_record(reduction: Reduction) -> dict[str, Any]:
-    """The scalars of a ``reduced`` event; always the same keys."""
+    """The scalars of a ``reduced`` event; always the same keys.
+
+    Parameters
+    ----------
+    reduction
+        The shot's result.
+    """
     return {
         **{name: float(getattr(reduction, name)) for name in _REDUCED_NUMBERS},
         "flags": ";".join(reduction.flags),
@@ -134,7 +162,13 @@ def reduced_record(reduction: Reduction) -> dict[str, Any]:
 
 
 def point_record(shots: Sequence[tuple[int, Reduction]]) -> dict[str, Any]:
-    """The results in a ``points`` event, from each accepted shot's number and reduction."""
+    """The results in a ``points`` event.
+
+    Parameters
+    ----------
+    shots
+        Each accepted shot's number and reduction.
+    """
     summary = summarise_point(reduction for _, reduction in shots)
     return {
         **{name: float(getattr(summary, name)) for name in _POINT_NUMBERS},
@@ -144,7 +178,13 @@ def point_record(shots: Sequence[tuple[int, Reduction]]) -> dict[str, Any]:
 
 
 def reduction_from_record(data: Mapping[str, Any]) -> Reduction:
-    """The inverse of ``reduced_record``, without the budget's separate terms."""
+    """The inverse of ``reduced_record``, without the budget's separate terms.
+
+    Parameters
+    ----------
+    data
+        A ``reduced`` event's data.
+    """
     numbers: dict[str, Any] = {name: _number(data, name) for name in _REDUCED_NUMBERS}
     return Reduction(
         **numbers,
@@ -160,6 +200,15 @@ def reduce_event(
     """Reduce a ``primary`` event, by the run's own method unless another is named.
 
     An event that holds no usable curve gives the flag ``no_fit``.
+
+    Parameters
+    ----------
+    data
+        The event's data, in SI.
+    start
+        Its run's start document, as ``Run.start`` gives it.
+    method
+        A key of ``METHODS``.
     """
     method = method or start.get("method") or "layered"
     check_method(method)

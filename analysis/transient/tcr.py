@@ -27,7 +27,24 @@ _DISAGREEMENT = 0.01
 
 
 def nickel_ratio(temperature_K: ArrayLike) -> Any:
-    """Generic nickel's resistance over its resistance at 0 °C."""
+    """Generic nickel's resistance over its resistance at 0 °C.
+
+    Parameters
+    ----------
+    temperature_K
+        One temperature, or an array of them.
+
+    Notes
+    -----
+    After DIN 43760, with θ in °C: R/R0 = 1 + 5.485e-3 θ + 6.65e-6 θ² + 2.805e-11 θ⁴ − 2e-17 θ⁶. A
+    real foil may be a few percent off, and the law does not hold when cryogenic or near the Curie
+    point, 358 °C.
+
+    Examples
+    --------
+    >>> round(float(nickel_ratio(373.15)), 3)
+    1.618
+    """
     return _NICKEL(np.asarray(temperature_K, dtype=float) - ZERO_CELSIUS_K)
 
 
@@ -37,14 +54,37 @@ def _nickel_tcr(temperature_K: ArrayLike) -> Any:
 
 
 def rise_from_change(change: ArrayLike, tcr: float, curvature: float = 0.0) -> Any:
-    """Solve R/R0 − 1 = tcr·rise + curvature·rise² for the rise."""
+    """Solve R/R0 − 1 = tcr·rise + curvature·rise² for the rise.
+
+    Parameters
+    ----------
+    change
+        R/R0 − 1.
+    tcr
+        In 1/K.
+    curvature
+        In 1/K².
+
+    Returns
+    -------
+    ndarray
+        The rise, in K.
+    """
     change = np.asarray(change, dtype=float)
     return 2 * change / (tcr + np.sqrt(np.maximum(tcr**2 + 4 * curvature * change, 0)))
 
 
 @dataclass(frozen=True, init=False)
 class TcrTable:
-    """TCR against temperature. Between and beyond its rows it follows generic nickel's shape."""
+    """TCR against temperature. Between and beyond its rows it follows generic nickel's shape.
+
+    Parameters
+    ----------
+    temperatures_K
+        The rows' temperatures.
+    tcr_per_K
+        (dR/dT)/R at each.
+    """
 
     temperatures_K: tuple[float, ...]
     tcr_per_K: tuple[float, ...]
@@ -67,7 +107,13 @@ class TcrTable:
         return cls(temperatures, _nickel_tcr(temperatures))
 
     def tcr(self, temperature_K: ArrayLike) -> Any:
-        """(dR/dT)/R in 1/K."""
+        """(dR/dT)/R in 1/K.
+
+        Parameters
+        ----------
+        temperature_K
+            One temperature, or an array of them.
+        """
         ratios = np.array(self.tcr_per_K) / _nickel_shape(self.temperatures_K)
         wanted = np.asarray(temperature_K, dtype=float)
         return np.interp(wanted, self.temperatures_K, ratios) * _nickel_shape(wanted)
@@ -76,6 +122,11 @@ class TcrTable:
         """c in R/R0 − 1 = tcr·rise + c·rise², in 1/K².
 
         Nickel's shape sets it: differentiating the table would turn a step in it into a spike.
+
+        Parameters
+        ----------
+        temperature_K
+            One temperature, or an array of them.
         """
         celsius = _within_nickel_range(temperature_K) - ZERO_CELSIUS_K
         return self.tcr(temperature_K) * _NICKEL_BEND(celsius) / (2 * _NICKEL_SLOPE(celsius))
@@ -86,7 +137,13 @@ class TcrTable:
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "TcrTable":
-        """The inverse of ``record``."""
+        """The inverse of ``record``.
+
+        Parameters
+        ----------
+        record
+            The table as a run stores it.
+        """
         return cls(record.get("temperatures_K", ()), record.get("tcr_per_K", ()))
 
 
@@ -112,6 +169,13 @@ def tcr_in_place(temperatures_K: ArrayLike, r0_ohm: ArrayLike) -> TcrTable:
     """The TCR from the sensor's own resistance at four or more steady temperatures.
 
     Pairs with a NaN are skipped. Raises InputError if the rest cannot fix the TCR to 0.5 %.
+
+    Parameters
+    ----------
+    temperatures_K
+        The steady temperatures.
+    r0_ohm
+        The sensor's resistance at each.
     """
     temperature, resistance = _steady_levels(*_paired(temperatures_K, r0_ohm, "resistance"))
     grid = np.linspace(temperature[0], temperature[-1], 61)
@@ -182,7 +246,15 @@ def _resistance_basis(temperature: Floats, centre: float) -> tuple[Floats, Float
 
 
 def tcr_disagreement(in_place: TcrTable, in_use: TcrTable) -> str | None:
-    """A warning that says where the two part by over 1 %, or None if they do not."""
+    """A warning that says where the two part by over 1 %, or None if they do not.
+
+    Parameters
+    ----------
+    in_place
+        The table that ``tcr_in_place`` derived.
+    in_use
+        The table with which the shots were converted.
+    """
     temperatures = np.array(in_place.temperatures_K)
     error = in_use.tcr(temperatures) / in_place.tcr(temperatures) - 1
     apart = np.flatnonzero(np.abs(error) > _DISAGREEMENT)

@@ -89,11 +89,43 @@ def layered_rise(
     uptake: float = 0.0,
     uptake_time_s: float = 1.0,
 ) -> Floats:
-    """The sensor's rise in K at ``times_s``, after a step of ``power_W`` at time 0.
+    """The sensor's rise after a step of power at time 0, by the layered model.
 
-    ``k`` is in W/(m K) and ``rho_c`` in J/(m³ K). With ``k_radial``, ``k`` is the axial value.
-    ``contact_m2K_W`` lies between cover and sample. A further heat capacity of ``uptake`` times
-    ``rho_c`` follows the temperature with a lag of ``uptake_time_s``.
+    Parameters
+    ----------
+    times_s
+        When; the rise is zero up to time 0.
+    sensor
+        The sensor.
+    k
+        The sample's conductivity, in W/(m K); the axial one, with ``k_radial``.
+    rho_c
+        Its heat capacity per volume, in J/(m³ K).
+    power_W
+        The step.
+    contact_m2K_W
+        The resistance between cover and sample.
+    k_radial
+        In W/(m K), for an anisotropic sample.
+    uptake, uptake_time_s
+        A further heat capacity, over ``rho_c``, and the lag with which it follows.
+
+    Returns
+    -------
+    ndarray
+        The mean rise of the rings, in K.
+
+    Notes
+    -----
+    In Laplace (s) and Hankel (β) space, each side of the sample has the impedance Rc + 1/(k q),
+    with q² = β² + s ρc/k. The cover is one layer on it, and the rings are weighed by their Hankel
+    transform. The inversion is on the hyperbola of Weideman and Trefethen. It holds for an endless,
+    uniform sample without convection or radiation.
+
+    Examples
+    --------
+    >>> round(float(layered_rise(40.0, Sensor(3.189e-3), 0.2, 1.25e6, power_W=0.02)), 1)
+    2.6
     """
     radial = k if k_radial is None else k_radial
     if not (k > 0 and radial > 0 and rho_c > 0 and contact_m2K_W >= 0):
