@@ -9,7 +9,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check \
 # The tests start many processes, which would each compile every module again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test lint docs benchmarks
 
 demo: .venv/installed-$(FILES)
 	$(BIN)/hotbed demo
@@ -22,6 +22,10 @@ lint: .venv/installed-dev-$(FILES)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/installed-dev-$(FILES)
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs/api build/api
+	@echo "The API reference is build/api/index.html"
 
 benchmarks: .venv/installed-dev-$(FILES)
 	for script in benchmarks/[a-z]*.py; do echo "== $$script"; $(BIN)/python $$script || exit; done
