@@ -59,7 +59,7 @@ def check(campaign: CampaignFile, rig: RigFile, as_json: JsonFlag = False) -> No
 
     from hotbed.devices import RigFault, load_rig, load_rig_settings
     from hotbed.plans import estimate_duration, load_campaign
-    from hotbed.plans.checks import warn_if_left_damp
+    from hotbed.plans._checks import warn_if_left_damp
     from hotbed.profiles.checking import try_instruments, warming_report
 
     settings = load_rig_settings(rig)

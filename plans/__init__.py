@@ -1,9 +1,9 @@
 """The protocol as Bluesky plans: ``RE(sweep(rig, "N2", ["60 degC", "20 degC"]))``."""
 
-from hotbed.plans.campaigning import campaign
-from hotbed.plans.checks import load_campaign
-from hotbed.plans.estimate import estimate_duration
-from hotbed.plans.schema import Campaign
+from hotbed.plans._campaign.plan import campaign
+from hotbed.plans._checks import load_campaign
+from hotbed.plans._estimate import estimate_duration
+from hotbed.plans.settings import Campaign
 from hotbed.plans.standalone import (
     activate,
     change_gas,

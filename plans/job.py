@@ -15,8 +15,8 @@ from hotbed.analysis.units import show_pressure
 from hotbed.devices import Rig
 from hotbed.devices.monitor import State
 from hotbed.devices.readings import as_description, as_reading
-from hotbed.plans.schema import Measurement
-from hotbed.plans.timeline import Timeline
+from hotbed.plans._timeline import Timeline
+from hotbed.plans.settings import Measurement
 
 T = TypeVar("T")
 Plan = Generator[Msg, Any, T]

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from hotbed.plans.schema import Campaign, Sweep
+from hotbed.plans.settings import Campaign, Sweep
 
 
 @dataclass(frozen=True)

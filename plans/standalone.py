@@ -13,15 +13,17 @@ from hotbed.analysis.errors import InputError
 from hotbed.analysis.settings import validate
 from hotbed.analysis.units import to_si
 from hotbed.devices import Rig
-from hotbed.plans import checks, ending, hazards, preparation, pumping, sweeping
-from hotbed.plans.estimate import Estimator
-from hotbed.plans.holding import Hold, hold_as_found, ramp
+from hotbed.plans import _checks as checks
+from hotbed.plans import hazards
+from hotbed.plans._control import ending, preparation, pumping, sweeping
+from hotbed.plans._control.pressure import Hold, hold_as_found, ramp
+from hotbed.plans._control.shots import Measurer
+from hotbed.plans._control.steady_bed import BedWatch
+from hotbed.plans._estimate import Estimator
+from hotbed.plans._timeline import Timeline
 from hotbed.plans.job import Job, Plan
-from hotbed.plans.measuring import Measurer
 from hotbed.plans.route import Leg, Point, sweep_leg
-from hotbed.plans.schema import Activation, Measurement, Sweep
-from hotbed.plans.settling import BedWatch
-from hotbed.plans.timeline import Timeline
+from hotbed.plans.settings import Activation, Measurement, Sweep
 
 Options = Mapping[str, Any] | None
 

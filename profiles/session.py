@@ -12,7 +12,7 @@ from hotbed.analysis.errors import HotbedError
 from hotbed.devices import Operator, Rig, RigFault, load_rig
 from hotbed.devices.build import RigSource
 from hotbed.devices.lock import lock_rig
-from hotbed.plans.checks import CampaignSource
+from hotbed.plans._checks import CampaignSource
 from hotbed.plans.progress import Progress
 from hotbed.profiles.engine import RigEngine
 from hotbed.profiles.persistence import SimulatorFile

@@ -19,12 +19,12 @@ from hotbed.analysis.transient.result import FLAG_MEANINGS
 from hotbed.analysis.transient.shots import point_record, reduced_record
 from hotbed.analysis.units import show_pressure, show_temperature
 from hotbed.devices import RigFault
-from hotbed.plans import dosing
-from hotbed.plans.holding import Hold
+from hotbed.plans._control import heat_pulse
+from hotbed.plans._control.pressure import Hold
+from hotbed.plans._control.steady_bed import BedWatch
 from hotbed.plans.job import Job, Plan
 from hotbed.plans.progress import Shot
 from hotbed.plans.route import Point
-from hotbed.plans.settling import BedWatch
 
 _MOST_TRIALS = 4
 _MOST_LOST_SHOTS = 5
@@ -45,7 +45,7 @@ class Measurer:
         self._job = job
         self._earlier = earlier or {}
         self._reducer = ReductionCallback()
-        self._guess: dosing.Guess | None = None
+        self._guess: heat_pulse.Guess | None = None
         self._shots = 0
         self._resistances: list[tuple[float, float]] = []
 
@@ -114,7 +114,7 @@ class Measurer:
 
     def _find_the_dose(self, point: Point, watch: BedWatch) -> Plan[None]:
         """Trial shots, until one is near enough to the dose that it leads to."""
-        self._guess = dosing.UNKNOWN_BED
+        self._guess = heat_pulse.UNKNOWN_BED
         for _ in range(_MOST_TRIALS):
             yield from self._shoot(point, watch, "trial")
             bridge = self._job.rig.bridge
@@ -124,10 +124,10 @@ class Measurer:
                 return
 
     def _dose(self) -> tuple[float, float]:
-        rig, guess = self._job.rig, self._guess or dosing.UNKNOWN_BED
+        rig, guess = self._job.rig, self._guess or heat_pulse.UNKNOWN_BED
         clearance, limits = (rig.sample or {}).get("clearance_m"), rig.settings.limits
-        duration = dosing.heating_time(guess.k / guess.rho_c, rig.sensor, clearance, limits)
-        return dosing.power(
+        duration = heat_pulse.heating_time(guess.k / guess.rho_c, rig.sensor, clearance, limits)
+        return heat_pulse.power(
             guess, rig.sensor, duration, self._job.measurement.rise, limits
         ), duration
 
@@ -182,7 +182,7 @@ class Measurer:
         raise RigFault(f"bridge: {lost} shots in a row were lost")
 
     def _learn(self, shot: Shot, point: Point, watch: BedWatch, accepted: bool) -> None:
-        rig, reduction, guess = self._job.rig, shot.reduction, self._guess or dosing.UNKNOWN_BED
+        rig, reduction, guess = self._job.rig, shot.reduction, self._guess or heat_pulse.UNKNOWN_BED
         raw = rig.bridge.shot
         assert raw is not None
         power = float(np.mean(raw.power_W))
@@ -192,7 +192,9 @@ class Measurer:
         )
         if not guess.gas and (faint or not fitted):
             rise = float(np.nanmax(rig.bridge.values()["shot_rise_K"]))
-            self._guess = dosing.guess_from_rise(rise / power, rig.sensor, rig.bridge.duration_s)
+            self._guess = heat_pulse.guess_from_rise(
+                rise / power, rig.sensor, rig.bridge.duration_s
+            )
             fitted = False
         if not fitted:
             watch.note_pulse(None)

@@ -2,8 +2,8 @@
 
 from hotbed.analysis.units import show_pressure
 from hotbed.devices import RigFault
-from hotbed.plans import preparation, pumping
-from hotbed.plans.holding import Hold, Regulated, hold_as_found, ramp, rest
+from hotbed.plans._control import preparation, pumping
+from hotbed.plans._control.pressure import Hold, Regulated, hold_as_found, ramp, rest
 from hotbed.plans.job import Job, Plan
 
 _VENT_S = 20.0

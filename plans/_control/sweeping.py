@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 
 from hotbed.analysis.units import show_pressure
 from hotbed.devices.monitor import State
-from hotbed.plans import ending, preparation, pumping
-from hotbed.plans.holding import Hold, Regulated, fail_as_leak, hold_at, ramp
+from hotbed.plans._control import ending, preparation, pumping
+from hotbed.plans._control.pressure import Hold, Regulated, fail_as_leak, hold_at, ramp
+from hotbed.plans._control.shots import Measurer
+from hotbed.plans._control.steady_bed import BedWatch
 from hotbed.plans.job import Job, Plan
-from hotbed.plans.measuring import Measurer
 from hotbed.plans.progress import Shot
 from hotbed.plans.route import Leg, Point, fillings
-from hotbed.plans.settling import BedWatch
 
 SAME_TEMPERATURE_K = 1.0
 _CLOSED_CELL_DRIFT = 0.1

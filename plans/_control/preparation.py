@@ -9,11 +9,11 @@ from hotbed.analysis.errors import InputError
 from hotbed.analysis.units import show_pressure, show_temperature
 from hotbed.devices import RigFault, RigSettings
 from hotbed.devices.limits import CRYOGENIC_K, FLAMMABLE
-from hotbed.plans import pumping
-from hotbed.plans.holding import Hold, Regulated, fail_as_leak, ramp, rest
+from hotbed.plans._control import pumping
+from hotbed.plans._control.pressure import Hold, Regulated, fail_as_leak, ramp, rest
+from hotbed.plans._control.steady_bed import BedWatch
 from hotbed.plans.job import Job, Plan
-from hotbed.plans.schema import Activation
-from hotbed.plans.settling import BedWatch
+from hotbed.plans.settings import Activation
 
 #: A rate that drops by less than this between looks has stopped falling.
 _STILL_FALLING = 0.75

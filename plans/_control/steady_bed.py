@@ -11,7 +11,7 @@ from hotbed.analysis.approach import Approach, Array, EarlierPulse, Forecast
 from hotbed.analysis.transient import rise_from_change
 from hotbed.analysis.units import show_duration
 from hotbed.devices.monitor import State
-from hotbed.plans.holding import Hold, rest
+from hotbed.plans._control.pressure import Hold, rest
 from hotbed.plans.job import Job, LevelMark, Plan
 
 #: A bend of this share of the rise moves a fitted k by about three times that share.

@@ -5,7 +5,7 @@ from hotbed.devices import RigFault
 from hotbed.devices.bath import Arrival
 from hotbed.devices.cell import ROOM_AIR
 from hotbed.devices.monitor import State
-from hotbed.plans import pumping
+from hotbed.plans._control import pumping
 from hotbed.plans.job import Job, Plan
 
 _BAND = 0.02

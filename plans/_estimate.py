@@ -7,11 +7,11 @@ from typing import Any
 from hotbed.analysis.beds import conductivity, find_material
 from hotbed.devices import RigSettings
 from hotbed.devices.limits import FLAMMABLE
-from hotbed.plans import dosing
-from hotbed.plans.preparation import HOT_ENOUGH_K, OUTGASSING_WINDOW_S, unless_flammable
+from hotbed.plans._control import heat_pulse
+from hotbed.plans._control.preparation import HOT_ENOUGH_K, OUTGASSING_WINDOW_S, unless_flammable
+from hotbed.plans._control.sweeping import SAME_TEMPERATURE_K
 from hotbed.plans.route import Leg, Point, route
-from hotbed.plans.schema import Activation, Campaign, Measurement
-from hotbed.plans.sweeping import SAME_TEMPERATURE_K
+from hotbed.plans.settings import Activation, Campaign, Measurement
 
 _SLOWEST_MODE = 5.783
 # For what the campaign does not say of its sample.
@@ -90,7 +90,9 @@ class Estimator:
     def _point(self, point: Point, with_trial: bool) -> float:
         measurement, rig = self._measurement, self._rig
         alpha = self._alpha(point.temperature_K, point.pressure_Pa)
-        duration = dosing.heating_time(alpha, self._sensor, self._sample["clearance_m"], rig.limits)
+        duration = heat_pulse.heating_time(
+            alpha, self._sensor, self._sample["clearance_m"], rig.limits
+        )
         rested = [duration] * (point.repeats - 1) + [_TRIAL_S] * with_trial
         shots = sum(rested) + duration + _DRIFT_S * (len(rested) + 1)
         if measurement.pacing == "timetable":

@@ -6,14 +6,14 @@ from dataclasses import replace
 from typing import Any
 
 from hotbed.devices import Rig, RigSettings
-from hotbed.plans import ending, preparation, pumping, sweeping
-from hotbed.plans.checks import CampaignSource, load_campaign, warn_if_left_damp
-from hotbed.plans.estimate import Estimator
+from hotbed.plans._checks import CampaignSource, load_campaign, warn_if_left_damp
+from hotbed.plans._control import ending, preparation, pumping, sweeping
+from hotbed.plans._estimate import Estimator
+from hotbed.plans._timeline import Timeline
 from hotbed.plans.job import Job, Plan
 from hotbed.plans.progress import Progress
 from hotbed.plans.route import Leg, Point, fillings, route
-from hotbed.plans.schema import Activation, Campaign
-from hotbed.plans.timeline import Timeline
+from hotbed.plans.settings import Activation, Campaign
 
 
 def campaign(

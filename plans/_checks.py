@@ -12,7 +12,7 @@ from hotbed.devices import RigSettings
 from hotbed.devices.limits import CRYOGENIC_K, FLAMMABLE
 from hotbed.plans.hazards import check_way_out
 from hotbed.plans.route import route
-from hotbed.plans.schema import Activation, Campaign, Sweep
+from hotbed.plans.settings import Activation, Campaign, Sweep
 
 CampaignSource = str | Path | Campaign | Mapping[str, Any]
 

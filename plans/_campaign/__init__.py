@@ -1,0 +1,1 @@
+"""The campaign: its file, and the plan that joins the steps."""

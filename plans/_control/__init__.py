@@ -1,0 +1,1 @@
+"""How the rig is driven: the parts from which the steps are made."""
