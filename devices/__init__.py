@@ -1,6 +1,6 @@
 """Ophyd devices with their interlocks, composed into a rig from a TOML file."""
 
-from hotbed.devices.build import load_rig, load_rig_settings
+from hotbed.devices._build import RigSource, load_rig, load_rig_settings
 from hotbed.devices.errors import InstrumentError, InterlockError, RigFault
 from hotbed.devices.operator import Operator
 from hotbed.devices.rig import Rig
@@ -13,6 +13,7 @@ __all__ = [
     "Rig",
     "RigFault",
     "RigSettings",
+    "RigSource",
     "load_rig",
     "load_rig_settings",
 ]

@@ -21,6 +21,10 @@ VALVES = ("shutoff", "needle", "sample", "vent", "pump")
 FLAMMABLE = frozenset({"H2"})
 #: Below this a bed must be free of air, and helium is the only inert gas to purge it with.
 CRYOGENIC_K = 200.0
+#: At constant current the power grows during a shot.
+POWER_HEADROOM = 0.9
+#: Through a vent that is open for no longer than this, with gas flowing out, no air gets in.
+BRIEF_S = 3.0
 
 
 class Limits(Settings):

@@ -13,21 +13,21 @@ from ophyd.status import StatusBase
 from hotbed.analysis.beds import Sample
 from hotbed.analysis.settings import validate
 from hotbed.analysis.transient import TcrTable
-from hotbed.devices.bath import Bath
-from hotbed.devices.bridge import Bridge
+from hotbed.devices._tasks import Task, TaskRunner
 from hotbed.devices.cell import Cell
 from hotbed.devices.clock import Clock
 from hotbed.devices.errors import RigFault
-from hotbed.devices.interlocks import Interlocks
 from hotbed.devices.limits import VALVES
-from hotbed.devices.monitor import Monitor, State
 from hotbed.devices.notify import Notifier
 from hotbed.devices.operator import Desk
-from hotbed.devices.plumbing import GasSupply, Gauge, Pump, Regulator, Valve
 from hotbed.devices.readings import as_description, as_reading
-from hotbed.devices.safety import SafeState, Securing
+from hotbed.devices.roles.bath import Bath
+from hotbed.devices.roles.bridge import Bridge
+from hotbed.devices.roles.plumbing import GasSupply, Gauge, Pump, Regulator, Valve
+from hotbed.devices.safety.interlocks import Interlocks
+from hotbed.devices.safety.monitor import Monitor, State
+from hotbed.devices.safety.safe_state import SafeState, Securing
 from hotbed.devices.settings import RigSettings
-from hotbed.devices.tasks import Task, TaskRunner
 
 if TYPE_CHECKING:
     from hotbed.devices.sim import SimulatedRig

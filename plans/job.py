@@ -13,8 +13,8 @@ from bluesky.utils import FailedStatus, Msg, RequestAbort, RequestStop
 from hotbed.analysis.runs import FORMAT_VERSION, REDUCTION_VERSION
 from hotbed.analysis.units import show_pressure
 from hotbed.devices import Rig
-from hotbed.devices.monitor import State
 from hotbed.devices.readings import as_description, as_reading
+from hotbed.devices.safety.monitor import State
 from hotbed.plans._timeline import Timeline
 from hotbed.plans.settings import Measurement
 

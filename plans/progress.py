@@ -10,7 +10,7 @@ from hotbed.analysis.runs import Run
 from hotbed.analysis.transient import Reduction
 from hotbed.analysis.transient.shots import reduce_event
 from hotbed.analysis.units import show_pressure
-from hotbed.devices.monitor import State
+from hotbed.devices.safety.monitor import State
 
 # A thousandth of an atmosphere.
 _HARMLESS_AIR_PA = 100.0

@@ -7,7 +7,7 @@ from functools import partial
 from hotbed.analysis.errors import HotbedError
 from hotbed.analysis.units import show_pressure, show_temperature
 from hotbed.devices import Rig, RigFault, RigSettings
-from hotbed.devices.plumbing import Gauge, Regulator, Switch
+from hotbed.devices.roles.plumbing import Gauge, Regulator, Switch
 from hotbed.plans import Campaign
 from hotbed.plans.hazards import worst_warming
 from hotbed.plans.route import route

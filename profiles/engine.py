@@ -15,7 +15,7 @@ from bluesky.utils import DuringTask, Msg
 from hotbed.analysis.errors import InputError
 from hotbed.devices import InterlockError, Rig
 from hotbed.plans.job import reason_for
-from hotbed.profiles.streams import forgiving_output
+from hotbed.profiles._output import forgiving_output
 
 
 class RigEngine(RunEngine):

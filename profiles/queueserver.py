@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from hotbed import plans
-from hotbed.devices.build import RigSource
+from hotbed.devices import RigSource
 from hotbed.plans.job import Plan
 from hotbed.profiles.session import open_session
 from hotbed.profiles.shell import PLANS

@@ -9,13 +9,12 @@ from bluesky.utils import RunEngineInterrupted
 
 from hotbed import plans
 from hotbed.analysis.errors import HotbedError
-from hotbed.devices import Operator, Rig, RigFault, load_rig
-from hotbed.devices.build import RigSource
+from hotbed.devices import Operator, Rig, RigFault, RigSource, load_rig
 from hotbed.devices.lock import lock_rig
 from hotbed.plans._checks import CampaignSource
 from hotbed.plans.progress import Progress
+from hotbed.profiles._simulator_file import SimulatorFile
 from hotbed.profiles.engine import RigEngine
-from hotbed.profiles.persistence import SimulatorFile
 from hotbed.profiles.resuming import Interrupted, RigIdentity
 from hotbed.store import Store
 

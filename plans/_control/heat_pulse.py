@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hotbed.analysis.transient import Reduction, Sensor, layered_rise
-from hotbed.devices.interlocks import POWER_HEADROOM
-from hotbed.devices.limits import Limits
+from hotbed.devices.limits import POWER_HEADROOM, Limits
 
 #: The aim for α t/r², with room on both sides of the valid 0.3 to 1.
 _AIM = 0.52

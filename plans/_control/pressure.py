@@ -2,9 +2,9 @@
 
 from hotbed.analysis.units import show_pressure, show_temperature
 from hotbed.devices import RigFault
-from hotbed.devices.bath import Arrival
 from hotbed.devices.cell import ROOM_AIR
-from hotbed.devices.monitor import State
+from hotbed.devices.roles.bath import Arrival
+from hotbed.devices.safety.monitor import State
 from hotbed.plans._control import pumping
 from hotbed.plans.job import Job, Plan
 

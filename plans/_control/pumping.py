@@ -5,9 +5,9 @@ import math
 from hotbed.analysis.units import show_duration, show_pressure
 from hotbed.devices import RigFault
 from hotbed.devices.cell import ROOM_AIR, UNKNOWN
-from hotbed.devices.interlocks import BRIEF_S
-from hotbed.devices.monitor import State
-from hotbed.devices.plumbing import MAX_PULSE_S
+from hotbed.devices.limits import BRIEF_S
+from hotbed.devices.roles.plumbing import MAX_PULSE_S
+from hotbed.devices.safety.monitor import State
 from hotbed.plans.job import Job, Plan
 
 #: A two-digit gauge can be this far out.

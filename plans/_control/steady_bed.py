@@ -10,7 +10,7 @@ import numpy as np
 from hotbed.analysis.approach import Approach, Array, EarlierPulse, Forecast
 from hotbed.analysis.transient import rise_from_change
 from hotbed.analysis.units import show_duration
-from hotbed.devices.monitor import State
+from hotbed.devices.safety.monitor import State
 from hotbed.plans._control.pressure import Hold, rest
 from hotbed.plans.job import Job, LevelMark, Plan
 

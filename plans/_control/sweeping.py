@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 from hotbed.analysis.units import show_pressure
-from hotbed.devices.monitor import State
+from hotbed.devices.safety.monitor import State
 from hotbed.plans._control import ending, preparation, pumping
 from hotbed.plans._control.pressure import Hold, Regulated, fail_as_leak, hold_at, ramp
 from hotbed.plans._control.shots import Measurer

@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from hotbed.devices._tasks import Task
 from hotbed.devices.errors import RigFault
-from hotbed.devices.tasks import Task
 
 if TYPE_CHECKING:
-    from hotbed.devices.plumbing import Valve
+    from hotbed.devices.roles.plumbing import Valve
 
 # The quickest that each outlet is taken to empty the cell by 1/e, and how much slower it may be.
 _QUICKEST_S = {"vent": 2.0, "pump": 4.0}

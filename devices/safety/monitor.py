@@ -10,8 +10,8 @@ from hotbed.analysis.units import show_pressure, show_temperature
 from hotbed.devices.cell import Fill
 from hotbed.devices.drivers.base import SwitchDriver
 from hotbed.devices.errors import RigFault
-from hotbed.devices.lag import BedLag
-from hotbed.devices.plumbing import Gauge
+from hotbed.devices.roles.plumbing import Gauge
+from hotbed.devices.safety._bed_lag import BedLag
 
 if TYPE_CHECKING:
     from hotbed.devices.rig import Rig

@@ -4,10 +4,10 @@ from ophyd import Component
 from ophyd.status import StatusBase
 
 from hotbed.analysis.units import show_temperature
+from hotbed.devices._tasks import Task
 from hotbed.devices.drivers.base import BathDriver
 from hotbed.devices.errors import RigFault
-from hotbed.devices.role import DriverSignal, Role, in_si
-from hotbed.devices.tasks import Task
+from hotbed.devices.roles.base import DriverSignal, Role, in_si
 
 _RAMP_ALLOWANCE = 4.0
 _SETTLING_ALLOWANCE_S = 3600.0

@@ -11,11 +11,11 @@ from ophyd.status import StatusBase
 
 from hotbed.analysis.transient import rise_from_change
 from hotbed.analysis.units import show_duration
+from hotbed.devices._tasks import Task
 from hotbed.devices.drivers.base import BridgeDriver, RawShot
 from hotbed.devices.errors import RigFault, ShotLost
 from hotbed.devices.readings import as_description, as_reading
-from hotbed.devices.role import DriverSignal, Role, in_si
-from hotbed.devices.tasks import Task
+from hotbed.devices.roles.base import DriverSignal, Role, in_si
 
 _READOUT_ALLOWANCE_S = 600.0
 

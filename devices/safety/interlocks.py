@@ -8,17 +8,13 @@ from hotbed.analysis.beds.closed_cell import condenses, show_warmed
 from hotbed.analysis.units import show_duration, show_pressure, show_temperature
 from hotbed.devices.cell import AIRS, ROOM_AIR, UNKNOWN, Fill
 from hotbed.devices.errors import InterlockError
-from hotbed.devices.limits import CRYOGENIC_K
+from hotbed.devices.limits import BRIEF_S, CRYOGENIC_K, POWER_HEADROOM
 
 if TYPE_CHECKING:
     from hotbed.devices.rig import Rig
 
 _FEED = frozenset({"shutoff", "needle", "sample"})
 _PURGE_FIRST = "use the purge plan, which goes through vacuum and an inert gas"
-#: At constant current the power grows during a shot.
-POWER_HEADROOM = 0.9
-#: Through a vent that is open for no longer than this, with gas flowing out, no air gets in.
-BRIEF_S = 3.0
 
 
 class Interlocks:

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from hotbed.analysis.units import show_pressure, show_temperature
+from hotbed.devices._tasks import Task
 from hotbed.devices.cell import ROOM_AIR
 from hotbed.devices.drivers.manual import ManualSwitch
 from hotbed.devices.errors import RigFault
 from hotbed.devices.limits import CRYOGENIC_K
-from hotbed.devices.outlets import Outlet
-from hotbed.devices.plumbing import Switch
-from hotbed.devices.tasks import Task
+from hotbed.devices.roles.outlets import Outlet
+from hotbed.devices.roles.plumbing import Switch
 
 if TYPE_CHECKING:
     from hotbed.devices.rig import Rig

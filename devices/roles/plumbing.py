@@ -7,15 +7,15 @@ from ophyd import Component
 from ophyd.status import StatusBase
 
 from hotbed.analysis.beds import gas_name
+from hotbed.devices._tasks import Task
 from hotbed.devices.cell import UNKNOWN
 from hotbed.devices.drivers.base import GaugeDriver, RegulatorDriver, SupplyDriver, SwitchDriver
 from hotbed.devices.drivers.fixed import BottleValves
 from hotbed.devices.drivers.manual import ManualSwitch
 from hotbed.devices.errors import InterlockError, RigFault
-from hotbed.devices.interlocks import BRIEF_S
-from hotbed.devices.outlets import Outlet
-from hotbed.devices.role import DriverSignal, Role, in_si
-from hotbed.devices.tasks import Task
+from hotbed.devices.limits import BRIEF_S
+from hotbed.devices.roles.base import DriverSignal, Role, in_si
+from hotbed.devices.roles.outlets import Outlet
 
 MAX_PULSE_S = 30.0
 _TRAVEL_S = 3.0

@@ -7,8 +7,8 @@ from ophyd.status import StatusBase
 from ophyd.utils import ReadOnlyError
 
 from hotbed.analysis.units import show_duration, to_si
+from hotbed.devices._tasks import Task
 from hotbed.devices.errors import RigFault
-from hotbed.devices.tasks import Task
 
 if TYPE_CHECKING:
     from hotbed.devices.rig import Rig
