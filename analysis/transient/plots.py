@@ -103,6 +103,10 @@ def plot_shot(transient: Transient, reduction: Reduction) -> "Figure":
 
     residuals.axhline(0, color=_FITTED, linewidth=1)
     residuals.plot(curves.fit_time_s, 1e3 * curves.residual_K, **points)
+    if reduction.explained_K is not None:
+        label = "with uptake" if "uptake" in reduction.flags else "best rival"
+        residuals.plot(curves.fit_time_s, 1e3 * reduction.explained_K, "k", lw=0.8, label=label)
+        residuals.legend()
     residuals.set(title="Residuals", xlabel="Time (s)", ylabel="Measured − fit (mK)")
     figure.suptitle(_title(transient, reduction), parse_math=False, fontsize=11)
     return figure

@@ -77,6 +77,9 @@ def _reduce(curve: Curve, method: str) -> Reduction:
     if "no_fit" in flags or not math.isfinite(relative_alpha):
         return Reduction(flags=tuple(flags | {"no_fit": True}), method=method, notes=notes)
     k, alpha = fit.k, fit.alpha
+    explained = (
+        fit.residual - (contest.fits[UPTAKE] if "uptake" in flags else contest.best).residual
+    )
     result = Reduction(
         k=k,
         alpha=alpha,
@@ -104,6 +107,7 @@ def _reduce(curve: Curve, method: str) -> Reduction:
             for name, rival in contest.fits.items()
         ),
         notes=notes,
+        explained_K=explained if contest.leader and explained.size == residual.size else None,
     )
     return _with_conduction(result, curve, contest) if "uptake" in flags else result
 

@@ -10,7 +10,7 @@ from hotbed.analysis.transient.curve import Floats
 FLAG_MEANINGS = {
     "drift": "the bed was not steady; wait longer before the shot",
     "short_time": "α t/r² is under 0.3; heat for longer",
-    "long_time": "α t/r² passed 1, where walls and drift count for more; heat for less long",
+    "long_time": "α t/r² passed 1, where walls and drift count for more",
     "probing_depth": "the heat reached the wall too soon; use a smaller sensor or a larger sample",
     "low_rise": "the rise is under 0.3 K; use more power",
     "high_rise": "the rise is over 8 K; use less power",
@@ -81,6 +81,8 @@ class Reduction:
         The other accounts of the curve that were fitted.
     notes
         What had to be assumed, in words.
+    explained_K
+        The part of ``residual_K`` that the best rival explains, if one is clearly better.
     """
 
     k: float = math.nan
@@ -113,6 +115,7 @@ class Reduction:
     uptake_time_s: float = math.nan
     rivals: tuple[Rival, ...] = ()
     notes: tuple[str, ...] = ()
+    explained_K: Floats | None = field(default=None, repr=False, compare=False)
 
     def record(self) -> dict[str, Any]:
         """The result as plain values for JSON, with None for a missing number."""
