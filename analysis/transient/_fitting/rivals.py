@@ -13,6 +13,7 @@ from hotbed.analysis.transient._fitting.primary import Curve
 from hotbed.analysis.transient.curve import Floats
 from hotbed.analysis.transient.models import media
 from hotbed.analysis.transient.models.layered import LayeredModel
+from hotbed.analysis.transient.models.quadrature import Complexes
 from hotbed.analysis.transient.sensor import ANY_SOLID_J_M3K
 from hotbed.analysis.transient.solver import (
     DELAY,
@@ -118,9 +119,8 @@ class Contest:
 
 
 def _bed(name: str, fit: Fit) -> Floats:
-    """ln k and ln α of the bed. A loose layer's own k is the one that was fitted."""
-    reflection = fit.parameters[SIZE] if name == LOOSE_LAYER else 0.0
-    return fit.parameters[:SIZE] + np.array([-2 * math.atanh(reflection), 0.0])
+    """ln k and ln α of the bed. A loose layer's own are the ones that were fitted."""
+    return fit.parameters[:SIZE] + (fit.parameters[SIZE] if name == LOOSE_LAYER else 0.0)
 
 
 def _implausibility(name: str, fit: Fit) -> float:
@@ -185,20 +185,24 @@ def _uptake(primary: Fit, model: LayeredModel) -> tuple[Problem, Floats]:
 def _wall(primary: Fit, model: LayeredModel) -> tuple[Problem, Floats]:
     # An echo from depth L grows about as exp(−L²/(α t)), so its size at one depth gives L.
     spread, trial = _diffusion_length(primary), 1.6
-    _, size, start = _best_trial(primary, _echoes(primary, model, trial * spread, 1), Prior(0, 30))
+    q, echo = _echoes(primary, model, trial * spread, 1)
+    _, size, start = _best_trial(primary, model.effects(2 * echo / (primary.k * q)), Prior(0, 30))
     start[REACH] = math.log(spread * math.sqrt(max(trial**2 - 0.8 * math.log(abs(size)), 0.3)))
     depth = Prior(math.log(1.5 * spread), 1.0, math.log(1e-3 * spread), math.log(4 * spread))
     return _rival(primary, model.of(media.wall), Prior(math.copysign(1, size), 0), depth), start
 
 
 def _loose_layer(primary: Fit, model: LayeredModel) -> tuple[Problem, Floats]:
-    thinnest, radius = 0.12 * _diffusion_length(primary), model.sensor.radius_m
     # The layer conducts at least half as well as the bed, and is thin beside the sensor.
-    reflection = Prior(0.0, 0.1, -1 / 3, 0.0)
-    depth = Prior(math.log(0.1 * radius), 1.0, math.log(0.04 * radius), math.log(0.5 * radius))
-    best, size, start = _best_trial(primary, _echoes(primary, model, thinnest, 4), reflection)
-    start[[SIZE, REACH]] = size, math.log(thinnest * 2**best)
-    return _rival(primary, model.of(media.wall), reflection, depth), start
+    ratio, radius = Prior(0.0, 0.2, 0.0, math.log(2)), model.sensor.radius_m
+    q, echoes = _echoes(primary, model, 0.05 * radius, 4)
+    weak = (1 - echoes) * ((1 + model.beta2 / (q * q)) / (2 * primary.k * q))
+    best, size, start = _best_trial(primary, model.effects(weak), ratio)
+    start[:SIZE] -= size
+    start[[SIZE, REACH]] = size, math.log(0.05 * radius * 2**best)
+    # Depth and ratio trade along a curved valley, so the depth stays near the best trial's.
+    depth = Prior(math.log(0.1 * radius), 1.0, start[REACH] - 0.25, start[REACH] + 0.25)
+    return _rival(primary, model.of(media.loose_layer), ratio, depth), start
 
 
 _DEPARTURES: dict[str, Callable[[Fit, LayeredModel], tuple[Problem, Floats]]] = {
@@ -212,13 +216,15 @@ def _diffusion_length(fit: Fit) -> float:
     return math.sqrt(fit.alpha * fit.time[-1])
 
 
-def _echoes(primary: Fit, model: LayeredModel, depth: float, count: int) -> Floats:
-    """What a weak reflection does to the rise, from ``depth``, twice that, and so on."""
+def _echoes(
+    primary: Fit, model: LayeredModel, depth: float, count: int
+) -> tuple[Complexes, Complexes]:
+    """q, and exp(−2 q L) for L at ``depth``, twice that, and so on."""
     q = np.sqrt(model.beta2 + model.s / primary.alpha)
     echoes = [np.exp(-2 * depth * q)]
     while len(echoes) < count:
         echoes.append(echoes[-1] * echoes[-1])
-    return model.effects(np.array(echoes) * (2 / (primary.k * q)))
+    return q, np.array(echoes)
 
 
 def _best_trial(primary: Fit, effects: Floats, size: Prior) -> tuple[int, float, Floats]:

@@ -46,10 +46,7 @@ def uptake(
 def wall(
     beta2: Floats, s: Complexes, k: float, alpha: float, reflection: float, ln_depth: float
 ) -> Impedance:
-    """A sample that ends at a plane: insulating for a ``reflection`` of 1, isothermal for −1.
-
-    In between, k and ρc beyond the plane are (1 − reflection)/(1 + reflection) of the sample's.
-    """
+    """A sample that ends at a plane: insulating for a ``reflection`` of 1, isothermal for −1."""
     rate = s / alpha
     q = np.sqrt(beta2 + rate)
     inverse, path = 1 / q, q * (2 * math.exp(ln_depth))
@@ -63,6 +60,18 @@ def wall(
     return impedance, -impedance, by_alpha, by_reflection, by_depth
 
 
+def loose_layer(
+    beta2: Floats, s: Complexes, k: float, alpha: float, ln_ratio: float, ln_depth: float
+) -> Impedance:
+    """A layer of this k and α, on a bed of the same ρc that conducts better by a ratio."""
+    ratio = math.exp(ln_ratio)
+    impedance, _, by_alpha, by_depth, by_back, back_slope = _on_backing(
+        beta2, s, (k, alpha), (k * ratio, alpha * ratio), ln_depth
+    )
+    by_back_alpha = by_back * back_slope
+    return impedance, -impedance, by_alpha + by_back_alpha, by_back + by_back_alpha, by_depth
+
+
 @dataclass(frozen=True)
 class Slab:
     """A sheet on an endless backing. Its parameters are ln thickness and the backing's ln k."""
@@ -72,14 +81,31 @@ class Slab:
     def __call__(
         self, beta2: Floats, s: Complexes, k: float, alpha: float, ln_depth: float, ln_back: float
     ) -> Impedance:
-        rate = s / alpha
-        q = np.sqrt(beta2 + rate)
-        behind = math.exp(ln_back) * np.sqrt(beta2 + s / self.backing_alpha) / (k * q)
-        path = q * math.exp(ln_depth)
-        tanh = np.tanh(path)
-        divider = 1 / (behind + tanh)
-        impedance = (1 + behind * tanh) * divider / (k * q)
-        common = (1 - tanh * tanh) * divider * divider / (k * q)
-        by_back, by_depth = -common * behind, common * (behind * behind - 1) * path
-        by_k = -impedance - by_back
-        return impedance, by_k, (by_k + by_depth) * (-0.5 * rate) / (q * q), by_depth, by_back
+        backing = (math.exp(ln_back), self.backing_alpha)
+        return _on_backing(beta2, s, (k, alpha), backing, ln_depth)[:5]
+
+
+def _on_backing(
+    beta2: Floats,
+    s: Complexes,
+    layer: tuple[float, float],
+    backing: tuple[float, float],
+    ln_depth: float,
+) -> Impedance:
+    """From each one's k and α: the impedance; its derivatives by the layer's ln k, ln α and
+    ln depth, and by the backing's ln k; and d ln q / d ln α of the backing.
+    """
+    rate, back_rate = s / layer[1], s / backing[1]
+    q, back_q2 = np.sqrt(beta2 + rate), beta2 + back_rate
+    inverse = 1 / q
+    own = inverse * (1 / layer[0])
+    behind = backing[0] * np.sqrt(back_q2) * own
+    path = q * math.exp(ln_depth)
+    tanh = np.tanh(path)
+    divider = 1 / (behind + tanh)
+    impedance = (1 + behind * tanh) * divider * own
+    common = (1 - tanh * tanh) * divider * divider * own
+    by_back, by_depth = -common * behind, common * (behind * behind - 1) * path
+    by_k = -impedance - by_back
+    by_alpha = (by_k + by_depth) * inverse * inverse * (-0.5 * rate)
+    return impedance, by_k, by_alpha, by_depth, by_back, -0.5 * back_rate / back_q2

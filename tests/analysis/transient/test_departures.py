@@ -9,10 +9,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hotbed.analysis.transient import assess_capacity, reduce_transient, summarise_point
+from hotbed.analysis.transient import Transient, assess_capacity, reduce_transient, summarise_point
+from hotbed.analysis.transient.models.layered import LayeredModel
+from hotbed.analysis.transient.models.media import Slab
 from support.transients import (
     METAL,
     POWDER,
+    SMALL,
     disturbed,
     hydride_like,
     simulate,
@@ -66,6 +69,18 @@ def test_look_alikes_of_measured_shots_repeat_and_give_the_conduction(duration_s
     assert point.k_conduction == pytest.approx(2.5, rel=0.03)
     assert 2.5 * 1.05 < point.k < 2.5 + 2 * point.u_k
     assert point.u_k_conduction < 0.6 * point.u_k
+
+
+def test_a_thick_loose_layer_is_spanned_by_the_error_bar():
+    time = np.linspace(0, 25, 201)[1:]
+    # A sheet of k = 0.3 and 0.6 mm, on a bed of k = 0.5 and the same heat capacity.
+    model = LayeredModel(SMALL, time, np.full(200, 0.05)).of(Slab(0.5 / 2e6))
+    rise = model.evaluate(np.array([*np.log([0.3, 0.3 / 2e6, 6e-4, 0.5]), 3e-4, 0, 0, 0]))[0]
+    noise = np.random.default_rng(0).normal(0, 1e-4, 200)
+    result = reduce_transient(Transient(time, rise + noise, 0.05, SMALL))
+    rival = next(rival for rival in result.rivals if rival.name == "loose layer")
+    assert (rival.k, rival.weight) == pytest.approx((0.5, 1), rel=0.03)
+    assert 0.05 * 0.5 < 0.5 - result.k < 2 * result.u_k
 
 
 def test_wandering_noise_is_seldom_named_and_never_voids_a_shot():

@@ -78,6 +78,7 @@ MODELS = {
     "bulk": (LAYERED, (0, 0)),
     "uptake": (LAYERED.of(media.uptake), (0.2, math.log(8))),
     "wall": (LAYERED.of(media.wall), (0.7, math.log(3e-3))),
+    "loose layer": (LAYERED.of(media.loose_layer), (0.4, math.log(6e-4))),
     "slab": (LAYERED.of(media.Slab(8e-7)), (math.log(1e-3), math.log(0.033))),
 }
 
