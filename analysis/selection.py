@@ -33,6 +33,7 @@ _NAMES = {name.casefold(): name for name in _KINDS} | {
 }
 _NEXT_TERM = re.compile(rf"(?i),\s*(?=(?:{'|'.join(_NAMES)})\s*=)")
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_LAST_RESORTS = ("series", "method", "point", "repeat")
 _MOST_SHOWN = 12
 
 
@@ -68,7 +69,9 @@ def select_rows(
 
         frame = pd.DataFrame(table)
         table = make_table(frame).assign_attrs(frame.attrs)
-    columns = _columns(table)
+        if "row" in frame:
+            table["row"] = (DIMENSION, frame["row"].to_numpy())
+    columns = filter_columns(table)
     prefix = f"{table.attrs['source']}: " if table.attrs.get("source") else ""
     keep = np.ones(len(columns["row"]), bool)
     by_columns: dict[frozenset[str], Mask] = {}
@@ -93,6 +96,14 @@ def select_rows(
     return chosen
 
 
+def selected(table: Any, where: Filters, without: Filters, include_simulated: bool) -> Any:
+    """As ``select_rows``, but a table that needs no choosing is passed on in whatever form."""
+    mixed = getattr(table, "attrs", {}).get("simulated_runs") and not include_simulated
+    if where or without or mixed:
+        return select_rows(table, where, without, include_simulated=include_simulated)
+    return table
+
+
 def matching(columns: Mapping[str, NDArray[Any]], text: str) -> Mask:
     """Which rows match every term of one filter."""
     found = np.ones(len(columns["row"]), bool)
@@ -104,7 +115,38 @@ def matching(columns: Mapping[str, NDArray[Any]], text: str) -> Mask:
     return found
 
 
-def _columns(table: Any) -> dict[str, NDArray[Any]]:
+def filter_for(columns: Mapping[str, NDArray[Any]], chosen: Mask) -> str:
+    """A short filter that matches exactly the chosen rows."""
+    terms = {}
+    for name in ("sample", "filling", "gas", "temperature_K", "pressure_Pa", *_LAST_RESORTS):
+        if term := _term_for(name, columns[name][chosen]):
+            found = matching(columns, term)
+            if found[chosen].all() and not found.all():
+                terms[term] = found
+    if not terms or (np.all(list(terms.values()), axis=0) != chosen).any():
+        numbers = np.sort(columns["row"][chosen]).astype(int)
+        spans = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
+        return "row=" + ",".join(f"{s[0]}:{s[-1]}" if len(s) > 1 else str(s[0]) for s in spans)
+    for term in reversed(list(terms)):
+        others = [found for other, found in terms.items() if other != term]
+        if others and (np.all(others, axis=0) == chosen).all():
+            del terms[term]
+    return ",".join(terms)
+
+
+def _term_for(name: str, cells: NDArray[Any]) -> str:
+    if _KINDS[name] in ("text", "count"):
+        plain = len(set(cells)) == 1 and not _NEXT_TERM.search(str(cells[0]))
+        return f"{name}={cells[0]}" if plain else ""
+    if np.isnan(cells).any():
+        return ""
+    if name == "temperature_K" and np.ptp(cells) > SAME_K:
+        return f"{name}={np.floor(cells.min()):.0f}:{np.ceil(cells.max()):.0f}"
+    return f"{name}={float(f'{cells.mean():.3g}'):.10g}"
+
+
+def filter_columns(table: Any) -> dict[str, NDArray[Any]]:
+    """All that a filter can name: the table's columns, ``row``, ``repeat`` and ``simulated``."""
     whole = table if all(c.name in table for c in COLUMNS) else make_table(table.to_dataframe())
     columns = {column.name: whole[column.name].values for column in COLUMNS}
     names = material_names(columns["material"].tolist(), columns["sample"].tolist())

@@ -61,9 +61,11 @@ def check(campaign: CampaignFile, rig: RigFile, as_json: JsonFlag = False) -> No
     from hotbed.plans import estimate_duration, load_campaign
     from hotbed.plans._checks import warn_if_left_damp
     from hotbed.profiles.checking import try_instruments, warming_report
+    from hotbed.profiles.understanding import questions, understood
 
     settings = load_rig_settings(rig)
     checked = load_campaign(campaign, settings)
+    asked = questions(checked, settings, campaign)
     warn_if_left_damp(checked)
     with closing(load_rig(rig)) as built:
         trials = try_instruments(built)
@@ -72,9 +74,15 @@ def check(campaign: CampaignFile, rig: RigFile, as_json: JsonFlag = False) -> No
     worst_Pa, warming = warming_report(checked, settings)
     if as_json:
         instruments = [asdict(trial) for trial in trials]
-        totals = {"points": checked.points, "duration_s": seconds, "fastest_duration_s": fastest}
+        totals: dict[str, object] = {
+            "points": checked.points,
+            "duration_s": seconds,
+            "fastest_duration_s": fastest,
+        }
+        totals |= {"sample": checked.sample.record(), "questions": asked}
         print_json({**totals, "worst_pressure_Pa": worst_Pa, "instruments": instruments})
     else:
+        print("\n".join(map(printable, understood(checked))), end="\n\n")
         rows = [(t.device, t.driver, "ok" if t.ok else "FAILED", t.reading) for t in trials]
         print_table(("device", "driver", "check", "reading"), rows)
         waits = ", plus the waits for an operator" if built.has_hand_parts else ""
@@ -84,6 +92,8 @@ def check(campaign: CampaignFile, rig: RigFile, as_json: JsonFlag = False) -> No
         if fastest < (1 - _WORTH_REORDERING) * seconds:
             saved = 100 * (1 - fastest / seconds)
             print(f'With order = "fastest" under [measurement] it would be {saved:.0f} % shorter.')
+    for question in asked:
+        warn(f"warning: {question}")
     if failed := [trial for trial in trials if not trial.ok]:
         raise RigFault(f"the rig is not ready: {failed[0].device}: {failed[0].reading}")
 

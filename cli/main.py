@@ -31,7 +31,7 @@ COMMANDS = {
     "import": "exchange:import_files",
     "export": "exchange:export",
     "fit": "models:fit",
-    "predict": "models:predict",
+    "predict": "predict:predict",
     "rank": "models:rank",
     "report": "report:report",
 }

@@ -1,11 +1,11 @@
-"""The commands that fit, use and compare bed models."""
+"""The commands that fit and compare bed models."""
 
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from hotbed.cli.filters import IncludeSimulated, Where, Without, command_line
 from hotbed.cli.output import JsonFlag, print_json, print_table, printable, warn
 
 if TYPE_CHECKING:
@@ -46,11 +46,14 @@ def fit(
     pore_sizes: PoreSizes = None,
     as_json: JsonFlag = False,
     conductivity: Conductivity = "apparent",
+    where: Where = None,
+    without: Without = None,
+    include_simulated: IncludeSimulated = False,
 ) -> None:
     """Fit a bed model to each material, and look for faults."""
     from hotbed.analysis.beds import fit_table
 
-    table = _load(source)
+    table = _load(source, where, without, include_simulated)
     fits = fit_table(
         table,
         material=material,
@@ -59,45 +62,33 @@ def fit(
         free=" ".join(free).replace(",", " ").split() if free else None,
         settings=_settings(assignments, pore_sizes),
         conductivity=conductivity,
+        include_simulated=True,
+        advise=True,
+        rivals=as_json,
+    )
+    command = command_line(
+        "fit",
+        source,
+        material=material,
+        model=model != "zbs" and model,
+        exclude=exclude,
+        free=free,
+        set=assignments,
+        pore_sizes=pore_sizes,
+        conductivity=conductivity != "apparent" and conductivity,
+        where=where,
+        without=without,
+        include_simulated=include_simulated,
     )
     if as_json:
-        print_json([one.to_json() for one in fits])
+        records = [one.to_json() for one in fits]
+        for one, record in zip(fits, records, strict=True):
+            for finding, written in zip(one.findings, record["findings"], strict=True):
+                written["command"] = finding.dropped_by(command) or None
+        print_json(records)
         return
     _say_if_simulated(table)
-    print("\n\n".join("\n".join(map(printable, _described(one))) for one in fits))
-
-
-def predict(
-    table: Annotated[
-        str, typer.Argument(metavar="TABLE", help="Rows of gas, temperature and pressure.")
-    ],
-    fit_file: Annotated[
-        Path, typer.Option("--fit", metavar="FIT.json", help="The output of fit --json.")
-    ],
-    as_json: JsonFlag = False,
-) -> None:
-    """Predict k for each row of a table. u_k is for a new measurement on a new filling."""
-    from hotbed.analysis import beds
-
-    fits, rows = beds.read_fits(fit_file), _load(table)
-    results = list(zip(*beds.predict(rows, fits), strict=True))
-    if as_json:
-        print_json(
-            [
-                {"k": k, "u_k": u_k, "extrapolated": bool(outside), "outside": outside}
-                for k, u_k, outside in results
-            ]
-        )
-        return
-    names = ("material", "gas", "temperature_K", "pressure_Pa")
-    conditions = zip(*(rows[name].values for name in names), strict=True)
-    print_table(
-        ["material", "gas", "T/K", "p/Pa", "k/(W/(m K))", "u_k", "extrapolated in"],
-        (
-            [name, gas, _shown(t, 5), _shown(p, 7), _shown(k, 4), _shown(u, 2), ", ".join(outside)]
-            for (name, gas, t, p), (k, u, outside) in zip(conditions, results, strict=True)
-        ),
-    )
+    print("\n\n".join("\n".join(map(printable, _described(one, command))) for one in fits))
 
 
 def rank(
@@ -121,11 +112,14 @@ def rank(
     pore_sizes: PoreSizes = None,
     as_json: JsonFlag = False,
     conductivity: Conductivity = "apparent",
+    where: Where = None,
+    without: Without = None,
+    include_simulated: IncludeSimulated = False,
 ) -> None:
     """Rank the bed models by their error on left-out data."""
     from hotbed.analysis.beds import rank_models
 
-    table = _load(source)
+    table = _load(source, where, without, include_simulated)
     rankings = rank_models(
         table,
         materials=material or (),
@@ -133,6 +127,7 @@ def rank(
         exclude=exclude or (),
         settings=_settings(assignments, pore_sizes),
         together=together,
+        include_simulated=True,
         conductivity=conductivity,
     )
     if as_json:
@@ -148,12 +143,12 @@ def rank(
         _print_ranking(ranking, top or _USUAL_TOP)
 
 
-def _load(source: str) -> Any:
+def _load(source: str, where: Where, without: Without, include_simulated: bool) -> Any:
+    from hotbed.analysis.selection import selected
     from hotbed.store import load_table
 
-    table = load_table(source)
-    table.attrs["source"] = source
-    return table
+    table = load_table(source).assign_attrs(source=source)
+    return selected(table, where or (), without or (), include_simulated)
 
 
 def _print_ranking(ranking: "Ranking", top: int) -> None:
@@ -166,7 +161,8 @@ def _print_ranking(ranking: "Ranking", top: int) -> None:
         remarks = [
             one.leader and "leader",
             one.favourite and f"favourite for {one.favourite}",
-            one.warnings and "outside its range",
+            one.bound and "only a bound",
+            one.warnings and f"demoted: {one.warnings[0].partition('; ')[0]}",
         ]
         remark = "; ".join(text for text in remarks if isinstance(text, str))
         rows.append([one.rank, one.model, f"{one.error * 100:.1f} %", fitted, remark])
@@ -191,7 +187,7 @@ def _say_if_simulated(table: Any) -> None:
         print("These data include simulated measurements.\n")
 
 
-def _described(one: "Fit") -> list[str]:
+def _described(one: "Fit", command: str) -> list[str]:
     fillings = f"{one.fillings} filling{'s' * (one.fillings > 1)}"
     lines = [
         f"{one.material}: {one.model}, {one.points} measurements on {fillings}, "
@@ -206,9 +202,17 @@ def _described(one: "Fit") -> list[str]:
     if biases:
         lines.append(f"  Predictions add what the fillings share in each gas: {', '.join(biases)}.")
     lines += [f"  Note: {note}." for note in one.notes]
-    lines += [f"  Finding, {finding.kind}: {finding.message}" for finding in one.findings]
-    return lines if one.findings else [*lines, "  No faults found in the data."]
-
-
-def _shown(number: float, figures: int) -> str:
-    return f"{number:.{figures}g}" if math.isfinite(number) else "-"
+    if shared := one.u_shared.get("ks0"):
+        lines.append(
+            f"  Scale and particle density, shared by all fillings, give ks0 ± {shared:.2g}."
+        )
+    for finding in one.findings:
+        lines.append(f"  Finding, {finding.kind}: {finding.message}")
+        if finding.rows:
+            lines.append(f"    To drop these rows: {finding.dropped_by(command)}")
+    if not one.findings:
+        lines.append("  No faults found in the data.")
+    return lines + [
+        f"  {word}: {advice.message}."
+        for word, advice in zip(("Next", "Or"), one.advice, strict=False)
+    ]

@@ -1,6 +1,5 @@
 """The command that writes the report."""
 
-import shlex
 from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hotbed.analysis.errors import InputError
+from hotbed.cli.filters import IncludeSimulated, Where, Without, command_line
 from hotbed.cli.models import Assignments, Conductivity, Exclude, Source
 from hotbed.cli.output import printable
 
@@ -36,12 +36,19 @@ def report(
     ] = None,
     figure_format: Annotated[str, typer.Option(metavar="FORMAT", help="svg, pdf or png.")] = "svg",
     conductivity: Conductivity = "apparent",
+    where: Where = None,
+    without: Without = None,
+    include_simulated: IncludeSimulated = False,
+    figure_size: Annotated[
+        str | None, typer.Option(metavar="SIZE", help='Of the saved figures, such as "85x70 mm".')
+    ] = None,
+    temperature_unit: Annotated[str, typer.Option(metavar="K|C", help="On the figures.")] = "C",
 ) -> None:
     """Write the report, as one HTML file. It works while a campaign runs, too."""
     from hotbed.analysis.beds import fit_table, read_fits
     from hotbed.analysis.beds.parameters import read_assignments
     from hotbed.analysis.report import write_report
-    from hotbed.analysis.report.selection import one_material
+    from hotbed.analysis.report.selection import chosen_rows, one_material
     from hotbed.store import load_table, open_source
     from hotbed.store.server import is_url
 
@@ -59,6 +66,7 @@ def report(
         else:
             table = load_table(source)
         table.attrs["source"] = source
+        table, runs = chosen_rows(table, runs, where or (), without or (), include_simulated)
         if material:
             table, runs = one_material(material, table, runs)
         if refit and fits is None:
@@ -69,16 +77,25 @@ def report(
                 exclude=exclude or (),
                 settings=settings,
                 conductivity=conductivity,
+                include_simulated=True,
+                advise=True,
             )
         # The page gets sent to others, who have no use for the sender's folders.
         name = source if is_url(source) else Path(source).expanduser().resolve().name
-        options = [
-            *[("--material", material), ("--model", model), ("--fit", fit_file and fit_file.name)],
-            ("--conductivity", conductivity != "apparent" and conductivity),
-            *(("--exclude", text) for text in exclude or ()),
-            *(("--set", text) for text in assignments or ()),
-        ]
-        words = [f"{option}={value}" for option, value in options if value]
+        command = command_line(
+            "report",
+            name,
+            material=material,
+            model=model,
+            fit=fit_file and fit_file.name,
+            conductivity=conductivity != "apparent" and conductivity,
+            exclude=exclude,
+            set=assignments,
+            where=where,
+            without=without,
+            include_simulated=include_simulated,
+            temperature_unit=temperature_unit != "C" and temperature_unit,
+        )
         written = write_report(
             output,
             table,
@@ -87,7 +104,10 @@ def report(
             source=name,
             figures=figures,
             figure_format=figure_format.lower(),
-            command=shlex.join(["hotbed", "report", name, *words]),
+            command=command,
+            figure_size=figure_size,
+            temperature_unit=temperature_unit,
+            include_simulated=True,
         )
     print(printable(f"Wrote {written[0]}"))
     if figures:

@@ -1,12 +1,13 @@
 """From a model's name and the conditions to k: works out whatever the model asks for."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hotbed.analysis.beds.gases import Array, gas_properties
+from hotbed.analysis.beds.gases import Array, gas_properties, not_a_gas
 from hotbed.analysis.beds.materials import find_material, power_law
 from hotbed.analysis.beds.models import rarefaction
 from hotbed.analysis.beds.models.registry import MODELS, Model, find_model, unknown
@@ -131,22 +132,50 @@ def _number(name: str, value: Any) -> Array:
     return number
 
 
-def range_warnings(model: Model, bed: Bed) -> dict[str, str]:
-    """A sentence for each quantity that lies outside the model's range."""
-    warnings = {}
+def outside_range(model: Model, bed: Bed) -> dict[str, NDArray[np.bool_]]:
+    """For each quantity that leaves the model's range, where it does."""
+    found = {}
     for name, (low, high) in model.ranges.items():
         try:
             values = np.asarray(bed[name])
         except MissingQuantity:
             continue
-        outside = values[(values < low) | (values > high)]
-        if outside.size:
-            words = "a mean free path, in grain diameters," if name == "knudsen" else name
-            warnings[name] = (
-                f"model {model.name} holds for {words} from {low:.3g} to {high:.3g}, "
-                f"and is used here at {outside[np.argmax(abs(outside - high))]:.3g}"
-            )
+        if (outside := (values < low) | (values > high)).any():
+            found[name] = outside
+    return found
+
+
+def range_warnings(model: Model, bed: Bed) -> dict[str, str]:
+    """A sentence for each quantity that lies outside the model's range."""
+    warnings = {}
+    for name, outside in outside_range(model, bed).items():
+        (low, high), values = model.ranges[name], np.asarray(bed[name])[outside]
+        words = "a mean free path, in grain diameters," if name == "knudsen" else name
+        warnings[name] = (
+            f"model {model.name} holds for {words} from {low:.3g} to {high:.3g}, "
+            f"and is used here at {values[np.argmax(abs(values - high))]:.3g}"
+        )
     return warnings
+
+
+def beyond_reach(
+    columns: Mapping[str, NDArray[Any]], inputs: Collection[str]
+) -> tuple[NDArray[np.bool_], str]:
+    """The rows for which a model with these inputs has no value at all, and the first cause."""
+    lost, causes = np.zeros(len(columns["gas"]), bool), []
+    for name in ("porosity", "particle_diameter_m"):
+        (low, high), values = _LIMITS[name], columns[name]
+        if name in inputs and (outside := (values < low) | (values > high)).any():
+            lost |= outside
+            causes.append(f"{name} must be from {low:g} to {high:g}, not {values[outside][0]:g}")
+    for gas in dict.fromkeys(columns["gas"]) if "gas" in inputs else ():
+        rows = columns["gas"] == gas
+        outside, cause = not_a_gas(
+            gas, columns["temperature_K"][rows], columns["pressure_Pa"][rows]
+        )
+        lost[rows] |= outside
+        causes.append(cause)
+    return lost, next(filter(None, causes), "")
 
 
 def _grain(bed: Bed) -> Array:
@@ -185,9 +214,10 @@ def _accommodation(bed: Bed) -> Array:
     form = bed["accommodation"]
     if not isinstance(form, str):
         return form
-    return rarefaction.accommodation_coefficient(
+    coefficient = rarefaction.accommodation_coefficient(
         form.lower(), bed["gas_state"], bed["temperature_K"], bed["solid_molar_mass"]
     )
+    return np.minimum(coefficient * bed["accommodation_scale"], 1.0)
 
 
 def pore_gas(bed: Bed, scale: str) -> Array:

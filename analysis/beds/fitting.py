@@ -1,16 +1,17 @@
 """Fits a bed model to each material of a measurement table."""
 
-import logging
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import combinations
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from hotbed.analysis.beds.evaluation import CONDITIONS, Bed, range_warnings, resolve_model
+from hotbed.analysis.beds.advice import next_measurements
+from hotbed.analysis.beds.evaluation import CONDITIONS, resolve_model
 from hotbed.analysis.beds.findings import find_faults
 from hotbed.analysis.beds.findings.common import robust_sigma, whereabouts
+from hotbed.analysis.beds.findings.plausibility import implausible_parameters, outside_model_range
 from hotbed.analysis.beds.gases import Array
 from hotbed.analysis.beds.observations import (
     BED_COLUMNS,
@@ -25,22 +26,15 @@ from hotbed.analysis.beds.observations import (
     read_exclusions,
     with_conductivity,
 )
-from hotbed.analysis.beds.problem import (
-    TETHER,
-    Problem,
-    checked_settings,
-    inputs_of,
-    robust_weights,
-    slope,
-)
+from hotbed.analysis.beds.per_material import for_each_material
+from hotbed.analysis.beds.problem import Problem, checked_settings, inputs_of
+from hotbed.analysis.beds.ranking import rivals_of
 from hotbed.analysis.beds.result import Fit
-from hotbed.analysis.beds.scatter import Estimate, Scatter, estimate_scatter
+from hotbed.analysis.beds.scatter import Estimate
+from hotbed.analysis.beds.uncertainty import SHARED, Uncertainty, assess, correlation
 from hotbed.analysis.errors import InputError
+from hotbed.analysis.selection import Filters, selected
 
-logger = logging.getLogger(__name__)
-ResultT = TypeVar("ResultT")
-
-MOST_MATERIALS = 200
 _INSEPARABLE = 0.98
 _POOR_FIT = 0.1
 # A row is wild if it is this factor, and this many standard deviations, from its series.
@@ -56,14 +50,58 @@ def fit_table(
     free: Sequence[str] | None = None,
     settings: Mapping[str, Any] | None = None,
     conductivity: Conductivity = "apparent",
+    where: Filters = (),
+    without: Filters = (),
+    include_simulated: bool = False,
+    advise: bool = False,
+    rivals: bool = False,
 ) -> list[Fit]:
-    """Fit ``model`` to each material of the measurement table, or to one.
+    """Fit a bed model to each material of the measurement table, and look for faults.
 
-    ``exclude`` leaves out temperature ranges, such as ``[(263, 283)]``. ``free`` names the
-    parameters to fit: by default ks0, n, and any other that has no default. ``settings`` fix
-    parameters, and fill the table's empty cells. A material that cannot be fitted is skipped
-    with a warning; if none can be, InputError says why. With ``conductivity="conduction"``, rows
-    that show uptake are fitted by their k_conduction.
+    The grain has ks = ks0 (T/273 K)ⁿ, and the loss is soft-L1 on ln(measured/model).
+
+    Parameters
+    ----------
+    table : xarray.Dataset, pandas.DataFrame or dict
+        The measurement table, in SI units; at most 200,000 rows and 200 materials.
+    material : str, optional
+        Fit only this material.
+    model : str
+        A key of ``MODELS``, or a powder combination.
+    exclude : list of (float, float) or of str
+        Temperature ranges to leave out, K, such as ``[(263, 283)]``.
+    free : list of str, optional
+        The parameters to fit: by default ks0, n, and any other that has no default.
+    settings : dict, optional
+        Values in SI units that fix parameters, or fill the table's empty cells.
+    conductivity : {"apparent", "conduction"}
+        Whether rows that show uptake are fitted by k or by k_conduction.
+    where, without : str, list of str or dict
+        Filters that keep and drop rows, such as ``"gas=He"``.
+    include_simulated : bool
+        Whether simulated rows may join measured ones of the same material.
+    advise : bool
+        Also work out ``Fit.advice``.
+    rivals : bool
+        Also rank the models, so that ``Fit.predict`` counts their spread away from the data.
+
+    Returns
+    -------
+    list of Fit
+        One for each material. One that cannot be fitted is skipped with a warning.
+
+    Raises
+    ------
+    InputError
+        If no material can be fitted.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from hotbed.analysis.examples import MEASUREMENTS
+    >>> (fit,) = fit_table(pd.read_csv(MEASUREMENTS), material="Cu-btc", exclude="263:283")
+    >>> round(fit.parameters["ks0"].value, 2)
+    0.33
     """
     given, ranges = checked_settings(settings), read_exclusions(exclude)
     label = "/".join([resolve_model(model)[0].name, *model.lower().split("/")[1:]])
@@ -74,41 +112,35 @@ def fit_table(
     def fit(name: str, columns: Columns) -> Fit:
         data = Observations.usable(name, with_conductivity(columns, conductivity), needed, ranges)
         data.notes += _uptake_notes(data, conductivity)
-        fitted = _fit(Problem(label, data, given, names), given, ranges)
-        return fitted.model_copy(update={"conductivity": conductivity})
+        problem = Problem(label, data, given, names)
+        if len(data.shots) < len(problem.free):
+            raise InputError(
+                f"{len(data.shots)} distinct conditions cannot fix {', '.join(problem.free)}; "
+                "measure more, or free fewer"
+            )
+        x = problem.solve()
+        known = assess(problem, x)
+        return _described(problem, x, known, given).model_copy(
+            update={
+                "conductivity": conductivity,
+                "excluded_K": tuple(ranges),
+                "advice": tuple(
+                    next_measurements(problem, x, known, given, names) if advise else ()
+                ),
+                "rivals": rivals_of(problem, given) if rivals else None,
+            }
+        )
 
-    return for_each_material(table, [material] if material else [], given, fit)
+    rows = selected(table, where, without, include_simulated)
+    fits = for_each_material(rows, [material] if material else [], given, fit, ranges)
+    if any(one.findings for one in fits) and len(by_material(read_columns(rows))) > 1:
+        return [_among_materials(one) for one in fits]
+    return fits
 
 
-def for_each_material(
-    table: Any,
-    wanted: Sequence[str],
-    settings: Mapping[str, Any],
-    work: Callable[[str, Columns], ResultT],
-) -> list[ResultT]:
-    """``work`` done on each material's rows. It is an error only if it fails for them all."""
-    source = getattr(table, "attrs", {}).get("source")
-    where = f"{source}: " if source else ""
-    try:
-        for name in set(settings).intersection(BED_COLUMNS):
-            if not empty(read_columns(table)[name]).any():
-                raise InputError(f"every row gives {name}, and a setting only fills empty cells")
-        groups = by_material(read_columns(table, settings), wanted)
-        if len(groups) > MOST_MATERIALS:
-            raise InputError(f"holds over {MOST_MATERIALS} materials; choose one with --material")
-    except InputError as error:
-        raise InputError(f"{where or 'the table: '}{error}") from None
-    results, failures = [], []
-    for name, columns in groups.items():
-        try:
-            results.append(work(name, columns))
-        except InputError as error:
-            failures.append(f"{name}: {error}")
-    if not results:
-        raise InputError(where + failures[0])
-    for failure in failures:
-        logger.warning("%sskipped %s", where, failure)
-    return results
+def _among_materials(fit: Fit) -> Fit:
+    name = "" if fit.material == "unnamed" else fit.material
+    return fit.model_copy(update={"findings": tuple(f.among_materials(name) for f in fit.findings)})
 
 
 def _uptake_notes(data: Observations, conductivity: Conductivity) -> Iterator[str]:
@@ -120,27 +152,16 @@ def _uptake_notes(data: Observations, conductivity: Conductivity) -> Iterator[st
         )
 
 
-def _fit(problem: Problem, settings: Mapping[str, Any], excluded: list[tuple[float, float]]) -> Fit:
-    data = problem.data
-    if len(data.shots) < len(problem.free):
-        raise InputError(
-            f"{len(data.shots)} distinct conditions cannot fix {', '.join(problem.free)}; "
-            "measure more, or free fewer"
-        )
-    x = problem.solve()
-    quantities, residuals = problem.quantities(x), problem.residuals(x)
-    porosity_slope = np.zeros(len(residuals))
-    if "porosity" in problem.bed:
-        porosity_slope += slope(problem.label, quantities, "porosity")
-    scatter, covariance, design = _uncertainty(problem, x, residuals, porosity_slope)
-    varied = [*problem.free, *problem.doubted]
-    u = dict(zip(varied, np.sqrt(np.diag(covariance)), strict=True))
+def _described(problem: Problem, x: Array, known: Uncertainty, settings: Mapping[str, Any]) -> Fit:
+    data, quantities, residuals = problem.data, problem.quantities(x), problem.residuals(x)
+    u, varied = known.u, list(known.u)
     names = [name for name in problem.adjustable if name in (*varied, "ks0", "n")]
-    correlation = dict(zip(varied, _correlation(covariance), strict=True))
+    between = dict(zip(varied, correlation(known.covariance), strict=True))
     deviation = float(np.sum(data.k * abs(np.expm1(-residuals))) / data.k.sum())
-    notes = [*data.notes, *problem.notes, *_weaknesses(problem, x, covariance, design)]
-    notes += range_warnings(problem.model, Bed(quantities)).values()
-    if unused := [name for name in settings if name not in {*problem.inputs, *BED_COLUMNS}]:
+    notes = [*data.notes, *problem.notes, *_inseparable(problem, known.design)]
+    if unused := [
+        name for name in settings if name not in {*problem.inputs, *BED_COLUMNS, *SHARED}
+    ]:
         notes.append(f"this model does not use {', '.join(unused)}")
     if "particle_shape" in problem.inputs and empty(data.columns["particle_shape"]).any():
         notes.append("rows that give no particle_shape are taken as spheres")
@@ -152,6 +173,8 @@ def _fit(problem: Problem, settings: Mapping[str, Any], excluded: list[tuple[flo
     notes += _wild_rows(data, residuals)
     if data.filling.max() == 0:
         notes.append("one filling only: the scatter between fillings is assumed, not measured")
+    # Saved with the fit, which then outlasts any change of the default.
+    form = {key: problem.held[key] for key in ("accommodation",) if key in problem.held}
     stated = {name: data.columns[name][~empty(data.columns[name])] for name in BED_COLUMNS}
     return Fit(
         material=data.material,
@@ -163,19 +186,24 @@ def _fit(problem: Problem, settings: Mapping[str, Any], excluded: list[tuple[flo
         deviation=deviation,
         points=len(data.k),
         fillings=int(data.filling.max()) + 1,
-        findings=tuple(find_faults(data, residuals, porosity_slope)),
+        findings=(
+            *find_faults(data, residuals, known.porosity_slope),
+            *outside_model_range(problem, x),
+            *implausible_parameters(problem, x, u),
+        ),
         notes=tuple(notes),
-        excluded_K=tuple(excluded),
+        excluded_K=(),
         settings={
             name: np.asarray(value).tolist()
-            for name, value in {"material": data.material, **settings}.items()
+            for name, value in {"material": data.material, **form, **settings}.items()
             if name not in names
         },
         correlation={
-            a: {b: correlation[a][varied.index(b)] if a in u and b in u else a == b for b in names}
+            a: {b: between[a][varied.index(b)] if a in u and b in u else a == b for b in names}
             for a in names
         },
-        scatter=scatter,
+        scatter=known.scatter,
+        u_shared=known.shared,
         bed={
             name: Counter(cells).most_common(1)[0][0] if cells.dtype == object else np.median(cells)
             for name, cells in stated.items()
@@ -186,57 +214,13 @@ def _fit(problem: Problem, settings: Mapping[str, Any], excluded: list[tuple[flo
     )
 
 
-def _uncertainty(
-    problem: Problem, x: Array, residuals: Array, porosity_slope: Array
-) -> tuple[Scatter, Array, Array]:
-    """The scatter; the covariance of the free and then the doubted parameters; and the
-    correlation that the choice of conditions alone puts between the free ones.
-    """
-    data, quantities, count = problem.data, problem.quantities(x), len(x)
-    # One unit is a free parameter's width, or a doubted one's uncertainty.
-    widths = problem.width * np.where(problem.logarithmic, np.exp(x * problem.logarithmic), 1)
-    units = np.append(widths, list(problem.doubted.values()))
-    slopes = np.zeros((len(data.shots), len(units)))
-    for column, name in enumerate([*problem.free, *problem.doubted]):
-        per_shot = slope(problem.label, quantities, name) * np.ones(len(residuals))
-        slopes[:, column] = units[column] * data.point_means(per_shot)
-    free, doubted = slopes[:, :count], slopes[:, count:]
-    weighted = free * np.bincount(data.point, problem.weights * robust_weights(residuals))[:, None]
-    inverse = np.linalg.inv(free.T @ weighted + TETHER**2 * np.eye(count))
-    influence = weighted @ inverse
-    scatter, measured = estimate_scatter(data, residuals, porosity_slope, free, influence)
-
-    # The part of u_k that is not noise is the instrument's scale, which every shot shares.
-    scale = np.sqrt(np.fmax(data.columns["u_k_W_mK"] ** 2 - data.columns["u_k_fit_W_mK"] ** 2, 0))
-    calibration = influence.T @ data.point_means(scale / data.k)
-    unconstrained = TETHER**2 * inverse
-    # Had a doubted default been otherwise, the free parameters would have moved to suit.
-    assumed = np.vstack([-influence.T @ doubted, np.eye(doubted.shape[1])])
-    covariance = assumed @ assumed.T
-    covariance[:count, :count] += (
-        measured + np.outer(calibration, calibration) + unconstrained @ unconstrained.T
-    )
-    return scatter, covariance * np.outer(units, units), _correlation(np.asarray(inverse, float))
-
-
-def _correlation(covariance: Array) -> Array:
-    u = np.sqrt(np.diag(covariance))
-    return np.clip(covariance / np.outer(u, u), -1, 1)
-
-
-def _weaknesses(problem: Problem, x: Array, covariance: Array, design: Array) -> Iterator[str]:
+def _inseparable(problem: Problem, design: Array) -> Iterator[str]:
     for (i, first), (j, second) in combinations(enumerate(problem.free), 2):
         if abs(design[i, j]) > _INSEPARABLE:
             yield (
                 f"the data cannot separate {first} from {second} (correlation "
                 f"{design[i, j]:+.3f}): fix one, or measure over wider conditions"
             )
-    for i, (name, value) in enumerate(problem.values(x).items()):
-        u = np.sqrt(covariance[i, i]) / (value if problem.logarithmic[i] else 1)
-        if u > problem.width[i] / 4:
-            yield f"the data hardly determine {name}"
-        elif min(x[i] - problem.low[i], problem.high[i] - x[i]) < 1e-5 * problem.width[i]:
-            yield f"{name} ended at its limit, {value:.3g}"
 
 
 def _wild_rows(data: Observations, residuals: Array) -> Iterator[str]:

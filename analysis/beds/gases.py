@@ -123,7 +123,8 @@ def gas_properties(
 
 def _state(name: str, temperature: Array, pressure: Array) -> Array:
     """The TABULATED properties, one row each."""
-    _refuse_unless_gas(name, temperature, pressure)
+    if cause := not_a_gas(name, temperature, pressure)[1]:
+        raise InputError(cause)
     nodes, _, *columns = _table()[name]
     place, log_nodes = np.log(temperature), np.log(nodes)
     dilute, linear, square = np.reshape(
@@ -141,30 +142,33 @@ def _state(name: str, temperature: Array, pressure: Array) -> Array:
     return values
 
 
-def _refuse_unless_gas(name: str, temperature: Array, pressure: Array) -> None:
+def not_a_gas(name: str, temperature: Array, pressure: Array) -> tuple[NDArray[np.bool_], str]:
+    """Where the substance is condensed or beyond its known range, and the first such cause."""
+    lost, causes = np.zeros(np.shape(temperature), bool), []
     for values, low, high, unit in (
         (temperature, LOWEST_K, HIGHEST_K, "K"),
         (pressure, 0.0, HIGHEST_PA, "Pa"),
     ):
-        outside = ~((values >= low) & (values <= high))
-        if outside.any():
-            raise InputError(
+        if (outside := ~((values >= low) & (values <= high))).any():
+            lost |= outside
+            causes.append(
                 f"{name} is known from {low:g} to {high:g} {unit}, "
                 f"not at {values[outside][0]:g} {unit}"
             )
     nodes, log_limit = _table()[name][:2]
-    subcritical = np.isfinite(log_limit)
-    if not subcritical.any():
-        return
-    limit = np.exp(
-        np.interp(-1 / temperature, -1 / nodes[subcritical], log_limit[subcritical], right=np.inf)
-    )
-    if (pressure >= limit).any():
-        row = np.argmax(pressure >= limit)
-        raise InputError(
-            f"{name} is not a gas at {temperature[row]:.1f} K and {show_pressure(pressure[row])}: "
-            f"it condenses above {show_pressure(limit[row])}"
+    if (subcritical := np.isfinite(log_limit)).any():
+        cold = -1 / np.fmax(temperature, LOWEST_K)
+        limit = np.exp(
+            np.interp(cold, -1 / nodes[subcritical], log_limit[subcritical], right=np.inf)
         )
+        if (condensed := pressure >= limit).any():
+            row = np.argmax(condensed)
+            lost |= condensed
+            causes.append(
+                f"{name} is not a gas at {temperature[row]:.1f} K and "
+                f"{show_pressure(pressure[row])}: it condenses above {show_pressure(limit[row])}"
+            )
+    return lost, causes[0] if causes else ""
 
 
 @cache

@@ -1,20 +1,24 @@
 """One material's usable rows of the measurement table, as arrays."""
 
+import logging
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hotbed.analysis.beds.evaluation import CONDITIONS
+from hotbed.analysis.beds.evaluation import CONDITIONS, beyond_reach
 from hotbed.analysis.beds.gases import Array, gas_name
 from hotbed.analysis.beds.materials import find_material
 from hotbed.analysis.beds.models.registry import unknown
 from hotbed.analysis.errors import InputError
+from hotbed.analysis.points import number_points
 from hotbed.analysis.table import material_names
 from hotbed.analysis.units import to_si
+
+logger = logging.getLogger(__name__)
 
 Index = NDArray[np.intp]
 Columns = dict[str, NDArray[Any]]
@@ -24,13 +28,11 @@ Conductivity = Literal["apparent", "conduction"]
 SIZES = ("aggregate_size_m", "agglomerate_size_m", "peak_pore_m")
 BED_COLUMNS = (*CONDITIONS, "particle_shape", *SIZES)
 MOST_ROWS = 200_000
-# Consecutive shots this close in temperature and in ln(pressure) repeat one point.
-SAME_K, SAME_LN_PRESSURE = 2.0, 0.1
 
 _TEXT = ("material", "sample", "series", "filling", "point", "method", "gas", "particle_shape")
 _CONDUCTION = {"k_W_mK": "k_conduction_W_mK", "u_k_W_mK": "u_k_conduction_W_mK"}
 _NUMBERS = (
-    *("k_W_mK", "u_k_W_mK", "u_k_fit_W_mK", "u_porosity"),
+    *("k_W_mK", "u_k_W_mK", "u_k_fit_W_mK", "u_porosity", "u_porosity_shared", "row"),
     *(*CONDITIONS[1:], *SIZES, *_CONDUCTION.values()),
 )
 
@@ -50,6 +52,8 @@ def read_columns(table: Any, settings: Mapping[str, Any] | None = None) -> Colum
     for name in _TEXT:
         cells = given[name].tolist() if name in given else [""] * length
         columns[name] = np.array(["" if c is None or c != c else str(c) for c in cells], object)
+    if "row" not in given:
+        columns["row"] = np.arange(1.0, length + 1)
     columns["valid"] = np.asarray(given.get("valid", np.ones(length)), bool)
     for name in BED_COLUMNS:
         if settings and name in settings:
@@ -177,8 +181,11 @@ class Observations:
         self.filling = numbered(c["sample"], c["filling"], *bed)
         self.gas = numbered(c["gas"])
         self.series = numbered(self.filling, self.gas, c["series"], c["method"])
-        self.point = self._points()
+        self.point = number_points(c | {"material": np.zeros(len(self.k))})
         self.shots = np.bincount(self.point)
+        stated, shared = c["u_porosity"], np.nan_to_num(c["u_porosity_shared"])
+        #: The part of the porosity's uncertainty that each filling draws afresh.
+        self.u_packing = np.sqrt(np.maximum(stated**2 - shared**2, 0))
         #: The first shot of each point.
         self.first = np.unique(self.point, return_index=True)[1]
 
@@ -187,10 +194,10 @@ class Observations:
         cls,
         material: str,
         columns: Columns,
-        needed: Iterable[str],
+        needed: Collection[str],
         exclude: Iterable[tuple[float, float]] = (),
     ) -> "Observations":
-        """Those rows that are valid, are not excluded, and have k and every needed column."""
+        """The rows that are valid and not excluded, with k and every needed column in range."""
         keep, notes = columns["valid"] & (columns["k_W_mK"] > 0), []
         if not keep.any():
             raise InputError("no valid row has a positive k_W_mK")
@@ -213,6 +220,13 @@ class Observations:
         rows = take(columns, keep)
         if "gas" in needed:
             rows["gas"] = gas_names(rows["gas"])
+        lost, cause = beyond_reach(rows, needed)
+        if lost.all():
+            raise InputError(cause)
+        if lost.any():
+            notes.append(f"left out as out of range: {lost.sum()} of {len(lost)} rows; {cause}")
+            logger.warning("%s: %s", material, notes[-1])
+            rows = take(rows, ~lost)
         shapes, blank = rows["particle_shape"], empty(rows["particle_shape"])
         if len(stated := set(shapes[~blank])) == 1:
             shapes[blank] = stated.pop()
@@ -221,19 +235,3 @@ class Observations:
     def point_means(self, values: Array) -> Array:
         """The mean over each point's shots."""
         return np.bincount(self.point, values) / self.shots
-
-    def _points(self) -> Index:
-        starts = np.zeros(len(self.k), np.intp)
-        temperature, pressure = self.temperature.tolist(), self.ln_pressure.tolist()
-        labels = self.columns["point"]
-        for rows in members(self.series):
-            start = rows[0]
-            for row in rows.tolist():
-                if (
-                    abs(temperature[row] - temperature[start]) > SAME_K
-                    or abs(pressure[row] - pressure[start]) > SAME_LN_PRESSURE
-                    or labels[row] != labels[start]
-                ):
-                    start = row
-                starts[row] = start
-        return np.unique(starts, return_inverse=True)[1]

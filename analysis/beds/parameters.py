@@ -39,6 +39,7 @@ PARAMETERS = {
     "n": _linear(0.0, -5.0, 5.0, doubt=0.3),
     "flattening": _linear(0.0077, 0.0, 0.5, doubt=0.003),
     "accommodation": Parameter(0.9, 1e-3, 1.0, doubt=0.25),
+    "accommodation_scale": Parameter(1.0, 0.05, 5.0, doubt=0.25),
     "emissivity": Parameter(0.9, 1e-3, 1.0, doubt=0.1),
     "shape_factor": Parameter(1.25, 0.1, 20.0),
     "size_spread": _linear(0.0, 0.0, 3.0),
@@ -63,6 +64,8 @@ PARAMETERS = {
     "c0": _linear(0.5, -1e3, 1e3, required=True),
     "c1": _linear(0.0, -1e3, 1e3, required=True),
     "c2": _linear(0.0, -1e3, 1e3, required=True),
+    "u_scale": _linear(0.0, 0.0, 1.0, kind="fraction"),
+    "u_particle_density": _linear(0.0, 0.0, 1.0, kind="fraction"),
 }
 CHOICES = {
     "beta_form": 5,

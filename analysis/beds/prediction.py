@@ -3,51 +3,76 @@
 import json
 import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
 
-from hotbed.analysis.beds.observations import match_material, members, numbered, read_columns, take
-from hotbed.analysis.beds.result import Fit, Prediction
+from hotbed.analysis.beds.evaluation import CONDITIONS
+from hotbed.analysis.beds.observations import (
+    Columns,
+    Index,
+    empty,
+    match_material,
+    members,
+    numbered,
+    read_columns,
+    take,
+)
+from hotbed.analysis.beds.result import Fit, OutOfRange, Prediction
 from hotbed.analysis.errors import InputError
 from hotbed.analysis.table import material_names
 
 logger = logging.getLogger(__name__)
 
+LEFT_OUT = (
+    "heat of sorption",
+    "convection",
+    "looser packing at the walls",
+    "swelling or decay of the grains",
+)
 _MOST_BYTES = 20_000_000
 
 
 def predict(table: Any, fits: Sequence[Fit]) -> Prediction:
     """k for each row, by the fit of its material. A lone fit also serves rows that name none.
 
-    Rows without a fit, or without a gas, a temperature or a pressure, get NaN and a warning.
+    Parameters
+    ----------
+    table : xarray.Dataset, pandas.DataFrame or dict
+        Rows of ``gas``, ``temperature_K`` (K) and ``pressure_Pa`` (Pa), and any more columns.
+    fits : list of Fit
+        From ``fit_table`` or ``read_fits``.
+
+    Returns
+    -------
+    Prediction
+        Rows without a fit, without a condition, or beyond the gas's range get NaN and a warning.
     """
     source = getattr(table, "attrs", {}).get("source") or "the table"
-    columns, by_name = read_columns(table), {fit.material: fit for fit in fits}
+    columns = read_columns(table)
     k, u_k = np.full((2, len(columns["valid"])), np.nan)
     extrapolated: list[tuple[str, ...]] = [()] * len(k)
     problems = []
-    names = material_names(columns["material"].tolist(), columns["sample"].tolist())
-    for rows in members(numbered(columns["material"], names)):
-        name = names[rows[0]]
-        if len(fits) == 1 and not columns["material"][rows[0]]:
-            name = fits[0].material
-        found = match_material(name, list(by_name))
-        if found is None:
+    for rows, name, fit in _assigned(columns, fits):
+        if fit is None:
             cause = f"no fit for material {name!r}"
             cause = cause if name else f"data row {rows[0] + 1} names no material"
-            problems.append(f"{cause}; the fits are of {', '.join(by_name)}")
+            problems.append(f"{cause}; the fits are of {', '.join(one.material for one in fits)}")
             continue
         try:
-            k[rows], u_k[rows], marks = by_name[found].predict(take(columns, rows))
+            k[rows], u_k[rows], marks = fit.predict(take(columns, rows))
+        except OutOfRange as error:
+            problems.append(f"{name}: {error}")
+            continue
         except InputError as error:
             raise InputError(f"{source}: {name}: {error}") from None
         for row, mark in zip(rows, marks, strict=True):
             extrapolated[row] = mark
-        if (lacking := rows[np.isnan(k[rows])]).size:
+        blank = np.any([empty(columns[key][rows]) for key in CONDITIONS[:3]], axis=0)
+        if (lacking := rows[np.isnan(k[rows]) & blank]).size:
             problems.append(
                 f"{lacking.size} of {name}'s rows lack a gas, a temperature or a pressure, "
                 f"starting with data row {lacking[0] + 1}"
@@ -59,8 +84,48 @@ def predict(table: Any, fits: Sequence[Fit]) -> Prediction:
     return Prediction(k, u_k, extrapolated)
 
 
+def beds_used(table: Any, fits: Sequence[Fit]) -> list[dict[str, Any]]:
+    """For each row: the material, model, porosity and diameter that ``predict`` takes, and what
+    its result leaves out.
+    """
+    columns = read_columns(table)
+    used: list[dict[str, Any]] = [{} for _ in columns["valid"]]
+    for rows, name, fit in _assigned(columns, fits):
+        filled = read_columns(take(columns, rows), {**fit.bed, **fit.settings} if fit else {})
+        unranked = ["the spread of other models"] if fit and fit.rivals is None else []
+        for place, row in enumerate(rows):
+            used[row] = {
+                "material": fit.material if fit else name,
+                "model": fit and fit.model,
+                **{key: filled[key][place] for key in CONDITIONS},
+                "leaves_out": [*LEFT_OUT, *unranked],
+            }
+    return used
+
+
+def _assigned(columns: Columns, fits: Sequence[Fit]) -> Iterator[tuple[Index, str, Fit | None]]:
+    """The rows of each material, its name, and its fit if it has one."""
+    by_name = {fit.material: fit for fit in fits}
+    names = material_names(columns["material"].tolist(), columns["sample"].tolist())
+    for rows in members(numbered(columns["material"], names)):
+        name = names[rows[0]]
+        if len(fits) == 1 and not columns["material"][rows[0]]:
+            name = fits[0].material
+        yield rows, name, by_name.get(match_material(name, list(by_name)) or "")
+
+
 def read_fits(path: str | os.PathLike[str]) -> list[Fit]:
-    """The fits in a file that holds the output of ``hotbed fit --json``, or one of its objects."""
+    """The fits in a file that holds the output of ``hotbed fit --json``, or one of its objects.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file, of at most 20 MB.
+
+    Returns
+    -------
+    list of Fit
+    """
     advice = "write it with hotbed fit --json"
     try:
         with Path(path).expanduser().open("rb") as file:

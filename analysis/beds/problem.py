@@ -8,7 +8,7 @@ import numpy as np
 from hotbed.analysis.beds.evaluation import CONDITIONS, Bed, checked, resolve_model
 from hotbed.analysis.beds.gases import Array
 from hotbed.analysis.beds.materials import find_material
-from hotbed.analysis.beds.models.registry import unknown
+from hotbed.analysis.beds.models.registry import MODELS, unknown
 from hotbed.analysis.beds.observations import BED_COLUMNS, Columns, Observations, empty, numbered
 from hotbed.analysis.beds.parameters import PARAMETERS
 from hotbed.analysis.errors import InputError
@@ -122,6 +122,11 @@ class Problem:
             and not (name == "peak_pore_m" and "pore_sizes_m" in settings)
         ]
         self.free = self._usual(settings, also_free) if free is None else self._checked(free)
+        if "accommodation" in self.free:
+            self.adjustable = [name for name in self.adjustable if name != "accommodation_scale"]
+        elif "accommodation" in self.inputs:
+            # A foam's filler follows ZBS.
+            self.held.setdefault("accommodation", MODELS["zbs"].defaults["accommodation"])
         starts = self._starts()
         for name in self.adjustable:
             if name not in self.held and name not in self.free:
@@ -136,9 +141,12 @@ class Problem:
         }
         chosen = [PARAMETERS[name] for name in self.free]
         self.logarithmic = np.array([p.logarithmic for p in chosen], bool)
-        self.low, self.high = self._x([p.low for p in chosen]), self._x([p.high for p in chosen])
+        self.low, self.high = (
+            self.vector([p.low for p in chosen]),
+            self.vector([p.high for p in chosen]),
+        )
         self.width = np.where(self.logarithmic, 3.0, (self.high - self.low) / 4)
-        self.start = np.clip(self._x([starts[name] for name in self.free]), self.low, self.high)
+        self.start = np.clip(self.vector([starts[name] for name in self.free]), self.low, self.high)
         self.weights = (point_weights(data) / data.shots)[data.point]
 
     def values(self, x: Array) -> dict[str, Any]:
@@ -177,7 +185,8 @@ class Problem:
         bounds = (self.low, self.high)
         return least_squares(terms, start, bounds=bounds, x_scale=self.width, ftol=1e-6).x
 
-    def _x(self, values: Sequence[float]) -> Array:
+    def vector(self, values: Sequence[float]) -> Array:
+        """The x that stands for these values of the free parameters."""
         return np.where(self.logarithmic, np.log(np.maximum(values, _SMALLEST)), values)
 
     def _usual(self, settings: Mapping[str, Any], also: Sequence[str]) -> list[str]:

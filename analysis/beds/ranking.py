@@ -8,7 +8,6 @@ import numpy as np
 
 from hotbed.analysis.beds.combinations import FAVOURITES, count_combinations
 from hotbed.analysis.beds.evaluation import CONDITIONS
-from hotbed.analysis.beds.fitting import for_each_material
 from hotbed.analysis.beds.models.registry import FAMILIES, MODELS, unknown
 from hotbed.analysis.beds.observations import (
     Columns,
@@ -23,11 +22,13 @@ from hotbed.analysis.beds.observations import (
     take,
     with_conductivity,
 )
+from hotbed.analysis.beds.per_material import for_each_material
 from hotbed.analysis.beds.problem import Problem, checked_settings, inputs_of
 from hotbed.analysis.beds.validation import Trial, split, try_combinations, try_model
 from hotbed.analysis.errors import InputError
+from hotbed.analysis.selection import Filters, selected
 
-_MOST_POINTS = 300
+_MOST_POINTS, _MOST_RIVALS = 300, 8
 # Mean errors this close are the same for any purpose, however regular the difference.
 _NEGLIGIBLE = 0.002
 
@@ -38,6 +39,7 @@ class Standing:
 
     A ``leader`` cannot be told from the best. ``parameters`` were fitted to all the points.
     ``favourite`` is the class of material, if any, for which Sonnick et al. found it best.
+    A model with ``warnings``, or a mere ``bound``, is ``demoted`` below every other.
     """
 
     rank: int
@@ -47,6 +49,8 @@ class Standing:
     parameters: dict[str, float]
     favourite: str | None
     warnings: tuple[str, ...]
+    bound: bool = False
+    demoted: bool = False
 
 
 @dataclass(frozen=True)
@@ -85,13 +89,33 @@ def rank_models(
     settings: Mapping[str, Any] | None = None,
     together: bool = False,
     conductivity: Conductivity = "apparent",
+    where: Filters = (),
+    without: Filters = (),
+    include_simulated: bool = False,
 ) -> list[Ranking]:
-    """Rank the models for each material, or for ``materials``, by cross-validation.
+    """Rank the models for each material by their error on left-out data.
 
-    By default the granular models compete, joined on a pressure sweep by every powder combination
-    whose sizes are known. ``together`` makes one ranking for all the materials as a class, each
-    still with its own parameters. ``exclude``, ``settings`` and ``conductivity`` are as for
-    ``fit_table``.
+    Fits outside their model's range or with an implausible grain come after the sound ones, and
+    the mere bounds come last.
+
+    Parameters
+    ----------
+    table : xarray.Dataset, pandas.DataFrame or dict
+        The measurement table, in SI units.
+    materials : list of str
+        Rank for only these.
+    families : list of str
+        Which families compete. By default the granular one, joined on a pressure sweep by every
+        powder combination whose sizes are known.
+    together : bool
+        Make one ranking for all the materials as a class, each with its own parameters.
+    exclude, settings, conductivity, where, without, include_simulated
+        As for ``fit_table``.
+
+    Returns
+    -------
+    list of Ranking
+        One for each material, or one in all.
     """
     given, ranges = checked_settings(settings), read_exclusions(exclude)
     materials, families = ([s] if isinstance(s, str) else s for s in (materials, families))
@@ -107,8 +131,23 @@ def rank_models(
         rows = with_conductivity(columns, conductivity)
         return _contest(Observations.usable(name, rows, needed, ranges), families, given)
 
-    contests = for_each_material(table, materials, given, contest)
+    chosen = selected(table, where, without, include_simulated)
+    contests = for_each_material(chosen, materials, given, contest, ranges)
     return [_judge(one) for one in ([_pooled(contests)] if together else contests)]
+
+
+def rivals_of(problem: Problem, settings: Mapping[str, Any]) -> dict[str, dict[str, float]] | None:
+    """The other leaders in the model's own family, with their parameters; None if the data
+    are too few to rank.
+    """
+    data = replace(problem.data, notes=[])
+    try:
+        ranking = _judge(_contest(data, [problem.model.family], settings))
+    except InputError:
+        return None
+    others = [one for one in ranking.standings if one.leader and one.model != problem.label]
+    step = -(-len(others) // _MOST_RIVALS) or 1
+    return {one.model: one.parameters for one in others[::step]}
 
 
 def _members(families: Sequence[str]) -> list[str]:
@@ -121,7 +160,7 @@ def _contest(shots: Observations, families: Sequence[str], settings: Mapping[str
     sweep, notes, trials = _is_pressure_sweep(data), data.notes, []
     families = families or (("granular", "powder") if sweep else ("granular",))
     # These are to ZBS what k0 and the choice of accommodation are to a powder model.
-    also = ("flattening", "accommodation") if sweep else ()
+    also = ("flattening", "accommodation_scale") if sweep else ()
     failures = []
     for name in _members(families):
         try:
@@ -135,7 +174,7 @@ def _contest(shots: Observations, families: Sequence[str], settings: Mapping[str
         if len(searched) < count_combinations():
             note += "; the rest need aggregate, agglomerate or pore sizes"
         notes.append(note)
-    if not trials:
+    if all(trial.bound for trial in trials):
         raise InputError(failures[0])
     if left_out != "filling":
         notes.append(f"too few fillings to leave one out, so one {left_out} is left out at a time")
@@ -192,8 +231,13 @@ def _pooled(contests: list[_Contest]) -> _Contest:
     )
 
 
+def _tier(trial: Trial) -> int:
+    return 2 if trial.bound else int(bool(trial.warnings))
+
+
 def _judge(contest: _Contest) -> Ranking:
-    trials = sorted(contest.trials, key=lambda trial: trial.errors.mean())
+    trials = sorted(contest.trials, key=lambda trial: (_tier(trial), trial.errors.mean()))
+    tiers = np.array([_tier(trial) for trial in trials])
     errors = np.array([trial.errors for trial in trials])
     behind, units = errors - errors[0], members(contest.units)
     gap = behind.mean(axis=1)
@@ -202,6 +246,7 @@ def _judge(contest: _Contest) -> Ranking:
     u_gap = np.sqrt(np.sum(sums**2, axis=0) * len(units) / (len(units) - 1)) / errors.shape[1]
     # A model that is wild in one fold has a wide standard error, but is no leader for that.
     leading = gap <= np.maximum(np.minimum(2 * u_gap, errors[0].mean()), _NEGLIGIBLE)
+    leading &= tiers == tiers[0]
     # Whatever ranks above a leader is one too.
     leading = np.logical_or.accumulate(leading[::-1])[::-1]
     standings = [
@@ -213,10 +258,14 @@ def _judge(contest: _Contest) -> Ranking:
             trial.parameters,
             FAVOURITES.get(trial.model),
             trial.warnings,
+            trial.bound,
+            _tier(trial) > 0,
         )
         for place, (trial, leader) in enumerate(zip(trials, leading, strict=True), 1)
     ]
     notes = list(contest.notes)
+    if tiers[0]:
+        notes.insert(0, f"no model gives a sound fit; of the first, {trials[0].warnings[0]}")
     if leading.sum() > 1:
         notes.insert(0, f"these data cannot tell the {leading.sum()} leaders apart")
     return Ranking(contest.material, contest.left_out, errors.shape[1], standings, notes)

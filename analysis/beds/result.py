@@ -1,18 +1,30 @@
 """A fitted model: what ``fit --json`` prints and ``predict`` reads back."""
 
+import logging
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, model_validator
 
-from hotbed.analysis.beds.evaluation import CONDITIONS, checked
+from hotbed.analysis.beds.advice import Advice
+from hotbed.analysis.beds.evaluation import (
+    CONDITIONS,
+    Bed,
+    beyond_reach,
+    checked,
+    outside_range,
+    resolve_model,
+)
 from hotbed.analysis.beds.findings import Finding
 from hotbed.analysis.beds.gases import Array
 from hotbed.analysis.beds.observations import Columns, empty, gas_names, read_columns, take
 from hotbed.analysis.beds.parameters import PARAMETERS
 from hotbed.analysis.beds.problem import bed_of, checked_settings, inputs_of, ln_k, slope
 from hotbed.analysis.beds.scatter import Estimate, Scatter
+from hotbed.analysis.errors import InputError
+
+logger = logging.getLogger(__name__)
 
 # How far outside the fitted range a condition may lie unremarked: a margin, and a factor.
 _SLACK = {
@@ -23,9 +35,21 @@ _SLACK = {
 }
 
 
+class OutOfRange(InputError):
+    """No row lies where the gas and the model have a value."""
+
+
 class Prediction(NamedTuple):
-    """For each row: k, its standard uncertainty for one measurement on a new filling, and the
-    names of the conditions that lie outside the fitted data. NaN where a condition is missing.
+    """What a fit expects, for each row asked about.
+
+    Attributes
+    ----------
+    k : numpy.ndarray
+        The conductivity, W/(m K); NaN where a condition is missing or beyond the gas's range.
+    u_k : numpy.ndarray
+        Its standard uncertainty for one measurement on a new filling, W/(m K).
+    extrapolated : list of tuple of str
+        The names of the conditions that lie outside the fitted data.
     """
 
     k: Array
@@ -36,10 +60,38 @@ class Prediction(NamedTuple):
 class Fit(BaseModel):
     """One material's fitted model.
 
-    ``deviation`` is Σ|Δk|/Σk over the ``points`` rows used. ``findings`` are faults in the data
-    and ``notes`` are limits of the fit.
-    ``settings`` holds what else the model was given, and ``bed`` the typical filling.
-    ``conductivity`` says which k was fitted, for rows that show uptake.
+    Attributes
+    ----------
+    material, model : str
+        What was fitted, and with which model.
+    parameters : dict of Estimate
+        Each one's ``value`` and standard uncertainty ``u``, in SI units, and if it was ``free``.
+    deviation : float
+        Σ|Δk|/Σk over the rows used.
+    points, fillings : int
+        How many rows were used, and on how many fillings.
+    findings : tuple of Finding
+        Faults in the data or in the fit.
+    notes : tuple of str
+        Limits of the fit.
+    excluded_K : tuple of (float, float)
+        The temperature ranges left out, K.
+    settings, bed : dict
+        What else the model was given, and the typical filling, in SI units.
+    correlation : dict of dict
+        Between each two parameters.
+    scatter : Scatter
+        The standard deviations about the model, by who shares each error.
+    gases, ranges
+        The conditions that the data cover, in SI units.
+    conductivity : {"apparent", "conduction"}
+        Which k was fitted, for rows that show uptake.
+    u_shared : dict
+        The part of each free parameter's ``u`` that all fillings share: scale and density.
+    advice : tuple of Advice
+        The next measurements that would narrow ks0, the most useful first.
+    rivals : dict or None
+        The parameters of the other models that lead the ranking; None if none was made.
     """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
@@ -61,6 +113,9 @@ class Fit(BaseModel):
     ranges: dict[str, tuple[float, float]]
     format: Literal[1] = 1
     conductivity: Literal["apparent", "conduction"] = "apparent"
+    u_shared: dict[str, float] = {}
+    advice: tuple[Advice, ...] = ()
+    rivals: dict[str, dict[str, float]] | None = None
 
     @model_validator(mode="after")
     def _is_usable(self) -> Self:
@@ -73,18 +128,38 @@ class Fit(BaseModel):
             raise ValueError("correlation must have a row and a column for each parameter")
         checked(self.bed)
         inputs_of(self.model, self._given())
+        for rival in self.rivals or ():
+            inputs_of(rival, self._given_to(rival))
         return self
 
     def to_json(self) -> dict[str, Any]:
-        """The object that ``hotbed fit --json`` prints."""
+        """The object that ``hotbed fit --json`` prints.
+
+        Returns
+        -------
+        dict
+            Plain values, in SI units.
+        """
         return self.model_dump(mode="json")
 
     def predict(self, table: Any = None, **conditions: Any) -> Prediction:
-        """k for each row of a table, or for conditions named as its columns, which broadcast.
+        """k for each row of a table, or for conditions named as its columns.
 
-        ``fit.predict(gas="H2", temperature_K=[77, 293], pressure_Pa=30e5)``. What is not said
-        of the bed is taken from the typical filling. The model is corrected by
-        ``scatter.gas_bias``.
+        What is not said of the bed is taken from the typical filling. The model is corrected by
+        ``scatter.gas_bias``. Away from the data, ``u_k`` includes the spread of the ``rivals``.
+
+        Parameters
+        ----------
+        table : xarray.Dataset, pandas.DataFrame or dict, optional
+            Rows of conditions, in SI units.
+        **conditions
+            In place of a table, and broadcast: ``gas``, ``temperature_K`` (K), ``pressure_Pa``
+            (Pa), ``porosity``, ``particle_diameter_m`` (m), ``particle_shape``.
+
+        Returns
+        -------
+        Prediction
+            Rows beyond the gas's range get NaN and a warning; InputError if all are.
         """
         given = self._given()
         columns = read_columns(conditions if table is None else table, {**self.bed, **given})
@@ -94,15 +169,24 @@ class Fit(BaseModel):
             complete &= ~empty(columns[name])
         k, u_k = np.full((2, len(complete)), np.nan)
         outside: list[tuple[str, ...]] = [()] * len(complete)
+        if "gas" in inputs:
+            columns["gas"][complete] = gas_names(columns["gas"][complete])
+        lost, cause = beyond_reach(take(columns, complete), inputs)
+        if lost.any():
+            if lost.all():
+                raise OutOfRange(cause)
+            logger.warning(
+                "%s: no k for %d of %d rows: %s", self.material, lost.sum(), len(k), cause
+            )
+            complete[complete] = ~lost
         if complete.any():
             rows = take(columns, complete)
-            if "gas" in inputs:
-                rows["gas"] = gas_names(rows["gas"])
             quantities = {**given, **bed_of(rows, inputs.difference(self.parameters))}
-            k[complete], u_k[complete] = self._expected(rows, quantities)
             marks = self._outside(rows, inputs)
             for place, row in enumerate(np.flatnonzero(complete)):
                 outside[row] = tuple(name for name in marks if marks[name][place])
+            away = np.array([bool(outside[row]) for row in np.flatnonzero(complete)])
+            k[complete], u_k[complete] = self._expected(rows, quantities, away)
         return Prediction(k, u_k, outside)
 
     def _given(self) -> dict[str, Any]:
@@ -110,12 +194,35 @@ class Fit(BaseModel):
             {**self.settings, **{n: p.value for n, p in self.parameters.items()}}
         )
 
-    def _expected(self, rows: Columns, quantities: dict[str, Any]) -> tuple[Array, Array]:
+    def _given_to(self, rival: str) -> dict[str, Any]:
+        held = {name: p.value for name, p in self.parameters.items() if name in ("ks0", "n")}
+        return checked_settings({**self.settings, **held, **(self.rivals or {})[rival]})
+
+    def _rival_variance(self, rows: Columns, own: Array) -> Array:
+        """The mean square gap in ln k to those rivals whose range holds each row."""
+        squares, count = np.zeros((2, len(rows["gas"])))
+        for rival in self.rivals or ():
+            given, (model, forms) = self._given_to(rival), resolve_model(rival)
+            inputs = inputs_of(rival, given).difference((self.rivals or {})[rival])
+            quantities = {**model.defaults, **given, **forms, **bed_of(rows, inputs)}
+            holds = np.ones(len(count), bool)
+            for outside in outside_range(model, Bed(quantities)).values():
+                holds &= ~outside
+            squares += holds * (ln_k(rival, quantities) - own) ** 2
+            count += holds
+        return squares / np.maximum(count, 1)
+
+    def _expected(
+        self, rows: Columns, quantities: dict[str, Any], away: NDArray[np.bool_]
+    ) -> tuple[Array, Array]:
         porosity = slope(self.model, quantities, "porosity") if "porosity" in quantities else 0.0
         bias, variance = self.scatter.of_new_filling(rows, np.asarray(porosity))
         moves = {n: p.u * slope(self.model, quantities, n) for n, p in self.parameters.items()}
         fitted = sum(moves[a] * self.correlation[a][b] * moves[b] for a in moves for b in moves)
-        k = np.exp(ln_k(self.model, quantities) + bias)
+        own = ln_k(self.model, quantities)
+        if away.any():
+            variance = variance + away * self._rival_variance(rows, own)
+        k = np.exp(own + bias)
         return k, k * np.sqrt(variance + np.maximum(fitted, 0))
 
     def _outside(self, rows: Columns, inputs: set[str]) -> dict[str, NDArray[np.bool_]]:

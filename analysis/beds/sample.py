@@ -25,9 +25,11 @@ from hotbed.analysis.settings import (
     SpecificHeat,
     Volume,
 )
+from hotbed.analysis.units import to_si
 
 _Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
-_Fraction = Annotated[float, Field(gt=0, lt=1, strict=True)]
+_PERCENT = BeforeValidator(lambda v: to_si(v, "fraction") if isinstance(v, str) else v)
+_Fraction = Annotated[float, _PERCENT, Field(gt=0, lt=1, strict=True)]
 _Label = Annotated[_Name, BeforeValidator(lambda v: str(v) if type(v) is int else v)]
 _Lines = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 
@@ -47,7 +49,7 @@ class Sample(Settings):
     filling: _Label = "1"
 
     porosity: _Fraction | None = None
-    u_porosity: Annotated[float, Field(ge=0, lt=1, strict=True)] | None = None
+    u_porosity: Annotated[float, _PERCENT, Field(ge=0, lt=1, strict=True)] | None = None
     mass: Mass | None = None
     bed_volume: Volume | None = None
     bed_diameter: Length | None = None

@@ -55,7 +55,9 @@ class Scatter(BaseModel):
         unmeasured = Estimate(value=0, u=self.bias)
         biases = [self.gas_bias.get(gas, unmeasured) for gas in rows["gas"]]
         mean, u_mean = np.array([(bias.value, bias.u) for bias in biases]).T
-        porosity = np.nan_to_num(rows["u_porosity"], nan=self.porosity) * porosity_slope
+        # What comes from the particle density is in the parameters' uncertainty already.
+        own = np.maximum(rows["u_porosity"] ** 2 - np.nan_to_num(rows["u_porosity_shared"]) ** 2, 0)
+        porosity = np.nan_to_num(np.sqrt(own), nan=self.porosity) * porosity_slope
         tilt = self.tilt * np.nan_to_num(np.log(rows["temperature_K"] / self.pivot_K))
         steady = self.filling**2 + self.series**2 + self.point**2 + self.shot**2
         return mean, u_mean**2 + porosity**2 + tilt**2 + steady
@@ -72,7 +74,7 @@ class _MixedModel:
     ) -> None:
         ln_temperature = np.log(data.temperature[data.first])
         self.pivot_K = float(np.exp(ln_temperature.mean()))
-        self.stated = data.columns["u_porosity"][data.first]
+        self.stated = data.u_packing[data.first]
         self.gases = np.eye(data.gas.max() + 1)[data.gas[data.first]]
         self.fillings = members(data.filling[data.first])
         #: The shapes of the errors that a filling draws afresh.
@@ -115,27 +117,37 @@ def _sigmas(z: Array) -> dict[str, float]:
     return {name: TYPICAL[name] * np.exp(one) for name, one in zip(TYPICAL, z, strict=True)}
 
 
-def estimate_scatter(
-    data: Observations, residuals: Array, porosity_slope: Array, slopes: Array, influence: Array
-) -> tuple[Scatter, Array]:
-    """The scatter, by restricted maximum likelihood, and the covariance that it gives the fit.
-
-    ``residuals`` and ``porosity_slope`` are per shot. ``slopes`` (∂ ln k/∂x, in units of each
-    parameter's width) and ``influence`` (∂x/∂ ln k) have a row for each point.
-    """
+def _likeliest(mixed: _MixedModel) -> dict[str, float]:
     from scipy.optimize import minimize
 
-    means = data.point_means(residuals)
-    mixed = _MixedModel(data, means, data.point_means(porosity_slope), slopes)
-    count = len(TYPICAL)
+    count, options = len(TYPICAL), {"eps": 1e-5, "ftol": 1e-7}
     best = minimize(
         mixed.deviance,
         np.zeros(count),
         method="L-BFGS-B",
         bounds=[(-3, 6)] * count,
-        options={"eps": 1e-5, "ftol": 1e-7},
+        options=options,
     )
-    sigma = _sigmas(best.x)
+    return _sigmas(best.x)
+
+
+def estimate_scatter(
+    data: Observations,
+    residuals: Array,
+    porosity_slope: Array,
+    slopes: Array,
+    influence: Array,
+    sigma: dict[str, float] | None = None,
+) -> tuple[Scatter, Array, dict[str, float]]:
+    """The scatter, the covariance that it gives the fit, and the size of each ``TYPICAL`` error.
+
+    Unless given as ``sigma``, the sizes are found by restricted maximum likelihood.
+    ``residuals`` and ``porosity_slope`` are per shot. ``slopes`` (∂ ln k/∂x, in units of each
+    parameter's width) and ``influence`` (∂x/∂ ln k) have a row for each point.
+    """
+    means = data.point_means(residuals)
+    mixed = _MixedModel(data, means, data.point_means(porosity_slope), slopes)
+    sigma = sigma or _likeliest(mixed)
 
     moved = influence.T @ mixed.gases * sigma["bias"]
     covariance = sigma["point"] ** 2 * influence.T @ influence + moved @ moved.T
@@ -153,7 +165,7 @@ def estimate_scatter(
         "pivot_K": mixed.pivot_K,
         "gas_bias": _gas_bias(data, mixed, sigma),
     }
-    return Scatter.model_validate(sigma | measured), covariance
+    return Scatter.model_validate(sigma | measured), covariance, sigma
 
 
 def _gas_bias(

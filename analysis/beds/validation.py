@@ -8,10 +8,19 @@ import numpy as np
 
 from hotbed.analysis.beds.combinations import Combinations
 from hotbed.analysis.beds.evaluation import Bed, range_warnings
+from hotbed.analysis.beds.findings.plausibility import why_implausible
 from hotbed.analysis.beds.gases import Array
 from hotbed.analysis.beds.models.registry import Model
 from hotbed.analysis.beds.observations import SIZES, Index, Observations, numbered
-from hotbed.analysis.beds.problem import TETHER, Problem, bed_of, robust_weights, safe_log
+from hotbed.analysis.beds.problem import (
+    ROBUST_SCALE,
+    TETHER,
+    Problem,
+    bed_of,
+    robust_weights,
+    safe_log,
+    slope,
+)
 from hotbed.analysis.errors import InputError
 
 _MOST_FOLDS = 8
@@ -19,12 +28,16 @@ _MOST_FOLDS = 8
 
 @dataclass(frozen=True)
 class Trial:
-    """One model's |model/measured − 1| at each point when left out, and its fit to them all."""
+    """One model's |model/measured − 1| at each point when left out, and its fit to them all.
+
+    ``warnings`` are reasons not to believe that fit, however well it predicts.
+    """
 
     model: str
     errors: Array
     parameters: dict[str, float]
     warnings: tuple[str, ...]
+    bound: bool = False
 
 
 def split(data: Observations) -> tuple[Index, str]:
@@ -48,7 +61,20 @@ def try_model(problem: Problem, folds: Index) -> Trial:
         residuals[out] = problem.residuals(problem.solve(problem.weights * ~out, best))[out]
     warnings = range_warnings(problem.model, Bed(problem.quantities(best)))
     values = {name: float(value) for name, value in problem.values(best).items()}
-    return Trial(problem.label, abs(np.expm1(-residuals)), values, tuple(warnings.values()))
+    u_ks0 = 0.0
+    if "ks0" in values:
+        # Short of a full assessment: what an error as large as the reproducibility would do.
+        sensitivity = np.sqrt(np.mean(slope(problem.label, problem.quantities(best), "ks0") ** 2))
+        u_ks0 = ROBUST_SCALE / max(sensitivity, 1e-12)
+    doubts = (*warnings.values(), *_implausible(values, problem.data.material, u_ks0))
+    return Trial(problem.label, abs(np.expm1(-residuals)), values, doubts, problem.model.bound)
+
+
+def _implausible(values: Mapping[str, float], material: str, u_ks0: float = 0.0) -> Iterator[str]:
+    """Of the grain alone: the other parameters may rightly vanish."""
+    for name, u in (("ks0", u_ks0), ("n", 0.0)):
+        if name in values and (doubt := why_implausible(name, values[name], u, material)):
+            yield doubt
 
 
 def try_combinations(
@@ -80,7 +106,12 @@ def try_combinations(
         values = problem.values(best.T)
         for row, form in enumerate(search.forms):
             fitted = {name: float(values[name][row]) for name in used}
-            yield Trial(model.name + form, errors[row], fitted, warnings)
+            yield Trial(
+                model.name + form,
+                errors[row],
+                fitted,
+                (*warnings, *_implausible(fitted, data.material)),
+            )
 
     for model in search.models():
         yield from trials(model)

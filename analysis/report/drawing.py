@@ -9,16 +9,30 @@ from dataclasses import dataclass
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333", "#8c6d31")
 MARKERS = "osD^vPX*"
+LINES: Any = (
+    "-",
+    "--",
+    "-.",
+    ":",
+    (0, (5, 1, 1, 1, 1, 1)),
+    (0, (7, 3)),
+    (0, (1, 3)),
+    (0, (3, 3, 1, 3)),
+)
 K_LABEL = "Conductivity k (W/(m K))"
 
+_FORMULA = re.compile(r"(?:^|(?<= in ))(?:N2|H2|CO2|SO2|SF6)(?=,|$)")
 _STYLE: dict[Any, Any] = {
     "font.size": 10.5,
     "axes.titlesize": 11,
@@ -35,7 +49,7 @@ _STYLE: dict[Any, Any] = {
     "legend.fontsize": 10,
     "legend.columnspacing": 1.0,
     "legend.handletextpad": 0.4,
-    "legend.handlelength": 1.4,
+    "legend.handlelength": 2.0,
     "text.parse_math": False,  # a sample named $x$ stays text
     "svg.fonttype": "none",
     "pdf.fonttype": 42,
@@ -80,12 +94,43 @@ def new_axes(title: str, x_label: str, y_label: str, simulated: bool) -> tuple[F
 
 def add_legend(figure: Figure, entries: list[tuple[Any, str]]) -> None:
     """Below the axes, where it can hide nothing."""
-    labels = [shortened(label, 46) for _, label in entries]
+    labels = [_subscripted(shortened(label, 46)) for _, label in entries]
     if any(labels):
-        columns = max(1, min(len(labels), 62 // (max(map(len, labels)) + 6)))
-        handles = [handle for handle, _ in entries]
-        figure.legend(handles, labels, loc="outside lower center", ncols=columns)
-        figure.set_figheight(3.65 + 0.25 * -(-len(labels) // columns))
+        lines = _place_legend(figure, [handle for handle, _ in entries], labels, 1.0)
+        figure.set_figheight(3.65 + 0.25 * lines)
+
+
+def _place_legend(figure: Figure, handles: list[Any], labels: list[str], scale: float) -> int:
+    """In as many columns as fit. Returns the number of lines."""
+    room = int(12.4 * figure.get_figwidth() / scale)  # in characters
+    columns = max(1, min(len(labels), room // (max(map(len, labels)) + 6)))
+    size = scale * _STYLE["legend.fontsize"]
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns, fontsize=size)
+    return -(-len(labels) // columns)
+
+
+def resize(figure: Figure, inches: tuple[float, float]) -> None:
+    """To exactly this size. Text and symbols shrink with a smaller figure, so that all fit."""
+    scale = min(*(np.array(inches) / figure.get_size_inches()), 1.0)
+    figure.set_size_inches(inches)
+    for axes in figure.axes:
+        axes.tick_params(length=3.5 * scale, pad=3.5 * scale, labelsize=scale * _STYLE["font.size"])
+        for text in (
+            axes.xaxis.label,
+            axes.yaxis.label,
+            *(c for c in axes.get_children() if isinstance(c, Text)),
+        ):
+            text.set_fontsize(scale * float(text.get_fontsize()))
+    for line in figure.findobj(Line2D):
+        line.set(
+            ms=scale * line.get_markersize(),
+            lw=scale * line.get_linewidth(),
+            mew=scale * line.get_markeredgewidth(),
+        )
+    for legend in list(figure.legends):
+        labels = [text.get_text() for text in legend.get_texts()]
+        legend.remove()
+        _place_legend(figure, legend.legend_handles, labels, scale)
 
 
 def label_decades(axis: Axis) -> None:
@@ -96,6 +141,10 @@ def label_decades(axis: Axis) -> None:
     plain = low > 2e-4 and high < 5e3
     axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}" if plain else _power_of_ten(x)))
     axis.set_minor_formatter(NullFormatter())
+
+
+def _subscripted(label: str) -> str:
+    return _FORMULA.sub(lambda gas: gas[0].translate(str.maketrans("26", "₂₆")), label)
 
 
 def _power_of_ten(value: float) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hotbed.analysis.amendments import AMENDMENT, Amendment, amendments_among
 from hotbed.analysis.errors import InputError
 from hotbed.analysis.report import wording
 from hotbed.analysis.report.sketch import Sketch, sketch
@@ -67,9 +68,12 @@ class Evidence:
         """The rig's runs, by campaign, in order. Runs outside any campaign go together."""
         groups: dict[str, list[Run]] = {}
         for run in self.runs:
-            if run.kind != "import":
+            if run.kind not in ("import", AMENDMENT):
                 groups.setdefault(run.start.get("campaign_id") or "", []).append(run)
         return list(groups.values())
+
+    def amendments(self) -> list[Amendment]:
+        return amendments_among(run.start for run in self.runs)
 
     @staticmethod
     def steps(runs: list[Run]) -> list[Event]:

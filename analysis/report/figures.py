@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -14,12 +13,15 @@ from matplotlib.patches import Patch
 from hotbed.analysis.report.drawing import (
     COLOURS,
     K_LABEL,
+    LINES,
     MARKERS,
     Plot,
     add_legend,
     label_decades,
     new_axes,
 )
+from hotbed.analysis.report.look import Look
+from hotbed.analysis.report.marks import mark_steps, ring_points
 from hotbed.analysis.report.modelling import Model
 from hotbed.analysis.report.results import Result
 from hotbed.analysis.report.series import (
@@ -29,15 +31,10 @@ from hotbed.analysis.report.series import (
     choose_series,
     most_telling,
 )
-from hotbed.analysis.units import ZERO_CELSIUS_K
 
 _ORDER = "order"
 _AXIS_NAMES = {TEMPERATURE: "temperature", PRESSURE: "pressure", _ORDER: "order"}
-_AXIS_LABELS = {
-    TEMPERATURE: "Temperature (°C)",
-    PRESSURE: "Pressure (Pa)",
-    _ORDER: "Point, in order taken (no.)",
-}
+_AXIS_LABELS = {PRESSURE: "Pressure (Pa)", _ORDER: "Point, in order taken (no.)"}
 _MOST_VECTOR_POINTS = 1000
 _MOST_JOINED = 400
 _MOST_CURVES = 8
@@ -60,13 +57,20 @@ _CONDUCTION = "k_conduction_W_mK"
 _HOLLOW: dict[str, Any] = {"marker": "v", "markersize": 5, "mfc": "white", "linestyle": "none"}
 
 
-def result_plots(result: Result, gases: list[str], simulated: bool) -> Iterator[Plot]:
+def result_plots(result: Result, gases: list[str], simulated: bool, look: Look) -> Iterator[Plot]:
     """One material's figures, against whichever of temperature and pressure was varied.
 
-    Each of the page's ``gases`` keeps one colour, wherever a figure has one series for each.
+    Each of the page's ``gases`` keeps one colour, wherever a figure has one series for each, and
+    each filling keeps one marker and one line.
     """
     material, model = result.material, result.model
     points = result.points.assign(**{_ORDER: np.arange(1, len(result.points) + 1)})
+    styles = points["bed"].factorize()[0]
+    points = points.assign(
+        style=styles if styles.max() < len(MARKERS) else 0,
+        **{f"x {TEMPERATURE}": look.degrees(points[TEMPERATURE])},
+        **{f"x {axis}": points[axis] for axis in _AXIS_LABELS},
+    )
     for quantity in (_K, _ALPHA, _RESIDUAL):
         known = points[points[quantity.column].notna()]
         if known.empty:
@@ -75,7 +79,7 @@ def result_plots(result: Result, gases: list[str], simulated: bool) -> Iterator[
             _ORDER: [Series(str(gas), group) for gas, group in known.groupby("gas", sort=False)]
         }
         for axis, series in by_axis.items():
-            yield _plot(material, quantity, axis, series, gases, model, simulated)
+            yield _plot(material, quantity, axis, series, gases, model, simulated, look)
 
 
 def _plot(
@@ -86,12 +90,14 @@ def _plot(
     gases: list[str],
     model: Model | None,
     simulated: bool,
+    look: Look,
 ) -> Plot:
-    figure, axes = new_axes(material, _AXIS_LABELS[axis], quantity.label, simulated)
+    figure, axes = new_axes(
+        material, _AXIS_LABELS.get(axis, look.temperature_label), quantity.label, simulated
+    )
     series = most_telling(every_series)
     points = pd.concat([one.points for one in series])
-    beds = list(points["bed"].unique())
-    markers = dict(zip(beds, cycle(MARKERS if len(beds) <= len(MARKERS) else "o"), strict=False))
+    beds = points.drop_duplicates("style").sort_values("style")
     entries: list[tuple[Any, str]] = []
     modelled = False
     shades = [gases.index(one.points["gas"].iloc[0]) % len(COLOURS) for one in series]
@@ -99,15 +105,18 @@ def _plot(
         colour = COLOURS[shades[place] if len(set(shades)) == len(series) else place]
         if quantity is _RESIDUAL and len(points) < _MOST_JOINED:
             for _, group in one.points.sort_values(axis).groupby(["bed", "series"]):
-                x = _across(group[axis], axis)
-                axes.plot(x, quantity.scale * group["residual"], color=colour, lw=0.7, alpha=0.45)
-        for marker, group in one.points.groupby(one.points["bed"].map(markers)):
-            _draw_points(axes, group, axis, quantity, colour, str(marker), len(points))
+                x, y = group[f"x {axis}"], quantity.scale * group["residual"]
+                axes.plot(x, y, color=colour, lw=0.7, alpha=0.6, ls=LINES[group["style"].iloc[0]])
+        for _, group in one.points.groupby("style"):
+            _draw_points(axes, group, axis, quantity, colour, len(points))
         if model and quantity is _K and axis != _ORDER:
-            modelled |= _draw_model(axes, one.points, axis, model, colour)
-        entries.append((Patch(color=colour) if len(beds) > 1 else _key("o", colour), one.label))
-    if 1 < len(beds) <= len(MARKERS):
-        entries += [(_key(markers[bed], _GREY), bed or "other") for bed in beds]
+            modelled |= _draw_model(axes, one.points, axis, model, colour, look)
+        key = Patch(color=colour) if len(beds) > 1 else _key(beds["style"].iloc[0], colour, False)
+        entries.append((key, look.label(one.label)))
+    if len(beds) > 1:
+        lined = modelled or quantity is _RESIDUAL
+        named = zip(beds["style"], beds["bed"], strict=True)
+        entries += [(_key(style, _GREY, lined), bed or "other") for style, bed in named]
     if quantity is _K and points[_CONDUCTION].notna().any():
         entries.append((Line2D([], [], color=_GREY, **_HOLLOW), "conduction alone"))
     if model and modelled:
@@ -115,7 +124,10 @@ def _plot(
         entries.append((band, f"{model.name} model"))
     _set_scales(axes, points, axis, quantity)
     if model and quantity is not _ALPHA and axis == TEMPERATURE:
-        entries += _shade_excluded(axes, model)
+        entries += _shade_excluded(axes, model, look) + mark_steps(axes, model.fit, look.degrees)
+    if quantity is not _ALPHA:
+        across, up = points[f"x {axis}"].to_numpy(), points[quantity.column].to_numpy()
+        entries += ring_points(axes, across, quantity.scale * up, points["finding"])
     add_legend(figure, [entry for entry in entries if entry[1]])
 
     caption = _caption(quantity, axis, points, modelled)
@@ -124,12 +136,9 @@ def _plot(
     return Plot(f"{material} {quantity.name} {_AXIS_NAMES[axis]}", figure, caption)
 
 
-def _key(marker: str, colour: str) -> Line2D:
-    return Line2D([], [], marker=marker, color=colour, linestyle="none", markersize=5)
-
-
-def _across(values: Any, axis: str) -> np.ndarray:
-    return np.asarray(values, dtype=float) - (ZERO_CELSIUS_K if axis == TEMPERATURE else 0.0)
+def _key(style: int, colour: str, lined: bool) -> Line2D:
+    line = LINES[style] if lined else "none"
+    return Line2D([], [], marker=MARKERS[style], color=colour, ls=line, lw=0.8, markersize=5)
 
 
 def _draw_points(
@@ -138,10 +147,10 @@ def _draw_points(
     axis: str,
     quantity: _Quantity,
     colour: str,
-    marker: str,
     total: int,
 ) -> None:
-    x, y = _across(points[axis], axis), quantity.scale * points[quantity.column].to_numpy()
+    marker = MARKERS[points["style"].iloc[0]]
+    x, y = points[f"x {axis}"].to_numpy(), quantity.scale * points[quantity.column].to_numpy()
     style: dict[str, Any] = {"color": colour, "rasterized": total > _MOST_VECTOR_POINTS}
     if quantity.u_column:
         bar = 2 * quantity.scale * points[quantity.u_column].to_numpy()
@@ -156,7 +165,9 @@ def _draw_points(
     )
 
 
-def _draw_model(axes: Axes, points: pd.DataFrame, axis: str, model: Model, colour: str) -> bool:
+def _draw_model(
+    axes: Axes, points: pd.DataFrame, axis: str, model: Model, colour: str, look: Look
+) -> bool:
     """A line for each bed, inside one band that holds the uncertainty of them all."""
     points = points[points["model_k"].notna()].sort_values(axis)
     if points.empty:
@@ -167,26 +178,29 @@ def _draw_model(axes: Axes, points: pd.DataFrame, axis: str, model: Model, colou
     grid = np.geomspace(low, high, 40)
     other = PRESSURE if axis == TEMPERATURE else TEMPERATURE
     along = {axis: grid, other: np.interp(grid, points[axis], points[other])}
-    beds = points.drop_duplicates(["porosity", "particle_diameter_m"]).sort_values("porosity")
+    beds = points.drop_duplicates(["style", "porosity", "particle_diameter_m"]).sort_values(
+        "porosity"
+    )
     beds = beds.iloc[np.linspace(0, len(beds) - 1, min(len(beds), _MOST_CURVES)).astype(int)]
     conditions = beds.loc[beds.index.repeat(grid.size)].assign(
         **{name: np.tile(values, len(beds)) for name, values in along.items()}
     )
     k, u_k = (values.reshape(len(beds), grid.size) for values in model.predict(conditions))
-    x = _across(grid, axis)
+    x = look.degrees(grid) if axis == TEMPERATURE else grid
     lowest, highest = np.maximum(k - 2 * u_k, 0.2 * k).min(axis=0), (k + 2 * u_k).max(axis=0)
-    axes.plot(x, k.T, color=colour, linewidth=1.2 if len(beds) == 1 else 0.7, zorder=2)
+    for curve, style in zip(k, beds["style"], strict=True):
+        axes.plot(x, curve, color=colour, ls=LINES[style], lw=1.2 if len(k) == 1 else 0.8, zorder=2)
     axes.fill_between(
         x, lowest, np.minimum(highest, 2 * k.max(axis=0)), color=colour, alpha=0.13, linewidth=0
     )
     return bool(np.isfinite(k).any())
 
 
-def _shade_excluded(axes: Axes, model: Model) -> list[tuple[Any, str]]:
+def _shade_excluded(axes: Axes, model: Model, look: Look) -> list[tuple[Any, str]]:
     low, high = axes.get_xlim()
     spans = [
         axes.axvspan(start, end, facecolor="none", edgecolor="#cccccc", hatch="///", lw=0, zorder=1)
-        for start, end in (_across(ends, TEMPERATURE) for ends in model.fit.excluded_K)
+        for start, end in (look.degrees(ends) for ends in model.fit.excluded_K)
         if start < high and end > low
     ]
     axes.set_xlim(low, high)
@@ -200,7 +214,7 @@ def _set_scales(axes: Axes, points: pd.DataFrame, axis: str, quantity: _Quantity
     elif axis == _ORDER:
         axes.locator_params(axis="x", integer=True, min_n_ticks=1)
     elif points[axis].max() - points[axis].min() < 10:
-        middle = float(_across(points[axis], axis).mean())
+        middle = float(points[f"x {axis}"].mean())
         axes.set_xlim(middle - 10, middle + 10)
     values = points[quantity.column]
     if quantity is _RESIDUAL:

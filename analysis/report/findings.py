@@ -7,10 +7,14 @@ from functools import partial
 
 import pandas as pd
 
+from hotbed.analysis import beds
+from hotbed.analysis.amendments import SET_ASIDE
 from hotbed.analysis.report import wording
 from hotbed.analysis.report.agreement import Comparison
 from hotbed.analysis.report.evidence import Evidence
+from hotbed.analysis.report.look import Look
 from hotbed.analysis.report.modelling import Model
+from hotbed.analysis.report.points import UNNAMED
 from hotbed.analysis.runs import Run
 
 _POOR_FIT = 0.05
@@ -25,6 +29,8 @@ class Finding:
     section: str
     concern: bool = True
     subject: str = ""
+    #: The fit's own finding, which knows how to drop its rows.
+    fault: beds.Finding | None = None
 
 
 @dataclass(frozen=True)
@@ -37,13 +43,22 @@ class Verdict:
 
 
 def judge(
-    rows: pd.DataFrame, models: list[Model], comparisons: list[Comparison], evidence: Evidence
+    rows: pd.DataFrame,
+    models: list[Model],
+    comparisons: list[Comparison],
+    evidence: Evidence,
+    look: Look,
 ) -> Verdict:
     """Everything that the reader should know before trusting a number, concerns first."""
     findings = [
         *(finding for runs in evidence.campaigns() for finding in _of_campaign(runs)),
         *_of_methods(comparisons),
-        *(finding for model in models for finding in _of_model(model)),
+        *(
+            finding
+            for model in models
+            for finding in _of_model(model, look, rows["material"].nunique() > 1)
+        ),
+        *_of_amendments(evidence),
         *_of_rows(rows),
     ]
     several = rows["material"].nunique() > 1 or len(evidence.campaigns()) > 1
@@ -117,12 +132,26 @@ def _of_methods(comparisons: list[Comparison]) -> Iterator[Finding]:
         yield Finding(text, "methods", bool(outcomes["disagree"]), material)
 
 
-def _of_model(model: Model) -> Iterator[Finding]:
+def _of_model(model: Model, look: Look, among_others: bool) -> Iterator[Finding]:
     if model.fit.deviation > _POOR_FIT:
         misses = f"misses the data by {wording.percent(model.fit.deviation)} on average"
         yield Finding(f"the {model.name} model {misses}", "results", subject=model.material)
-    for text, concern in model.remarks():
-        yield Finding(text, "results", concern, model.material)
+    for fault in model.fit.findings:
+        name = "" if model.material == UNNAMED else model.material
+        named = fault.among_materials(name) if among_others else fault
+        at = "" if look.kelvin else wording.celsius(fault.temperature_K)
+        text = fault.message + (at and f" On the plots it is marked at {at}.")
+        yield Finding(text, "results", True, model.material, named)
+    for note in model.fit.notes:
+        yield Finding(note, "results", False, model.material)
+
+
+def _of_amendments(evidence: Evidence) -> Iterator[Finding]:
+    if standing := [
+        one for one in evidence.amendments() if not (one.undone or one.start.get("undoes"))
+    ]:
+        text = f"these results include {wording.counted(len(standing), 'amendment')}"
+        yield Finding(text, "amendments", concern=False)
 
 
 def _of_rows(rows: pd.DataFrame) -> Iterator[Finding]:
@@ -135,7 +164,8 @@ def _of_rows(rows: pd.DataFrame) -> Iterator[Finding]:
             f"{'was' if len(rejected) == 1 else 'were'} rejected{why and f' ({why})'} "
             "and left out of every result."
         )
-        yield Finding(text, "rejected", concern=len(rejected) > _MANY_REJECTED * len(rows))
+        unasked = int((~rejected["flags"].str.contains(SET_ASIDE)).sum())
+        yield Finding(text, "rejected", concern=unasked > _MANY_REJECTED * len(rows))
     kept = rows.loc[rows["valid"], "flags"]
     flagged = Counter(reason for flags in kept for reason in wording.reasons(flags))
     for (flag, meaning), count in flagged.most_common():

@@ -7,8 +7,8 @@ import numpy as np
 
 from hotbed.analysis.report import wording
 from hotbed.analysis.report.drawing import COLOURS, Plot, add_legend, label_decades, new_axes
+from hotbed.analysis.report.look import Look
 from hotbed.analysis.runs import Run
-from hotbed.analysis.units import ZERO_CELSIUS_K
 
 _TEMPERATURES = {
     "bath_setpoint_K": {"label": "set point", "color": "#888888", "linestyle": ":"},
@@ -17,12 +17,12 @@ _TEMPERATURES = {
 }
 
 
-def history_plots(runs: list[Run]) -> Iterator[Plot]:
+def history_plots(runs: list[Run], look: Look) -> Iterator[Plot]:
     """The figures for one campaign's runs."""
     start = runs[0].start
     name, simulated = str(start.get("sample") or "Rig"), bool(start.get("simulated"))
     if sum(len(run.streams.get("log", ())) for run in runs) > 1:
-        yield _temperatures(runs, name, simulated)
+        yield _temperatures(runs, name, simulated, look)
         yield _pressure(runs, name, simulated)
     if tested := [run for run in runs if run.streams.get("leak_test")]:
         yield _leak_tests(tested[-len(COLOURS) :], name, simulated)
@@ -44,15 +44,15 @@ def _series(runs: list[Run], stream: str, key: str) -> tuple[np.ndarray, np.ndar
     return np.array(hours), np.array(values, dtype=float)
 
 
-def _temperatures(runs: list[Run], name: str, simulated: bool) -> Plot:
-    figure, axes = new_axes(f"{name}: bath", "Time (h)", "Temperature (°C)", simulated)
+def _temperatures(runs: list[Run], name: str, simulated: bool, look: Look) -> Plot:
+    figure, axes = new_axes(f"{name}: bath", "Time (h)", look.temperature_label, simulated)
     for key, style in _TEMPERATURES.items():
         hours, kelvin = _series(runs, "log", key)
         if np.isfinite(kelvin).any():
-            axes.plot(hours, kelvin - ZERO_CELSIUS_K, linewidth=1.2, **style)  # type: ignore[arg-type]
+            axes.plot(hours, look.degrees(kelvin), linewidth=1.2, **style)  # type: ignore[arg-type]
     hours, kelvin = _series(runs, "reduced", "temperature_K")
     if np.isfinite(kelvin).any():
-        axes.plot(hours, kelvin - ZERO_CELSIUS_K, ".", color="black", markersize=5, label="shots")
+        axes.plot(hours, look.degrees(kelvin), ".", color="black", markersize=5, label="shots")
     low, high = axes.get_ylim()
     if high - low < 4:
         axes.set_ylim((low + high) / 2 - 2, (low + high) / 2 + 2)

@@ -1,6 +1,6 @@
 """A fitted model, as the page draws and describes it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ _MEANINGS = {
     "n": "its rise with temperature: ks = ks0 (T/273\xa0K)ⁿ",
     "flattening": "share of the cross-section where grains touch",
     "accommodation": "heat exchange between gas and surface",
+    "accommodation_scale": "factor on the heat exchange between each gas and the surface",
     "emissivity": "emissivity of the grains",
 }
 
@@ -43,6 +44,10 @@ class Model:
         return "ZBS" if self.fit.model == "zbs" else self.fit.model
 
     @property
+    def full_name(self) -> str:
+        return "Zehner-Bauer-Schlünder (ZBS)" if self.fit.model == "zbs" else self.fit.model
+
+    @property
     def source(self) -> str:
         return resolve_model(self.fit.model)[0].source
 
@@ -58,14 +63,17 @@ class Model:
 
     def parameters(self) -> list[Parameter]:
         """The fitted ones first."""
+        doubted = {one.place for one in self.fit.findings if one.kind == "implausible_parameter"}
         return [
             Parameter(
                 name,
                 wording.plus_minus(estimate.value, estimate.u),
                 _UNITS.get(PARAMETERS[name].kind, ""),
-                _MEANINGS.get(name, ""),
+                "in doubt: see the findings" if name in doubted else _MEANINGS.get(name, ""),
                 estimate.free,
-                determined=estimate.free and 2 * estimate.u < abs(estimate.value),
+                determined=estimate.free
+                and name not in doubted
+                and 2 * estimate.u < abs(estimate.value),
             )
             for name, estimate in sorted(self.fit.parameters.items(), key=lambda p: not p[1].free)
         ]
@@ -73,18 +81,14 @@ class Model:
     def settings(self) -> str:
         """What the fit was told, as sentences."""
         ranges = [wording.span(ends, wording.celsius) for ends in self.fit.excluded_K]
+        defaults = resolve_model(self.fit.model)[0].defaults
         given = [
             f"{name} = {value if isinstance(value, str) else f'{value:g}'}"
             for name, value in self.fit.settings.items()
-            if name != "material" and not isinstance(value, list)
+            if name != "material" and defaults.get(name) != value and not isinstance(value, list)
         ]
         left_out = f"Left out: {wording.listed(ranges)}. " if ranges else ""
         return left_out + (f"Set, in SI units: {wording.listed(given)}." if given else "")
-
-    def remarks(self) -> Iterator[tuple[str, bool]]:
-        """Faults in the data, which are concerns, then limits of the fit, which are not."""
-        yield from ((finding.message, True) for finding in self.fit.findings)
-        yield from ((note, False) for note in self.fit.notes)
 
 
 def fitted_models(
@@ -96,7 +100,9 @@ def fitted_models(
     for material in materials:
         if fits is None:
             try:
-                models[material] = Model(material, fit_table(rows[rows["material"] == material])[0])
+                models[material] = Model(
+                    material, fit_table(rows[rows["material"] == material], advise=True)[0]
+                )
             except InputError as error:
                 # The cause, without the advice that is meant for the command line.
                 unfitted[material] = str(error).removeprefix(f"{material}: ").partition("; ")[0]

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-import pandas as pd
 import xarray as xr
 from markupsafe import Markup
 
@@ -18,15 +17,18 @@ from hotbed.analysis.beds import Fit
 from hotbed.analysis.errors import InputError
 from hotbed.analysis.report import provenance, sketch, wording
 from hotbed.analysis.report.agreement import compare_methods
-from hotbed.analysis.report.drawing import Plot, house_style, inline_svg, render
+from hotbed.analysis.report.drawing import Plot, house_style, inline_svg, render, resize
 from hotbed.analysis.report.evidence import Evidence, gather_evidence
 from hotbed.analysis.report.figures import result_plots
 from hotbed.analysis.report.findings import judge
 from hotbed.analysis.report.history import history_plots
+from hotbed.analysis.report.look import Look
 from hotbed.analysis.report.modelling import fitted_models
 from hotbed.analysis.report.points import gather_points, measurements
 from hotbed.analysis.report.results import Result
+from hotbed.analysis.report.selection import chosen_rows
 from hotbed.analysis.runs import Run
+from hotbed.analysis.selection import Filters
 
 FIGURE_FORMATS = ("svg", "pdf", "png")
 
@@ -46,13 +48,41 @@ def write_report(
     figures: str | os.PathLike[str] | None = None,
     figure_format: str = "svg",
     command: str = "",
+    figure_size: str | None = None,
+    temperature_unit: str = "C",
+    where: Filters = (),
+    without: Filters = (),
+    include_simulated: bool = False,
 ) -> list[Path]:
-    """Write one self-contained HTML page. Returns the files written, the page first.
+    """Write one self-contained HTML page: the verdict, the results and the evidence for them.
 
-    ``runs`` add the shots, the uncertainty budget and the rig's history; they are read once.
-    ``fits`` come from ``fit_table``; by default ZBS is fitted wherever the table allows, and
-    ``()`` means no model. Each figure is also saved in the folder ``figures``, if one is given.
-    ``source`` and ``command`` tell the reader where the data are and how the page was made.
+    Parameters
+    ----------
+    path : str or path-like
+        The page to write.
+    table : xarray.Dataset
+        The measurement table, in SI units.
+    runs : iterable of Run
+        They add the shots, the budget, the rig's history and the amendments, and are read once.
+    fits : list of Fit, optional
+        From ``fit_table``. By default ZBS is fitted wherever the table allows; ``()`` is no model.
+    source, command : str
+        Tell the reader where the data are, and how the page was made.
+    figures : str or path-like, optional
+        A folder in which each figure is also saved.
+    figure_format : {"svg", "pdf", "png"}
+        Of those files.
+    figure_size : str, optional
+        Of those files, with its unit, such as ``"85x70 mm"``; or the width alone.
+    temperature_unit : {"C", "K"}
+        On the figures, and in the findings that point at them.
+    where, without, include_simulated
+        Choose rows, as for ``fit_table``.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The files written, the page first.
     """
     if figure_format not in FIGURE_FORMATS:
         choices = ", ".join(FIGURE_FORMATS)
@@ -62,7 +92,11 @@ def write_report(
         raise InputError(f"{path}: is a folder; name the page, such as {target / 'report.html'}")
     if target.exists() and target.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: exists and is not an .html file, so it is left as it is")
-    gallery = _Gallery(None if figures is None else Path(figures).expanduser(), figure_format)
+    look = Look.of(figure_size, temperature_unit)
+    if look.size and figures is None:
+        raise InputError("a figure size is for saved figures; name their folder with --figures")
+    gallery = _Gallery(None if figures is None else Path(figures).expanduser(), figure_format, look)
+    table, runs = chosen_rows(table, runs, where, without, include_simulated)
     content = _content(table, gather_evidence(runs), fits, gallery)
     page = (
         _templates()
@@ -77,19 +111,28 @@ def _content(
     table: xr.Dataset, evidence: Evidence, fits: Sequence[Fit] | None, gallery: "_Gallery"
 ) -> dict[str, Any]:
     rows = measurements(table)
-    rows["simulated"] = _simulated(rows, table, evidence)
+    rows["simulated"] |= rows["run_uid"].isin(
+        {run.uid for run in evidence.runs if run.start.get("simulated")}
+    )
     points = gather_points(rows)
     models, unfitted = fitted_models(rows, list(points["material"].unique()[:MOST_MATERIALS]), fits)
     results = [
-        Result.of(str(material), group, models.get(str(material)))
+        Result.of(
+            str(material), group, models.get(str(material)), rows[rows["material"] == material]
+        )
         for material, group in points.groupby("material", sort=False)
     ]
     simulated = set(rows.loc[rows["simulated"], "material"])
     campaigns, gases = evidence.campaigns(), sorted(set(points["gas"]))
     with house_style():
         for result in results[:MOST_MATERIALS]:
-            result.figures = gallery.add(result_plots(result, gases, result.material in simulated))
-        history = [(runs, gallery.add(history_plots(runs))) for runs in campaigns[-MOST_CAMPAIGNS:]]
+            result.figures = gallery.add(
+                result_plots(result, gases, result.material in simulated, gallery.look)
+            )
+        history = [
+            (runs, gallery.add(history_plots(runs, gallery.look)))
+            for runs in campaigns[-MOST_CAMPAIGNS:]
+        ]
     comparisons = compare_methods(points)
     with_curves = {shot.run_uid for shot in evidence.shots}
     names = [*rows["material"].unique()] or [
@@ -100,9 +143,11 @@ def _content(
         "subject": wording.joined(names),
         "simulated": any_simulated
         and ("Simulated" if rows["simulated"].all() else "Partly simulated"),
+        "credit": table.attrs.get("credit", ""),
+        "amendments": evidence.amendments(),
         "rows": rows,
         "points": points,
-        "verdict": judge(rows, list(models.values()), comparisons, evidence),
+        "verdict": judge(rows, list(models.values()), comparisons, evidence, gallery.look),
         "results": results,
         "unfitted": unfitted,
         "comparisons": comparisons,
@@ -116,14 +161,6 @@ def _content(
     }
 
 
-def _simulated(rows: pd.DataFrame, table: xr.Dataset, evidence: Evidence) -> pd.Series:
-    """Which rows are simulated. A table that says so without naming runs is so throughout."""
-    named = set(filter(None, str(table.attrs.get("simulated_runs", "")).split(";")))
-    everything = bool(table.attrs.get("simulated")) and not named
-    named |= {run.uid for run in evidence.runs if run.start.get("simulated")}
-    return rows["run_uid"].isin(named) | everything
-
-
 @dataclass(frozen=True)
 class _Shown:
     number: int
@@ -134,7 +171,8 @@ class _Shown:
 class _Gallery:
     """Numbers the figures, and saves each as a file if there is a folder for them."""
 
-    def __init__(self, folder: Path | None, file_format: str) -> None:
+    def __init__(self, folder: Path | None, file_format: str, look: Look) -> None:
+        self.look = look
         self._folder, self._format, self._count = folder, file_format, 0
         self.saved: list[Path] = []
 
@@ -147,9 +185,10 @@ class _Gallery:
         if self._folder:
             words = "-".join(re.findall(r"[a-z0-9]+", plot.name.lower()))[-80:]
             self.saved.append(self._folder / f"{self._count:02d}-{words}.{self._format}")
-            _write(
-                self.saved[-1], svg if self._format == "svg" else render(plot.figure, self._format)
-            )
+            if self.look.size:
+                resize(plot.figure, self.look.size)
+            same = self._format == "svg" and not self.look.size
+            _write(self.saved[-1], svg if same else render(plot.figure, self._format))
         return _Shown(self._count, Markup(inline_svg(svg, f"figure-{self._count}")), plot.caption)
 
 

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hotbed.analysis.table import make_table, material_names
+from hotbed.analysis.points import number_points
+from hotbed.analysis.selection import filter_columns
 
 _LABELS = ["material", "sample", "filling", "series", "gas", "method", "point", "particle_shape"]
 _MEANS = [
@@ -14,17 +15,20 @@ _MEANS = [
     *("k_W_mK", "alpha_m2_s", "rho_c_J_m3K", "u_alpha_m2_s"),
     *("k_conduction_W_mK", "u_k_conduction_W_mK"),
 ]
-_SAME_POINT_K = 2.0
-_SAME_POINT_PRESSURE = 0.05
 UNNAMED = "Unnamed sample"
 
 
 def measurements(table: xr.Dataset) -> pd.DataFrame:
-    """The table's rows, each with a material: its own, its sample's, or the sample's name."""
-    rows = make_table(table.to_dataframe()).to_dataframe().reset_index(drop=True)
+    """The table's rows, with all that a filter can name, and each usable one's ``point_number``.
+
+    Each has a material: its own, its sample's, or the sample's name.
+    """
+    rows = pd.DataFrame(filter_columns(table))
     spelling: dict[str, str] = {}
-    names = material_names(rows["material"].tolist(), rows["sample"].tolist())
-    rows["material"] = [spelling.setdefault(name.casefold(), name) or UNNAMED for name in names]
+    rows["material"] = [spelling.setdefault(n.casefold(), n) or UNNAMED for n in rows["material"]]
+    usable = rows["valid"] & (rows[["k_W_mK", "alpha_m2_s", "rho_c_J_m3K"]] > 0).any(axis=1)
+    rows["point_number"] = -1
+    rows.loc[usable, "point_number"] = number_points(dict(rows[usable]))
     return rows
 
 
@@ -34,13 +38,10 @@ def gather_points(rows: pd.DataFrame) -> pd.DataFrame:
     ``stated`` is false where the rows give no uncertainty, so that ``u_k_W_mK`` is only the
     standard error of the repeats.
     """
-    rows = rows[
-        rows["valid"]
-        & ((rows["k_W_mK"] > 0) | (rows["alpha_m2_s"] > 0) | (rows["rho_c_J_m3K"] > 0))
-    ]
+    rows = rows[rows["point_number"] >= 0]
     fit = rows["u_k_fit_W_mK"].fillna(0.0)
     rows = rows.assign(shared=(rows["u_k_W_mK"] ** 2 - fit**2).clip(lower=0), random=fit**2)
-    groups = rows.groupby(np.array(_point_numbers(rows), dtype=int))
+    groups = rows.groupby("point_number")
     points = groups[_LABELS].first().join(groups[_MEANS].mean())
     points["shots"] = groups.size()
     # Repeats shrink the random part only, and never below what their own scatter shows.
@@ -52,27 +53,6 @@ def gather_points(rows: pd.DataFrame) -> pd.DataFrame:
     alpha_scatter = groups["alpha_m2_s"].std() / np.sqrt(points["shots"])
     points["u_alpha_m2_s"] = np.fmax(points["u_alpha_m2_s"], alpha_scatter)
     return points
-
-
-def _point_numbers(rows: pd.DataFrame) -> list[int]:
-    keys = rows.groupby([*_LABELS, "porosity", "particle_diameter_m"], dropna=False).ngroup()
-    latest: dict[int, tuple[int, float, float]] = {}
-    numbers = []
-    states = zip(keys, rows["temperature_K"], rows["pressure_Pa"], strict=True)
-    for index, (key, temperature, pressure) in enumerate(states):
-        if not (
-            key in latest
-            and close(temperature, latest[key][1], _SAME_POINT_K)
-            and close(pressure, latest[key][2], _SAME_POINT_PRESSURE * pressure)
-        ):
-            latest[key] = (index, temperature, pressure)
-        numbers.append(latest[key][0])
-    return numbers
-
-
-def close(a: float, b: float, limit: float) -> bool:
-    """Within the limit, or both unknown."""
-    return abs(a - b) <= limit or (math.isnan(a) and math.isnan(b))
 
 
 def levels(values: np.ndarray, width: float) -> np.ndarray:

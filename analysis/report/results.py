@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hotbed.analysis.report import wording
+from hotbed.analysis.report.marks import findings_by_point
 from hotbed.analysis.report.modelling import Model
 from hotbed.analysis.report.series import fillings
 from hotbed.analysis.units import ATMOSPHERE_PA
@@ -26,15 +27,43 @@ class Result:
     figures: list[Any] = field(default_factory=list)
 
     @classmethod
-    def of(cls, material: str, points: pd.DataFrame, model: Model | None) -> "Result":
+    def of(
+        cls, material: str, points: pd.DataFrame, model: Model | None, rows: pd.DataFrame
+    ) -> "Result":
         model_k = model.predict(points)[0] if model else math.nan
         fitted = points["k_W_mK"]
         if model and model.fit.conductivity == "conduction":
             fitted = points["k_conduction_W_mK"].fillna(fitted)
         residual = fitted / model_k - 1
-        return cls(
-            material, points.assign(model_k=model_k, residual=residual, bed=fillings(points)), model
-        )
+        kinds = findings_by_point(rows, model.fit) if model else {}
+        finding = [kinds.get(number, "") for number in points.index]
+        more = {"model_k": model_k, "residual": residual, "bed": fillings(points)}
+        return cls(material, points.assign(**more, finding=finding), model)
+
+    def by_filling(self) -> list[dict[str, Any]]:
+        """For each filling and gas: its bed, k nearest to room conditions, its mean residual."""
+        lines = []
+        for (bed, gas), group in self.points[self.points["k_W_mK"] > 0].groupby(
+            ["bed", "gas"], sort=False
+        ):
+            nearest = group.loc[_from_room(group).idxmin()]
+            lines.append(
+                {
+                    "name": bed
+                    or wording.listed(
+                        [nearest["sample"], nearest["filling"] and f"filling {nearest['filling']}"]
+                    ),
+                    "porosity": wording.span(group["porosity"], wording.figures),
+                    "gas": gas,
+                    "points": len(group),
+                    "k": wording.plus_minus(
+                        nearest["k_W_mK"], nearest["u_k_W_mK"] if nearest["stated"] else None
+                    ),
+                    "at": wording.conditions("", nearest["temperature_K"], nearest["pressure_Pa"]),
+                    "residual": group["residual"].mean(),
+                }
+            )
+        return sorted(lines, key=lambda line: line["gas"])
 
     def has(self, *columns: str) -> list[bool]:
         """For each column, whether any point has a value in it."""
@@ -58,9 +87,7 @@ class Result:
         several = points["method"].nunique() > 1
         lines = []
         for (gas, method), group in points.groupby(["gas", "method"]):
-            # A factor of e in pressure counts as much as 30 K.
-            off = np.log(group["pressure_Pa"].clip(lower=1e-9) / ATMOSPHERE_PA).abs().fillna(0) * 30
-            off += (group["temperature_K"] - _ROOM_K).abs().fillna(0)
+            off = _from_room(group)
             near, nearest = group[off <= off.min() + 2], group.loc[off.idxmin()]
             if len(near) == 1:
                 # The scatter of a few repeats would pass for the whole uncertainty here.
@@ -80,3 +107,9 @@ class Result:
                 where[-1] += f"{', ' * several}apparent; {alone} by conduction alone"
             lines.append({"value": value, "where": wording.listed(where)})
         return lines[:_MOST_HEADLINES]
+
+
+def _from_room(points: pd.DataFrame) -> pd.Series:
+    """How far from 20 °C and one atmosphere, in K. A factor of e in pressure counts as 30 K."""
+    off = np.log(points["pressure_Pa"].clip(lower=1e-9) / ATMOSPHERE_PA).abs().fillna(0) * 30
+    return off + (points["temperature_K"] - _ROOM_K).abs().fillna(0)

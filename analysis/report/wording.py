@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
 from typing import Any
 
+from hotbed.analysis.amendments import SET_ASIDE
 from hotbed.analysis.methods.result import FLAG_MEANINGS as METHOD_FLAGS
 from hotbed.analysis.runs import Run
 from hotbed.analysis.transient import FLAG_MEANINGS
@@ -134,7 +135,7 @@ def sentence(text: str) -> str:
 
 def reasons(flags: str) -> list[tuple[str, str]]:
     """Each flag with its meaning, where hotbed knows it."""
-    meanings = METHOD_FLAGS | FLAG_MEANINGS
+    meanings = METHOD_FLAGS | FLAG_MEANINGS | {SET_ASIDE: "rejected by an amendment"}
     return [(flag, meanings.get(flag, "")) for flag in flags.split(";") if flag]
 
 

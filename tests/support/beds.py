@@ -8,7 +8,9 @@ from hotbed.analysis.beds import conductivity, fit_table
 WIDE = (423, 373, 333, 313, 293, 283, 273, 263, 253, 243)
 SHORT = (423, 383, 343, 303, 273, 243)
 SWEEP_PA = np.geomspace(1e5, 5, 13)
-EXACT = {"flattening": 0.0077, "accommodation": 0.9, "emissivity": 0.9}
+EXACT = {"flattening": 0.0077, "accommodation_scale": 1.0, "emissivity": 0.9}
+EXACT |= {"u_scale": 0.0, "u_particle_density": 0.0}
+LIKE_THE_DEMO = {"fillings": 1, "temperatures": SHORT}
 
 
 def simulated_table(
@@ -70,6 +72,13 @@ def with_tilt(table, series="3", size=-0.13):
 
 def with_offset(table, series="3", size=-0.13):
     return scaled(table, table.series == series, size)
+
+
+def with_lone_point(table, seed=0, size=0.08):
+    """One point of three shots, chosen at random, is too high or too low."""
+    random = np.random.default_rng(seed)
+    point = random.integers(len(table) // 3)
+    return scaled(table, table.index // 3 == point, size * random.choice([-1, 1]))
 
 
 def with_hysteresis(table, series="1", size=0.025, along="temperature_K"):

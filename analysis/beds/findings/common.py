@@ -1,5 +1,6 @@
 """What the tests for faults share."""
 
+import shlex
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -8,6 +9,8 @@ from pydantic import BaseModel, ConfigDict
 
 from hotbed.analysis.beds.gases import Array
 from hotbed.analysis.beds.observations import Index, Observations, members
+from hotbed.analysis.points import repeat_numbers
+from hotbed.analysis.selection import filter_for
 
 # Half a plane source's stated reproducibility: nothing smaller is reported.
 LEAST_SIZE = 0.01
@@ -20,11 +23,37 @@ MAD_TO_SIGMA = 1.4826
 
 
 class Finding(BaseModel):
-    """One fault. ``size`` is a signed fraction of k, and ``place`` says where in words."""
+    """One fault in the data or in the fit.
+
+    Attributes
+    ----------
+    kind : str
+        What was found, such as ``"outlier_point"``.
+    place : str
+        Where, in words; for a fault of the fit, the parameter or quantity.
+    size : float
+        A signed fraction of k; 0 for a fault of the fit.
+    message : str
+        What was found, and what to check.
+    series, gas, filling : str or None
+        The labels of its rows, where they share them.
+    temperature_K : float or None
+        Where it lies, K.
+    rows : str
+        A filter for ``without`` that drops its rows; empty if it concerns them all.
+    """
 
     model_config = ConfigDict(frozen=True)
 
-    kind: Literal["temperature_step", "first_shot", "outlier_series", "hysteresis"]
+    kind: Literal[
+        "temperature_step",
+        "first_shot",
+        "outlier_series",
+        "hysteresis",
+        "outlier_point",
+        "outside_model_range",
+        "implausible_parameter",
+    ]
     place: str
     size: float
     message: str
@@ -32,6 +61,38 @@ class Finding(BaseModel):
     gas: str | None = None
     filling: str | None = None
     temperature_K: float | None = None
+    rows: str = ""
+
+    def dropped_by(self, command: str) -> str:
+        """The command that leaves this finding's rows out.
+
+        Parameters
+        ----------
+        command : str
+            The command line that led to the finding.
+
+        Returns
+        -------
+        str
+            Quoted for a shell; empty if the finding concerns every row.
+        """
+        return self.rows and f"{command} --without {shlex.quote(self.rows)}".lstrip()
+
+    def among_materials(self, material: str) -> "Finding":
+        """The same finding, with a filter that spares the other materials of its table.
+
+        Parameters
+        ----------
+        material : str
+            Its own material, as the table names it.
+
+        Returns
+        -------
+        Finding
+        """
+        if not self.rows or self.rows.startswith(("row=", "material=")):
+            return self
+        return self.model_copy(update={"rows": f"material={material},{self.rows}"})
 
 
 @dataclass(frozen=True)
@@ -59,6 +120,10 @@ class Points:
         """A label of the shots, such as ``data.series``, for each point."""
         return codes[self.data.first]
 
+    def shots_of(self, points: Index) -> Index:
+        """Every shot of these points."""
+        return np.flatnonzero(np.isin(self.data.point, points))
+
 
 def robust_sigma(deviations: Array) -> float:
     """The standard deviation about zero, unmoved by a few wild values."""
@@ -72,8 +137,15 @@ def beyond_chance(t: float, freedom: float, tries: int) -> bool:
     return bool(2 * stdtr(freedom, -abs(t)) * tries < FALSE_ALARM)
 
 
+def rows_of(data: Observations, shots: Index) -> str:
+    """The filter that names these shots among their material's; empty if they are all of them."""
+    chosen = np.isin(np.arange(len(data.k)), shots)
+    columns = data.columns | {"repeat": repeat_numbers(data.point)}
+    return "" if chosen.all() else filter_for(columns, chosen)
+
+
 def whereabouts(data: Observations, shots: Index) -> dict[str, Any]:
-    """A finding's place, series, gas and filling, for shots of one filling and gas."""
+    """A finding's place, series, gas, filling and rows, for shots of one filling and gas."""
     sample, gas, filling = (data.columns[n][shots[0]] for n in ("sample", "gas", "filling"))
     series = " and ".join(list(dict.fromkeys(filter(None, data.columns["series"][shots])))[:4])
     parts = [series and f"series {series}", sample, gas, filling and f"filling {filling}"]
@@ -83,6 +155,7 @@ def whereabouts(data: Observations, shots: Index) -> dict[str, Any]:
         "series": series or None,
         "gas": gas or None,
         "filling": filling or None,
+        "rows": rows_of(data, shots),
     }
 
 

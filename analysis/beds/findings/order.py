@@ -12,19 +12,19 @@ from hotbed.analysis.beds.findings.common import (
     beyond_chance,
     in_words,
     robust_sigma,
+    rows_of,
     whereabouts,
 )
 from hotbed.analysis.beds.findings.step import SAME_CURVE
 from hotbed.analysis.beds.gases import Array
 from hotbed.analysis.beds.observations import (
-    SAME_K,
-    SAME_LN_PRESSURE,
     Index,
     Observations,
     levels,
     members,
     numbered,
 )
+from hotbed.analysis.points import SAME_K, SAME_LN_PRESSURE
 
 
 def first_shots(data: Observations, residuals: Array) -> list[Finding]:
@@ -50,7 +50,7 @@ def first_shots(data: Observations, residuals: Array) -> list[Finding]:
         if (size := _steady_gap(gaps[rows], chance[rows], len(series) + 1))
     ]
     if not found and (size := _steady_gap(gaps, chance, len(series) + 1)):
-        found = [({"place": "all series"}, size, len(gaps))]
+        found = [({"place": "all series", "rows": rows_of(data, first)}, size, len(gaps))]
     return [
         Finding(
             kind="first_shot",
@@ -81,7 +81,7 @@ def hysteresis(points: Points) -> Iterator[Finding]:
     for name, rows, gaps in sweeps:
         chance = np.full(min(len(rows), 8), np.sqrt(2) * points.noise)
         if size := _steady_gap(gaps, chance, len(sweeps)):
-            where = whereabouts(data, data.first[rows])
+            where = whereabouts(data, points.shots_of(rows))
             yield Finding(
                 kind="hysteresis",
                 size=size,

@@ -34,7 +34,7 @@ def _among(series: list[Index], points: Points, porosity_slope: Array) -> Iterat
     pressure = np.array([points.ln_pressure[rows].mean() for rows in series])
     group = numbered(data.gas[first], levels(pressure, 0.7))
     alike, together = (np.equal.outer(codes, codes) for codes in (group, data.filling[first]))
-    u_porosity = np.fmax(data.columns["u_porosity"][first], TYPICAL["porosity"])
+    u_porosity = np.fmax(data.u_packing[first], TYPICAL["porosity"])
     packing = u_porosity * [porosity_slope[rows].mean() for rows in series]
     model = 1 + _MODEL_ERROR**2 * alike
     of_level = (
@@ -61,7 +61,7 @@ def _among(series: list[Index], points: Points, porosity_slope: Array) -> Iterat
         gaps = level_gap[worst] + tilted * tilt_gap[worst] * (x[rows] - centre[kept[worst]])
         end = np.argmax(abs(gaps))
         size, temperature = float(np.expm1(gaps[end])), points.temperature[rows[end]]
-        where = whereabouts(data, data.first[rows])
+        where = whereabouts(data, points.shots_of(rows))
         how = f"at {temperature:.0f} K, and follows another trend" if tilted else "on average"
         yield Finding(
             kind="outlier_series",

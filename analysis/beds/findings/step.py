@@ -13,9 +13,11 @@ from hotbed.analysis.beds.findings.common import (
     beyond_chance,
     in_words,
     robust_sigma,
+    rows_of,
 )
 from hotbed.analysis.beds.gases import Array
-from hotbed.analysis.beds.observations import SAME_K, Index, levels, members, numbered
+from hotbed.analysis.beds.observations import Index, levels, members, numbered
+from hotbed.analysis.points import SAME_K
 
 _MOST_PLACES = 80
 # The repeats' own noise counts as this many degrees of freedom.
@@ -103,7 +105,8 @@ def temperature_step(points: Points) -> tuple[list[Finding], Points]:
     findings, residual = [], points.residual
     for step in steps:
         below, above = temperature[step.cold > 0].max(), temperature[step.cold == 0].min()
-        findings.append(_finding(step, below, above))
+        cold_side = points.shots_of(np.flatnonzero(points.temperature < (below + above) / 2))
+        findings.append(_finding(step, below, above, rows_of(points.data, cold_side)))
         residual = residual - step.size * (points.temperature < (below + above) / 2)
     return findings, replace(points, residual=residual)
 
@@ -179,12 +182,13 @@ def _judged(curves: _Curves, cold: Array, weights: Array, tries: int, noise: flo
     return None
 
 
-def _finding(step: _Step, below: float, above: float) -> Finding:
+def _finding(step: _Step, below: float, above: float, rows: str) -> Finding:
     fraction, place = float(np.expm1(step.size)), f"between {below:.0f} and {above:.0f} K"
     return Finding(
         kind="temperature_step",
         place=place,
         size=fraction,
+        rows=rows,
         temperature_K=(below + above) / 2,
         message=(
             f"k steps {place} in {step.agreeing} of {step.crossing} series: "

@@ -30,7 +30,7 @@ PACKINGS = {
     "granular",
     f"Zehner, Bauer and Schlünder, {THESIS}",
     _PACKED,
-    accommodation=0.9,
+    accommodation="song",
 )
 def zbs(
     porosity: Array,
@@ -55,13 +55,13 @@ def zbs(
     return kf * voids + s * (flattening * ks + (1 - flattening) * core * kf)
 
 
-@bed_model("parallel", "granular", "The upper bound", _CONTINUUM)
+@bed_model("parallel", "granular", "The upper bound", _CONTINUUM, bound=True)
 def parallel(porosity: Array, ks: Array, kf: Array) -> Array:
     """k = ε kf + (1 − ε) ks"""
     return porosity * kf + (1 - porosity) * ks
 
 
-@bed_model("series", "granular", "The lower bound", _CONTINUUM)
+@bed_model("series", "granular", "The lower bound", _CONTINUUM, bound=True)
 def series(porosity: Array, ks: Array, kf: Array) -> Array:
     """k = 1/(ε/kf + (1 − ε)/ks)"""
     return 1 / (porosity / kf + (1 - porosity) / ks)

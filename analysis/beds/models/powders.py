@@ -25,7 +25,13 @@ def _powder(
 ) -> Callable[[FunctionT], FunctionT]:
     ranges = {"porosity": porosity}
     return bed_model(
-        name, "powder", f"{author}, {_PAPER}", ranges, accommodation="bauer", **defaults
+        name,
+        "powder",
+        f"{author}, {_PAPER}",
+        ranges,
+        bound=False,
+        accommodation="bauer",
+        **defaults,
     )
 
 

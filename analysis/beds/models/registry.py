@@ -25,6 +25,7 @@ class Model:
     function: Callable[..., Any]
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     defaults: Mapping[str, Any] = field(default_factory=dict)
+    bound: bool = False
 
     @cached_property
     def arguments(self) -> tuple[str, ...]:
@@ -45,6 +46,8 @@ def bed_model(
     family: str,
     source: str,
     ranges: Mapping[str, tuple[float, float]] | None = None,
+    *,
+    bound: bool = False,
     **defaults: Any,
 ) -> Callable[[FunctionT], FunctionT]:
     """Register a function as a model. It is handed the quantities that its arguments name."""
@@ -52,7 +55,7 @@ def bed_model(
         raise InputError(f"unknown family {family!r}; choose from {', '.join(FAMILIES)}")
 
     def register(function: FunctionT) -> FunctionT:
-        MODELS[name] = Model(name, family, source, function, ranges or {}, defaults)
+        MODELS[name] = Model(name, family, source, function, ranges or {}, defaults, bound)
         return function
 
     return register

@@ -1,8 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from hotbed.analysis.beds import fit_table
 from hotbed.analysis.examples import MEASUREMENTS
+from hotbed.analysis.selection import select_rows
 from hotbed.store import load_table
 from support import beds
 from support.beds import SHORT, SWEEP_PA, scaled, simulated_table
@@ -15,7 +17,7 @@ def findings(table):
     return fit_table(table)[0].findings
 
 
-def test_the_three_faults_of_the_published_campaign_and_no_others():
+def test_the_faults_of_the_published_campaign_and_no_others():
     found = {
         (fit.material, f.kind): f
         for fit in fit_table(load_table(MEASUREMENTS))
@@ -29,7 +31,12 @@ def test_the_three_faults_of_the_published_campaign_and_no_others():
     assert (first.gas, first.filling, first.size) == ("N2", "3", pytest.approx(-0.02, abs=0.01))
     assert (outlier.gas, outlier.filling, round(outlier.temperature_K)) == ("He", "3", 423)
     assert outlier.size == pytest.approx(-0.13, abs=0.02)
-    assert not found
+    assert set(found) == {
+        ("glass beads", "outlier_point"),
+        ("glass beads", "implausible_parameter"),
+    }
+    # The thesis's very first shot: 0.232, where its repeats give 0.260 and 0.265.
+    assert found["glass beads", "outlier_point"].size == pytest.approx(0.232 / 0.26 - 1, abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -46,7 +53,10 @@ def test_the_three_faults_of_the_published_campaign_and_no_others():
     ],
 )
 def test_clean_tables_have_no_findings_even_where_the_model_is_wrong(design):
-    assert [f for seed in range(5) for f in findings(simulated_table(seed, **design))] == []
+    found = [f for seed in range(5) for f in findings(simulated_table(seed, **design))]
+    # A wrong accommodation does leave ks0 undetermined, but that is no fault in the data.
+    allowed = {"implausible_parameter"} if "accommodation" in design else set()
+    assert {finding.kind for finding in found} == allowed
 
 
 @pytest.mark.parametrize(("below", "size"), [(288, 0.03), (323, -0.02), (258, 0.05)])
@@ -114,3 +124,56 @@ def test_two_steps_are_each_placed_and_sized(second):
         (pytest.approx(268, abs=1), pytest.approx(0.03, abs=0.007)),
         (pytest.approx(323, abs=1), pytest.approx(second, abs=0.007)),
     ]
+
+
+def test_a_lone_point_is_found_and_its_filter_drops_just_it():
+    for seed in range(12):
+        clean = simulated_table(seed, **beds.LIKE_THE_DEMO)
+        table = beds.with_lone_point(clean, seed)
+        (found,) = findings(table)
+        assert (found.kind, abs(found.size)) == ("outlier_point", pytest.approx(0.08, abs=0.02))
+        dropped = select_rows(table, where=found.rows).row.values - 1
+        assert dropped.tolist() == table.index[table.k_W_mK != clean.k_W_mK].tolist()
+
+
+def test_two_lone_points_do_not_hide_each_other_in_a_pressure_sweep():
+    table = simulated_table(fillings=1, temperatures=[300], pressures=SWEEP_PA, diameter=2e-4)
+    found = findings(scaled(table, (table.index // 3).isin([3, 8]), 0.1))
+    assert [f.kind for f in found] == ["outlier_point"] * 2
+    assert all(f.rows.startswith("gas=He,pressure_Pa=") for f in found)
+
+
+def test_a_point_that_was_visited_twice_is_named_by_its_rows():
+    table = simulated_table(fillings=1, temperatures=THERE_AND_BACK)
+    (found,) = findings(scaled(table, table.index // 3 == 2, 0.1))
+    assert found.rows == "row=7:9"
+
+
+def test_rows_outside_the_models_range_are_named():
+    tight, loose = (simulated_table(fillings=1, porosity=porosity) for porosity in (0.4, 0.85))
+    (found,) = findings(pd.concat([tight, loose.assign(filling="2")]))
+    assert (found.kind, found.rows) == ("outside_model_range", "filling=2")
+
+
+@pytest.mark.parametrize(
+    ("design", "options", "cause"),
+    [
+        ({"pressures": [1e-3], "diameter": 1e-5}, {"free": ["ks0", "flattening"]}, "hardly"),
+        (
+            {"accommodation": 1.0, "pressures": [30, 1e3]},
+            {"free": ["ks0", "accommodation"], "settings": {"ks0": 0.5, "n": 0.2, "flattening": 0}},
+            "bound",
+        ),
+        ({"n": 2.5}, {}, "outside what a solid can have"),
+    ],
+)
+def test_a_parameter_that_cannot_be_believed(design, options, cause):
+    (fit,) = fit_table(simulated_table(fillings=1, **design), **options)
+    assert any(f.kind == "implausible_parameter" and cause in f.message for f in fit.findings)
+
+
+def test_a_known_material_is_held_to_its_value():
+    glass = {"gases": ["N2"], "n": 0.46}
+    assert not findings(simulated_table(ks0=1.05, **glass).assign(material="glass"))
+    (found,) = findings(simulated_table(ks0=0.5, **glass).assign(material="glass"))
+    assert "far from the 1.05 known for glass" in found.message

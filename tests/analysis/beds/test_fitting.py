@@ -99,8 +99,24 @@ def test_more_fillings_help_and_more_shots_do_not():
 def test_stated_uncertainties_reach_the_parameters():
     table = simulated_table(fillings=1)
     plain = fitted(table, settings=EXACT).parameters["ks0"].u
+    defaults = {name: value for name, value in EXACT.items() if not name.startswith("u_")}
     for stated in ({"u_porosity": 0.06}, {"u_k_W_mK": 0.1 * table.k_W_mK, "u_k_fit_W_mK": 0.0}):
-        assert fitted(table.assign(**stated), settings=EXACT).parameters["ks0"].u > 2.5 * plain
+        assert fitted(table.assign(**stated), settings=defaults).parameters["ks0"].u > 2.5 * plain
+
+
+@pytest.mark.parametrize("error", ["scale", "density"])
+def test_an_error_that_fillings_share_counts_as_much_as_it_would_move_ks0(error):
+    table = simulated_table(fillings=12, temperatures=SHORT, repeats=1)
+    if error == "scale":
+        stated, moved = {"u_k_W_mK": 0.05 * table.k_W_mK}, {"k_W_mK": 1.05 * table.k_W_mK}
+    else:
+        share = 0.1 * (1 - table.porosity)
+        stated = {"u_porosity": np.hypot(share, 0.01), "u_porosity_shared": share}
+        moved = {"porosity": table.porosity + share / 10}
+    fit, shifted = fitted(table.assign(**stated)), fitted(table.assign(**moved))
+    shift = abs(values(shifted)["ks0"] - values(fit)["ks0"]) * (1 if error == "scale" else 10)
+    assert fit.u_shared["ks0"] == pytest.approx(shift, rel=0.15)
+    assert fit.parameters["ks0"].u > 0.85 * shift
 
 
 def test_wild_shots_hardly_move_the_fit():

@@ -77,7 +77,7 @@ def test_zbs_falls_with_pressure_as_published():
     jump = 2 * (1.1 / 0.9) * speed * 0.025 / (pressure * (2 * 1040 - specific_r))
     published = [0.172924, 0.132295, 0.019757, 0.012202]
     assert k_of("zbs", jump_length_m=jump) == pytest.approx(published, abs=2e-6)
-    real_gas = conductivity("zbs", **BED, gas="N2", pressure_Pa=pressure)
+    real_gas = conductivity("zbs", accommodation=0.9, **BED, gas="N2", pressure_Pa=pressure)
     assert real_gas == pytest.approx(published, rel=1e-3)
 
 

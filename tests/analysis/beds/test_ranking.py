@@ -66,7 +66,8 @@ def test_errors_come_from_left_out_fillings():
     by_model = {one.model: one.error for one in ranking.standings}
     assert ranking.left_out == "filling"
     assert by_model["zbs"] == pytest.approx(np.mean(errors), rel=0.01)
-    assert list(by_model.values()) == sorted(by_model.values())
+    order = [(one.bound, one.demoted, one.error) for one in ranking.standings]
+    assert order == sorted(order)
 
 
 def test_points_with_unequal_repeats_stay_in_their_filling():
@@ -93,6 +94,20 @@ def test_materials_can_be_ranked_as_one_class():
     best = together.standings[0]
     each = [one.error for r in apart for one in r.standings if one.model == "bruggeman"]
     assert (best.model, best.error) == ("bruggeman", pytest.approx(np.mean(each)))
+
+
+def test_a_bound_is_never_crowned_even_on_its_own_data():
+    (ranking,) = rank_models(simulated_table(model="parallel", temperatures=SHORT, repeats=1))
+    assert min(ranking.standings, key=lambda one: one.error).model == "parallel"
+    assert {one.model for one in ranking.standings[-2:]} == {"parallel", "series"}
+    assert "parallel" not in leaders(ranking)
+
+
+def test_a_fit_with_an_implausible_grain_is_marked_and_demoted():
+    (ranking,) = rank_models(pd.read_csv(MEASUREMENTS), materials=["glass"])
+    zbs = next(one for one in ranking.standings if one.model == "zbs")
+    assert zbs.demoted and not zbs.leader and "known for glass" in zbs.warnings[0]
+    assert ranking.standings[0].parameters["ks0"] == pytest.approx(1.05, rel=0.3)
 
 
 def test_too_little_data_is_refused():

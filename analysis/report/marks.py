@@ -1,0 +1,60 @@
+"""Marks a fit's findings on a figure."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from hotbed.analysis.beds import Fit
+from hotbed.analysis.errors import InputError
+from hotbed.analysis.report import wording
+from hotbed.analysis.selection import matching
+
+_RED = "#c01818"
+# The rest concern a whole side or series, which a ring on every point would only bury.
+_RINGS = {"outlier_point": "o", "outlier_series": "s", "hysteresis": "D", "first_shot": "h"}
+
+
+def findings_by_point(rows: pd.DataFrame, fit: Fit) -> dict[int, str]:
+    """The kind of finding to ring each point for. ``rows`` are numbered by ``point_number``."""
+    columns = {str(name): rows[name].to_numpy() for name in rows}
+    kinds: dict[int, str] = {}
+    # A lone point's own ring wins over that of its series.
+    for finding in sorted(fit.findings, key=lambda one: one.kind == "outlier_point"):
+        if finding.kind in _RINGS and finding.rows:
+            try:
+                found = matching(columns, finding.rows)
+            except InputError:
+                continue  # A saved fit may name anything.
+            kinds.update(dict.fromkeys(columns["point_number"][found].tolist(), finding.kind))
+    return kinds
+
+
+def ring_points(
+    axes: Axes, x: np.ndarray, y: np.ndarray, kinds: pd.Series
+) -> list[tuple[Any, str]]:
+    """Returns the legend's entries."""
+    style: dict[str, Any] = {
+        "mfc": "none",
+        "mec": _RED,
+        "markersize": 10.5,
+        "mew": 0.9,
+        "zorder": 5,
+    }
+    return [
+        (axes.plot(x[found], y[found], marker, **style)[0], wording.flag_name(kind))
+        for kind, marker in _RINGS.items()
+        if (found := (kinds == kind).to_numpy()).any()
+    ]
+
+
+def mark_steps(axes: Axes, fit: Fit, degrees: Callable[[Any], Any]) -> list[tuple[Any, str]]:
+    """A line at each temperature step; returns the legend's entries."""
+    lines = [
+        axes.axvline(float(degrees(one.temperature_K)), color=_RED, linestyle=":", linewidth=1)
+        for one in fit.findings
+        if one.kind == "temperature_step"
+    ]
+    return [(line, "step in k") for line in lines[:1]]

@@ -1,0 +1,73 @@
+"""What hotbed took a campaign file to mean, and what it would ask its author."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+from hotbed.analysis.errors import InputError
+from hotbed.analysis.units import show_pressure, show_temperature
+from hotbed.devices import RigSettings
+from hotbed.plans import Campaign
+
+# Walls loosen the packing of a bed that is fewer grains across than this.
+_GRAINS_ACROSS = 10
+_MOST_LISTED = 12
+
+
+def understood(campaign: Campaign) -> Iterator[str]:
+    """The sample, the activation and each sweep, a line each."""
+    sample, facts = campaign.sample, campaign.sample.record()
+    yield f"Sample: {sample.name}, of {sample.material}, filling {sample.filling}"
+    yield f"Grains: {_length(facts['particle_diameter_m'])}, {facts['particle_shape']}"
+    doubt = f" ± {facts['u_porosity']:.2g}" if facts["u_porosity"] else ""
+    how = "as stated"
+    if sample.mass:
+        how = f"from {1e3 * sample.mass:.4g} g at {facts['particle_density_kg_m3']:.4g} kg/m^3"
+    yield f"Porosity: {facts['porosity']:.3f}{doubt}, {how}"
+    if activation := campaign.activation:
+        heat = show_temperature(activation.temperature)
+        yield f"Activation: {heat}, {activation.cycles} cycles or more"
+    for number, sweep in enumerate(campaign.sweep, 1):
+        yield (
+            f"Sweep {number}: {sweep.gas} at {_listed(sweep.pressures, show_pressure)}; "
+            f"{_listed(sweep.temperatures, show_temperature)}; {sweep.repeats} shots a point"
+        )
+
+
+def questions(campaign: Campaign, rig: RigSettings, source: object) -> list[str]:
+    """What can be measured but may be a slip. InputError if the grains cannot form a bed."""
+    grain_m = campaign.sample.record()["particle_diameter_m"]
+    cell_m, sensor_m = 2 * rig.physical.cell_radius, rig.sensor.build().radius_m
+    grains, asked = f"{_length(grain_m)} grains", []
+    if 2 * grain_m > cell_m:
+        raise InputError(
+            f"{source}: sample.particle_diameter: {grains} cannot form a bed in a "
+            f"{_length(cell_m)} cell; check the unit"
+        )
+    if _GRAINS_ACROSS * grain_m > cell_m:
+        asked.append(
+            f"{grains} are large beside the {_length(cell_m)} cell, whose wall loosens a bed "
+            f"under {_GRAINS_ACROSS} grains across; is particle_diameter right?"
+        )
+    if grain_m > sensor_m:
+        asked.append(
+            f"{grains} are large beside the sensor's radius, {_length(sensor_m)}, so it will see "
+            "single grains and not the bed; is there a larger sensor?"
+        )
+    for number, sweep in enumerate(campaign.sweep, 1):
+        hottest = max(sweep.temperatures)
+        if campaign.activation and hottest > campaign.activation.temperature + 0.5:
+            asked.append(
+                f"sweep {number} reaches {show_temperature(hottest)}, hotter than the activation "
+                f"at {show_temperature(campaign.activation.temperature)}, so the sample may give "
+                "off more water and change as it is measured; should the activation be hotter?"
+            )
+    return asked
+
+
+def _length(metres: float) -> str:
+    return f"{1e3 * metres:.3g} mm" if metres >= 1e-4 else f"{1e6 * metres:.3g} µm"
+
+
+def _listed(values: Sequence[float], show: Callable[[float], str]) -> str:
+    if len(values) > _MOST_LISTED:
+        return f"{len(values)} values from {show(min(values))} to {show(max(values))}"
+    return ", ".join(map(show, values))
