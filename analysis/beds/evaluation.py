@@ -63,12 +63,30 @@ class Bed(dict[str, Any]):
 
 
 def conductivity(model: str, **quantities: Any) -> Array:
-    """The effective conductivity of a bed, W/(m K). Every argument but ``model`` broadcasts.
+    """The effective conductivity of a bed, by one of the models.
 
-    Give the conditions (``gas``, ``temperature_K``, ``pressure_Pa``, ``porosity``,
-    ``particle_diameter_m``, ``particle_shape``), the grain (``ks0`` and ``n``, or ``material``)
-    and any parameters. Giving ``ks`` or ``kf`` overrides the value worked out from the rest.
-    Outside the model's range a warning is logged, once for each model and quantity.
+    ``MODELS[model]`` has its ``equation``, ``ranges`` and ``source``. Outside those ranges a
+    warning is logged, once for each model and quantity.
+
+    Parameters
+    ----------
+    model : str
+        A key of ``MODELS``, or a powder combination such as ``"kaganer/bauer/5/peak"``.
+    **quantities
+        In SI units, and broadcast. The conditions: ``gas``, ``temperature_K`` (K), ``pressure_Pa``
+        (Pa), ``porosity``, ``particle_diameter_m`` (m), ``particle_shape``. The grain: ``ks0``
+        (W/(m K)) and ``n``, or ``material``. Any parameter of the model. ``ks`` and ``kf``
+        (W/(m K)) override the grain's and the gas's conductivity.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        k, W/(m K).
+
+    Examples
+    --------
+    >>> round(float(conductivity("maxwell", porosity=0.4, ks=1, kf=0.025)), 6)
+    0.119355
     """
     chosen, forms = resolve_model(model)
     given = checked(quantities)

@@ -60,7 +60,25 @@ _NAMES = {
 
 @dataclass(frozen=True)
 class GasProperties:
-    """A free gas, in SI: specific heats are per kilogram, and the molar mass is in kg/mol."""
+    """A free gas. Each attribute is an array.
+
+    Attributes
+    ----------
+    k : numpy.ndarray
+        Thermal conductivity, W/(m K).
+    cp, cv : numpy.ndarray
+        Specific heats, J/(kg K).
+    viscosity : numpy.ndarray
+        Dynamic viscosity, Pa s.
+    density : numpy.ndarray
+        kg/m³.
+    molar_mass : numpy.ndarray
+        kg/mol.
+    mean_free_path : numpy.ndarray
+        kB T/(√2 π dk² p) for the kinetic diameter dk, m.
+    monatomic : numpy.ndarray of bool
+        Whether its molecules are single atoms.
+    """
 
     k: Array
     cp: Array
@@ -83,7 +101,23 @@ class GasProperties:
 
 
 def gas_name(text: str) -> str:
-    """The name that hotbed uses for a gas: ``gas_name("Nitrogen")`` is ``"N2"``."""
+    """The name that hotbed uses for a gas.
+
+    Parameters
+    ----------
+    text : str
+        A formula or a name, in any letter case.
+
+    Returns
+    -------
+    str
+        The formula, or ``"air"``. InputError if the gas is unknown.
+
+    Examples
+    --------
+    >>> gas_name("Nitrogen")
+    'N2'
+    """
     key = re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", str(text))).lower()
     if key not in _NAMES:
         raise InputError(f"unknown gas {str(text)[:40]!r}; choose from {', '.join(SPECIES)}")
@@ -93,9 +127,32 @@ def gas_name(text: str) -> str:
 def gas_properties(
     gas: ArrayLike, temperature_K: ArrayLike, pressure_Pa: ArrayLike
 ) -> GasProperties:
-    """Properties from 70 to 1000 K and from vacuum to 1000 bar. The arguments broadcast.
+    """The properties of a pure gas, from CoolProp's equations of state and transport.
 
-    Raises InputError where the substance is a liquid or a solid.
+    The arguments broadcast. Kr and SO2 take their transport properties from correlations.
+
+    Parameters
+    ----------
+    gas : str or array of str
+        Air, N2, He, H2, Ar, CO2, Kr, SF6 or SO2.
+    temperature_K : float or array
+        From 70 to 1000 K.
+    pressure_Pa : float or array
+        Absolute, from 0 to 1e8 Pa.
+
+    Returns
+    -------
+    GasProperties
+
+    Raises
+    ------
+    InputError
+        Outside those ranges, and where the substance is a liquid or a solid.
+
+    Examples
+    --------
+    >>> round(float(gas_properties("He", 300, 1e5).k), 3)
+    0.156
     """
     names, temperature, pressure = np.broadcast_arrays(
         np.asarray(gas, dtype=str), np.asarray(temperature_K, float), np.asarray(pressure_Pa, float)

@@ -34,7 +34,23 @@ def _aluminium(temperature_K: Array) -> Array:
 
 @dataclass(frozen=True)
 class Material:
-    """A grain material. Where it has a measured ``curve``, ks0 and n approximate that curve."""
+    """A grain material.
+
+    Attributes
+    ----------
+    name : str
+        As hotbed spells it.
+    ks0, n : float
+        ks = ks0 (T/273 K)ⁿ, with ks0 in W/(m K). They only approximate a ``curve``.
+    density_kg_m3 : float
+        Of one particle, its own pores included, kg/m³.
+    specific_heat_J_kgK : float
+        At room temperature, J/(kg K).
+    adsorbent : bool
+        Whether it takes up gas and water.
+    curve : callable or None
+        A measured ks in W/(m K), against the temperature in K.
+    """
 
     name: str
     ks0: float
@@ -45,7 +61,18 @@ class Material:
     curve: Callable[[Array], Array] | None = field(default=None, repr=False)
 
     def ks(self, temperature_K: ArrayLike) -> Array:
-        """The grain's conductivity in W/(m K)."""
+        """The grain's conductivity.
+
+        Parameters
+        ----------
+        temperature_K : float or array
+            K.
+
+        Returns
+        -------
+        numpy.ndarray
+            W/(m K).
+        """
         if self.curve is None:
             return power_law(temperature_K, self.ks0, self.n)
         return self.curve(np.asarray(temperature_K, float))
@@ -69,5 +96,21 @@ _MATERIALS = {word: material for material, words in _SPELLINGS.items() for word 
 
 
 def find_material(name: str) -> Material | None:
-    """The built-in material of this name, ignoring case, spaces and hyphens; or None."""
+    """Look up a built-in material.
+
+    Parameters
+    ----------
+    name : str
+        Letter case, spaces and hyphens are ignored.
+
+    Returns
+    -------
+    Material or None
+        None if it is not built in.
+
+    Examples
+    --------
+    >>> find_material("HKUST-1").name
+    'Cu-btc'
+    """
     return _MATERIALS.get(re.sub(r"[\W_]", "", name).lower())

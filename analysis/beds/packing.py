@@ -14,7 +14,29 @@ def porosity_from_mass(
     particle_density_kg_m3: float,
     relative_uncertainties: tuple[float, ...] = (),
 ) -> tuple[float, float]:
-    """ε = 1 − m/(V ρp) and its standard uncertainty, from those of the factors in that ratio."""
+    """The porosity of a weighed bed, ε = 1 − m/(V ρp), and u(ε) = (1 − ε) √(Σ uᵢ²).
+
+    Parameters
+    ----------
+    mass_kg : float
+        Of the grains, kg.
+    volume_m3 : float
+        Of the bed, m³.
+    particle_density_kg_m3 : float
+        Of one grain, its own pores included, kg/m³.
+    relative_uncertainties : tuple of float
+        The uᵢ: the standard uncertainties of those three, as fractions.
+
+    Returns
+    -------
+    porosity, u_porosity : float
+        InputError if the grains do not fit in the volume.
+
+    Examples
+    --------
+    >>> porosity_from_mass(1.0, 1e-3, 2000.0, (0.1,))
+    (0.5, 0.05)
+    """
     solid = mass_kg / (volume_m3 * particle_density_kg_m3)
     if not 0 < solid < 1:
         raise InputError(
@@ -25,10 +47,25 @@ def porosity_from_mass(
 
 
 def sieve_diameter(lower_m: ArrayLike, upper_m: ArrayLike, mass: ArrayLike) -> float:
-    """The mean diameter 1/Σ(wᵢ/dᵢ) over class midpoints.
+    """The Sauter mean diameter of a sieve analysis, d = 1/Σ(wᵢ/dᵢ) over class midpoints.
 
-    An open top class (upper edge NaN or infinite) counts at its lower edge. A negative mass is
-    weighing error and counts as it stands, since dropping only those would bias the mean.
+    Parameters
+    ----------
+    lower_m, upper_m : array
+        Each class's edges, m. An open top class (NaN or infinite) counts at its lower edge.
+    mass : array
+        In each class, in any one unit. A negative mass is weighing error and counts as it stands,
+        since dropping only those would bias the mean.
+
+    Returns
+    -------
+    float
+        m.
+
+    Examples
+    --------
+    >>> round(sieve_diameter([0.5e-3, 1.5e-3], [1.5e-3, 4.5e-3], [1, 1]), 6)
+    0.0015
     """
     lower, upper, mass = (np.asarray(values, float) for values in (lower_m, upper_m, mass))
     middle = np.where(np.isfinite(upper), (lower + upper) / 2, lower)
@@ -38,5 +75,23 @@ def sieve_diameter(lower_m: ArrayLike, upper_m: ArrayLike, mass: ArrayLike) -> f
 
 
 def pellet_diameter(length_m: float, diameter_m: float) -> float:
-    """The diameter of the sphere that has a cylindrical pellet's surface area."""
+    """The diameter of the sphere with a cylindrical pellet's surface area, d = √(D L + D²/2).
+
+    This is the size that Henriksen (2013) gives the bed models.
+
+    Parameters
+    ----------
+    length_m, diameter_m : float
+        The pellet's L and D, m.
+
+    Returns
+    -------
+    float
+        m.
+
+    Examples
+    --------
+    >>> round(pellet_diameter(3.04e-3, 3.09e-3), 6)
+    0.003764
+    """
     return math.sqrt(diameter_m * length_m + diameter_m**2 / 2)

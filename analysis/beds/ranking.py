@@ -55,7 +55,21 @@ class Standing:
 
 @dataclass(frozen=True)
 class Ranking:
-    """The models for one material, best first. ``left_out`` is filling, gas or point."""
+    """The models for one material, best first.
+
+    Attributes
+    ----------
+    material : str
+        Or several, joined by +.
+    left_out : str
+        What each fit did not see: a filling, a gas or a point.
+    points : int
+        How many points the errors are averaged over.
+    standings : list of Standing
+        Each model's ``rank``, ``error`` (a fraction of k), ``parameters`` (SI) and ``warnings``.
+    notes : list of str
+        Limits of the ranking.
+    """
 
     material: str
     left_out: str
@@ -64,7 +78,13 @@ class Ranking:
     notes: list[str]
 
     def to_json(self) -> list[dict[str, Any]]:
-        """The objects that ``hotbed rank --json`` prints for this material."""
+        """The objects that ``hotbed rank --json`` prints for this material.
+
+        Returns
+        -------
+        list of dict
+            One for each model, in SI units.
+        """
         shared = {"material": self.material, "left_out": self.left_out, "points": self.points}
         return [{**shared, **asdict(standing)} for standing in self.standings]
 

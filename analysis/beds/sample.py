@@ -42,7 +42,40 @@ class Pellet(Settings):
 
 
 class Sample(Settings):
-    """One filling of the cell. ``record()`` gives the porosity and diameter however stated."""
+    """One filling of the cell, as a campaign's ``[sample]`` states it.
+
+    Quantities are text with a unit, such as ``"3.76 mm"``, and are held in SI.
+
+    Parameters
+    ----------
+    name, material, filling : str
+        Its labels.
+    porosity, u_porosity : float or str
+        The void fraction between grains and its standard uncertainty, as 0.38 or ``"38 %"``.
+    mass, bed_volume, bed_diameter, bed_height, particle_density : str
+        In place of ``porosity``: a mass (kg), the bed's volume (m³) or size (m), a density (kg/m³).
+    u_mass, u_length, u_volume, u_particle_density : str
+        Their standard uncertainties: a mass (kg), a length (m) and two percentages.
+    particle_diameter, sieve, pellet
+        One of: a length (m), a sieve analysis's file, or a pellet's ``length`` and ``diameter``.
+    particle_shape : {"sphere", "broken", "cylinder"}
+        By default spheres, or cylinders for pellets.
+    aggregate_size, agglomerate_size, peak_pore : str
+        Lengths (m) for the powder models.
+    specific_heat : str
+        Of the solid, J/(kg K).
+    adsorbent, isotherm
+        Whether it takes up gas, and how much.
+    clearance : str
+        From the sensor's edge to the nearest wall (m).
+    history, notes : str
+        Free text.
+
+    Examples
+    --------
+    >>> Sample(name="a", material="sand", porosity="38 %", particle_diameter="1 mm").porosity
+    0.38
+    """
 
     name: _Name
     material: _Name
@@ -92,7 +125,13 @@ class Sample(Settings):
         return self
 
     def record(self) -> dict[str, Any]:
-        """The sample in SI, as JSON. None stands for what is not known."""
+        """The sample as a run records it, with the porosity and diameter however stated.
+
+        Returns
+        -------
+        dict
+            Plain values in SI units. None stands for what is not known.
+        """
         material = find_material(self.material)
         adsorbent = bool(self.isotherm) or (material and material.adsorbent)
         return {

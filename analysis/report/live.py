@@ -32,6 +32,13 @@ class LivePlots:
     A timer on the window's own thread draws them. During a plan that takes matplotlib's Qt
     backend, the one whose event loop Bluesky keeps running; another window catches up at the
     prompt. With no screen nothing opens, and ``draw().savefig(...)`` still works.
+
+    Examples
+    --------
+    >>> plots = LivePlots()
+    >>> plots("start", {"uid": "a", "time": 0.0, "sample": "sand"})
+    >>> type(plots.draw()).__name__
+    'Figure'
     """
 
     def __init__(self) -> None:
@@ -111,7 +118,12 @@ class LivePlots:
             self._next_draw = time.monotonic() + _REDRAW_S
 
     def draw(self) -> "Figure":
-        """Bring the figure up to date and return it. Call it from the main thread."""
+        """Bring the figure up to date. Call it from the main thread.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from matplotlib.figure import Figure
 
         from hotbed.analysis.report.drawing import COLOURS, K_LABEL, shortened

@@ -171,4 +171,4 @@ def test_a_report_for_a_paper_on_amended_data(hotbed, tmp_path):
         assert words in text
     figure = ElementTree.parse(min(tmp_path.glob("*.svg"))).getroot()
     assert float(figure.get("width").removesuffix("pt")) == pytest.approx(85 / 25.4 * 72)
-    assert {"Temperature (K)", "N₂, 1.2 bar", "step in k"} <= set(figure.itertext())
+    assert {"Temperature (K)", "N₂, 1.2 to 1.4 bar", "step in k"} <= set(figure.itertext())

@@ -61,7 +61,7 @@ def test_a_condensable_gas_is_let_in_only_once_the_bed_is_warm():
 
 @pytest.mark.parametrize(
     ("pressure", "leak", "spoilt"),
-    [("100 Pa", 1e-5, False), ("100 Pa", 0.005, True), ("5 Pa", 1e-5, True)],
+    [("100 Pa", 1e-5, False), ("300 Pa", 0.02, True), ("5 Pa", 1e-5, True)],
 )
 def test_air_that_spoils_a_low_pressure_is_warned_of(pressure, leak, spoilt):
     bench = filled_with("He")

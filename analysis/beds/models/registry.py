@@ -50,7 +50,30 @@ def bed_model(
     bound: bool = False,
     **defaults: Any,
 ) -> Callable[[FunctionT], FunctionT]:
-    """Register a function as a model. It is handed the quantities that its arguments name."""
+    """Register a function as a model. It is handed the SI quantities that its arguments name.
+
+    It returns k in W/(m K), and its docstring is its equation.
+
+    Parameters
+    ----------
+    name : str
+        Its key in ``MODELS``.
+    family : {"granular", "powder", "solid", "foam", "empirical"}
+        With whom it competes in a ranking.
+    source : str
+        Where it is published.
+    ranges : dict, optional
+        For any quantity, the lowest and highest value at which it holds, in SI units.
+    bound : bool
+        Whether it is only a limit on k, which no ranking may put first.
+    **defaults
+        Its own defaults for parameters, in SI units.
+
+    Returns
+    -------
+    callable
+        The decorator, which returns the function unchanged.
+    """
     if family not in FAMILIES:
         raise InputError(f"unknown family {family!r}; choose from {', '.join(FAMILIES)}")
 
