@@ -142,3 +142,17 @@ def test_an_address_with_a_secret_in_it_is_refused_without_repeating_it(tmp_path
     with pytest.raises(InputError, match="TILED_API_KEY"):
         Store(tmp_path / "new", publish_url=url)
     assert not (tmp_path / "new").exists()
+
+
+@pytest.mark.services
+def test_an_amendment_reaches_the_server_and_spares_a_namesake(server, tmp_path, hotbed):
+    for rig in ("a", "b"):
+        with Store(tmp_path / rig, index=False) as store:
+            uid = record(store, sweep(sample="namesake", campaign_id=f"campaign-{rig}"))
+            if rig == "a":
+                store.amend({"porosity": 0.45}, sample="namesake", reason="weighed again")
+                store.amend(run=uid, shot=1, reject=True, reason="door open")
+        assert hotbed("publish", server.url, "--data", tmp_path / rig).status == 0
+    shared = load_table(server.url).to_dataframe().query("sample == 'namesake'")
+    expected = [(0.4, True), (0.4, True), (0.45, False), (0.45, True)]
+    assert sorted(zip(shared.porosity, shared.valid, strict=True)) == expected

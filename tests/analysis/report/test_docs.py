@@ -1,4 +1,4 @@
-"""The commands and examples of three pages, run as they are written."""
+"""The commands and examples of four pages, run as they are written."""
 
 import doctest
 import re
@@ -62,3 +62,13 @@ def test_the_page_on_other_methods(follow, campaign_folder):
     page = str(ROOT / "docs/other-methods.md")
     failed, tried = doctest.testfile(page, module_relative=False, encoding="utf-8")
     assert (failed, tried) == (0, 4)
+
+
+def test_the_page_on_correcting(follow):
+    out = follow("how-to/correcting.md")
+    first, dropped = out.split("Fe-btc: zbs")[1:3]
+    assert "outlier_series" in first and "outlier_series" not in dropped
+    assert "weighed again" in Page(Path("fillings.html")).text["amendments"]
+    assert ["filling 2", "He", "0.420"] in [
+        row[:3] for row in Page(Path("fillings.html")).rows["results"]
+    ]
