@@ -20,6 +20,9 @@ logger = logging.getLogger(__name__)
 Mask = NDArray[np.bool_]
 Filters = str | Mapping[str, object] | Iterable[str]
 
+#: A row keeps these from the whole table, so that a filter means the same after another.
+NUMBERING = ("row", "repeat")
+
 _KINDS = {column.name: column.kind for column in COLUMNS}
 _KINDS.update(row="count", repeat="count", simulated="boolean")
 _NAMES = {name.casefold(): name for name in _KINDS} | {
@@ -56,7 +59,7 @@ def select_rows(
     Returns
     -------
     xarray.Dataset
-        The rows kept, with ``row``: each one's number in the whole table, from 1.
+        Those kept, with each one's ``row`` in the whole table and ``repeat`` in its point.
 
     Examples
     --------
@@ -69,8 +72,7 @@ def select_rows(
 
         frame = pd.DataFrame(table)
         table = make_table(frame).assign_attrs(frame.attrs)
-        if "row" in frame:
-            table["row"] = (DIMENSION, frame["row"].to_numpy())
+        table = table.assign({n: (DIMENSION, frame[n].to_numpy()) for n in NUMBERING if n in frame})
     columns = filter_columns(table)
     prefix = f"{table.attrs['source']}: " if table.attrs.get("source") else ""
     keep = np.ones(len(columns["row"]), bool)
@@ -90,7 +92,9 @@ def select_rows(
         raise InputError(f"{prefix}together, --where and --without leave no row")
     if not include_simulated and not any("simulated" in named for named in by_columns):
         keep &= ~_intruders(columns, keep, prefix)
-    chosen = table.assign(row=(DIMENSION, columns["row"])).isel({DIMENSION: keep})
+    chosen = table.assign({name: (DIMENSION, columns[name]) for name in NUMBERING}).isel(
+        {DIMENSION: keep}
+    )
     if not columns["simulated"][keep].any():
         chosen.attrs = {k: v for k, v in table.attrs.items() if not k.startswith("simulated")}
     return chosen
@@ -151,10 +155,11 @@ def filter_columns(table: Any) -> dict[str, NDArray[Any]]:
     columns = {column.name: whole[column.name].values for column in COLUMNS}
     names = material_names(columns["material"].tolist(), columns["sample"].tolist())
     columns["material"], valid = np.array(names, object), columns["valid"]
-    columns["row"] = table["row"].values if "row" in table else np.arange(1, len(valid) + 1)
+    columns["row"] = np.arange(1, len(valid) + 1)
     columns["repeat"] = np.zeros(len(valid), np.intp)
     points = number_points({name: values[valid] for name, values in columns.items()})
     columns["repeat"][valid] = repeat_numbers(points)
+    columns.update({name: table[name].values for name in NUMBERING if name in table})
     # A table that says it is simulated without naming runs is so throughout.
     runs = set(filter(None, str(table.attrs.get("simulated_runs", "")).split(";")))
     everything = bool(table.attrs.get("simulated")) and not runs

@@ -154,13 +154,15 @@ def export(
 ) -> None:
     """Write the measurement table to a file. It is in SI units, and names each row's run."""
     from hotbed.analysis.files import write_table
-    from hotbed.analysis.selection import select_rows
+    from hotbed.analysis.selection import NUMBERING, select_rows
     from hotbed.store import load_table
 
     table = load_table(data)
     if not table.valid.size:
         raise InputError(f"{data}: holds no measurements yet")
     # The file marks its simulated rows, so whatever reads it can still keep them apart.
-    table = select_rows(table, where or (), without or (), include_simulated=True).drop_vars("row")
+    table = select_rows(table, where or (), without or (), include_simulated=True).drop_vars(
+        NUMBERING
+    )
     write_table(table, out)
     print(printable(f"Wrote {_count(table.valid.size, 'row')} to {out}"))

@@ -32,7 +32,7 @@ MOST_ROWS = 200_000
 _TEXT = ("material", "sample", "series", "filling", "point", "method", "gas", "particle_shape")
 _CONDUCTION = {"k_W_mK": "k_conduction_W_mK", "u_k_W_mK": "u_k_conduction_W_mK"}
 _NUMBERS = (
-    *("k_W_mK", "u_k_W_mK", "u_k_fit_W_mK", "u_porosity", "u_porosity_shared", "row"),
+    *("k_W_mK", "u_k_W_mK", "u_k_fit_W_mK", "u_porosity", "u_porosity_shared", "row", "repeat"),
     *(*CONDITIONS[1:], *SIZES, *_CONDUCTION.values()),
 )
 

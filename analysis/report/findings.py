@@ -58,6 +58,7 @@ def judge(
             for model in models
             for finding in _of_model(model, look, rows["material"].nunique() > 1)
         ),
+        *_of_unfitted(rows, models),
         *_of_amendments(evidence),
         *_of_rows(rows),
     ]
@@ -144,6 +145,13 @@ def _of_model(model: Model, look: Look, among_others: bool) -> Iterator[Finding]
         yield Finding(text, "results", True, model.material, named)
     for note in model.fit.notes:
         yield Finding(note, "results", False, model.material)
+
+
+def _of_unfitted(rows: pd.DataFrame, models: list[Model]) -> Iterator[Finding]:
+    fitted = {model.material for model in models}
+    if names := [n for n in rows.loc[rows["valid"], "material"].unique() if n not in fitted]:
+        text = f"the points of {wording.joined(names)} were not checked against a model"
+        yield Finding(f"{text}, so an outlier or a step would go unseen", "results", concern=False)
 
 
 def _of_amendments(evidence: Evidence) -> Iterator[Finding]:

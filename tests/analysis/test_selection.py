@@ -63,3 +63,8 @@ def test_simulated_rows_join_measured_ones_only_when_asked(caplog):
 
 def test_repeats_share_their_labels_and_conditions():
     assert number_points(filter_columns(TABLE)).tolist() == [0, 0, 1, 2, 3]
+
+
+def test_a_row_keeps_its_numbers_through_a_second_choice():
+    later = select_rows(TABLE, without="row=1")
+    assert select_rows(later, "repeat=2").row.values.tolist() == [2]

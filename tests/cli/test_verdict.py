@@ -172,3 +172,8 @@ def test_a_report_for_a_paper_on_amended_data(hotbed, tmp_path):
     figure = ElementTree.parse(min(tmp_path.glob("*.svg"))).getroot()
     assert float(figure.get("width").removesuffix("pt")) == pytest.approx(85 / 25.4 * 72)
     assert {"Temperature (K)", "N₂, 1.2 to 1.4 bar", "step in k"} <= set(figure.itertext())
+
+
+def test_a_page_without_a_model_says_which_checks_it_lacks(hotbed, tmp_path):
+    (tmp_path / "bare.csv").write_text("temperature_K,k_W_mK\n300,0.2\n320,0.21\n")
+    assert "not checked against a model" in page(hotbed, tmp_path, tmp_path / "bare.csv")

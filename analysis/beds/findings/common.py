@@ -140,7 +140,9 @@ def beyond_chance(t: float, freedom: float, tries: int) -> bool:
 def rows_of(data: Observations, shots: Index) -> str:
     """The filter that names these shots among their material's; empty if they are all of them."""
     chosen = np.isin(np.arange(len(data.k)), shots)
-    columns = data.columns | {"repeat": repeat_numbers(data.point)}
+    given = data.columns["repeat"]
+    repeats = repeat_numbers(data.point) if np.isnan(given).any() else given.astype(int)
+    columns = data.columns | {"repeat": repeats}
     return "" if chosen.all() else filter_for(columns, chosen)
 
 
