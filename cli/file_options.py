@@ -17,11 +17,11 @@ def _option(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, show_default=False)
 
 
-Power = Annotated[str | None, _option("X", 'The heating power, such as "20 mW".')]
+Power = Annotated[str | None, _option("X", 'The heating power, such as "20 mW" or "2 W/m".')]
 Radius = Annotated[str | None, _option("X", 'The sensor\'s radius, such as "6.403 mm".')]
 SensorName = Annotated[str | None, _option("NAME", 'A design (5501, "mica 5465") or sensor file.')]
 Clearance = Annotated[str | None, _option("X", 'From sensor edge to wall, such as "15 mm".')]
-Thickness = Annotated[str | None, _option("X", 'Of each of two slabs, such as "0.3 mm".')]
+Thickness = Annotated[str | None, _option("X", 'Of a flash disc or each slab, such as "0.3 mm".')]
 BackingK = Annotated[
     str | None, _option("X", "k of what lies behind a slab, in W/(m K); default: foam, 0.033.")
 ]
@@ -81,6 +81,8 @@ def read_options(**texts: str | bool | None) -> dict[str, Any]:
 
 
 def _read_option(option: str, text: str) -> Mapping[str, Any]:
+    if option == "power" and "/" in text:
+        return {"heating_W_m": _quantity(option, text, "power per length")}
     if option in _QUANTITIES:
         name, kind = _QUANTITIES[option]
         return {name: _quantity(option, text, kind)}

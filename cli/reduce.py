@@ -61,6 +61,8 @@ def reduce(
     thickness: given.Thickness = None,
     backing_k: given.BackingK = None,
     backing_rho_c: given.BackingRhoC = None,
+    columns: given.Columns = None,
+    half_space: given.HalfSpace = False,
 ) -> None:
     """Work out k and α from transient files. Options supply or replace what a file says."""
     method = given.method_name(method)
@@ -78,6 +80,8 @@ def reduce(
         thickness=thickness,
         backing_k=backing_k,
         backing_rho_c=backing_rho_c,
+        columns=columns,
+        half_space=half_space,
     )
     if plot and method not in given.PLANE_SOURCE:
         raise InputError("--plot is for the plane source: --method layered or iso")

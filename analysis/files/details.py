@@ -2,13 +2,14 @@
 
 import logging
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from hotbed.analysis.errors import InputError
+from hotbed.analysis.files.headers import Column
 from hotbed.analysis.transient import Sensor, Transient, find_sensor
 from hotbed.analysis.transient.curve import SLAB_FIELDS
 
@@ -18,6 +19,11 @@ _SENSOR_FIELDS = (
     *("radius_m", "rings", "ring_fill", "foil_m"),
     *("cover_m", "cover_k_W_mK", "cover_rho_c_J_m3K"),
 )
+# The names under which files give a shot's settings.
+POWER_NAMES = ("heating power", "output power", "outp power", "applied power")
+RADIUS_NAMES = ("sensor radius", "disk radius", "disc radius")
+THICKNESS_NAMES = ("sample thickness", "slab thickness", "sheet thickness", "thickness RT")
+TEMPERATURE_NAMES = ("temp", "sample temperature", "start temperature", "test temperature")
 OPTIONS = (
     *SLAB_FIELDS,
     *("power_W", "radius_m", "sensor", "clearance_m", "temperature_K", "pressure_Pa", "gas"),
@@ -46,6 +52,23 @@ class Curve:
 
 def is_given(value: object) -> bool:
     return value not in (None, "") and not (isinstance(value, float) and math.isnan(value))
+
+
+def lacks(names: Collection[str]) -> list[str]:
+    """What a shot that has only these settings lacks, and the options that supply it."""
+    needs = {
+        ("power_W",): 'no power (power_W); supply it, as in --power "20 mW"',
+        ("radius_m", "sensor", "design"): "no sensor radius (radius_m); supply it, "
+        'as in --sensor 5501 or --radius "6.403 mm"',
+    }
+    return [f"the file gives {text}" for keys, text in needs.items() if not set(keys) & set(names)]
+
+
+def as_needed(columns: Iterable[Column], options: Mapping[str, Any]) -> tuple[Column, ...]:
+    """These columns, of which those that an option replaces can no longer refuse a file."""
+    given = {name for name, value in options.items() if is_given(value)}
+    given |= {*_SENSOR_FIELDS} if "sensor" in given else set()
+    return tuple(replace(c, needed=False) if c.name in given else c for c in columns)
 
 
 def make_transients(
@@ -86,8 +109,9 @@ def _transient(curve: Curve, given: Mapping[str, Any], remarks: dict[str, str]) 
             remarks["radius_m"] = f"radius_m is {stated:g} in the file; {radius:g} is used"
         known = {name: value for name, value in known.items() if name not in _SENSOR_FIELDS}
     known |= given
-    if "power_W" not in known:
-        raise InputError('the file gives no power (power_W); supply it, as in --power "20 mW"')
+    is_named = _named_sensor(" ".join(known.get("design", "").split()))
+    if lacking := lacks(known if is_named else known.keys() - {"design"}):
+        raise InputError("; ".join(lacking))
     if not 0 <= known.get("porosity", 0) < 1:
         raise InputError(f"porosity must lie between 0 and 1, not {known['porosity']:g}")
     for name in ("pressure_Pa", "particle_diameter_m"):
@@ -118,11 +142,6 @@ def _take_sensor(known: dict[str, Any], remarks: dict[str, str]) -> Sensor:
     stated = {name: known.pop(name) for name in _SENSOR_FIELDS if name in known}
     design = " ".join(known.pop("design", "").split())
     base = known.pop("sensor", None) or _named_sensor(design)
-    if base is None and "radius_m" not in stated:
-        raise InputError(
-            "the file gives no sensor radius (radius_m); supply it, "
-            'as in --sensor 5501 or --radius "6.403 mm"'
-        )
     if base is None:
         cover = "mica" if "mica" in design.lower() else "Kapton"
         if design and cover.lower() not in design.lower():

@@ -9,7 +9,7 @@ from hotbed.analysis.errors import InputError
 from hotbed.analysis.files.columns import Column, Sheet, pick_sheet, read_columns
 from hotbed.analysis.files.grid import Cell, cell_text
 from hotbed.analysis.files.header_units import fold
-from hotbed.analysis.files.layout import read_grids
+from hotbed.analysis.files.splitting import read_grids
 
 logger = logging.getLogger(__name__)
 

@@ -42,6 +42,7 @@ class Grid:
     title: str = ""
     delimiter: str = ""
     guessed_code_page: str = ""
+    given_header: Row | None = None
 
     def place(self, row_number: int | None = None) -> str:
         """File, sheet and row, to begin a message."""
@@ -60,6 +61,10 @@ def refuse_oversized(source: str, rows: int, cells: int) -> None:
         raise InputError(
             f"{source}: more than the {MAX_ROWS:,} rows or {MAX_CELLS:,} cells allowed"
         )
+
+
+def too_many_points(place: str, most: int) -> InputError:
+    return InputError(f"{place}: more than the {most:,} points allowed")
 
 
 def text_lines(text: str, source: str) -> list[str]:

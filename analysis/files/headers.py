@@ -7,6 +7,7 @@ from enum import IntEnum
 from functools import cache, lru_cache
 from typing import NamedTuple
 
+from hotbed.analysis.errors import InputError
 from hotbed.analysis.files.grid import Cell
 from hotbed.analysis.files.header_units import (
     KINDS,
@@ -21,16 +22,39 @@ UNITLESS_KINDS = ("text", "boolean", "number")
 _MAX_HEADER_LENGTH = 80
 _WORD_END = re.compile(r"(?<=[^\W_])(?=[\W_]|$)|(?<=[a-z])(?=[A-Z])")
 _OPENS_UNIT = re.compile(r"[.)]?[\s_]*[\[({/,]|\s+in\s")
+_WORD_GAP = re.compile(r"[\W_]+|(?<=[a-z])(?=[A-Z][a-z])")
+_SAME_WORD = {
+    **dict.fromkeys(("of", "the", "for"), ""),
+    **dict.fromkeys(("probe", "needle", "wire"), "sensor"),
+    "specimen": "sample",
+    "temp": "temperature",
+    "heater": "heating",
+    "initial": "start",
+}
+
+
+class HeaderError(InputError):
+    """A table lacks a header, a column or a column's unit."""
 
 
 @dataclass(frozen=True)
 class Column:
     """A column, or a ``# key: value`` line, to look for.
 
-    ``kind`` is "text", "boolean", "number" (taken as written) or a kind with units, such as
-    "temperature". ``name`` and ``aliases`` match in any letter case and with any unit of that kind.
-    A header with no unit is refused, unless ``usual_unit`` says what to take it as.
-    A ``required`` column must be there, with no blank among its numbers.
+    Parameters
+    ----------
+    name : str
+        Matches a header with the same words, in any order and letter case, and with any unit.
+    kind : str
+        "text", "boolean", "number" (taken as written) or a kind with units, such as "length".
+    aliases : sequence of str
+        Other names that match in the same way.
+    required : bool
+        The column must be there, with no blank among its numbers.
+    usual_unit : str
+        What to take a header with no unit as. By default such a header is refused.
+    needed : bool
+        If false, a column that cannot be read is left out with a warning.
     """
 
     name: str
@@ -38,6 +62,7 @@ class Column:
     aliases: Sequence[str] = ()
     required: bool = True
     usual_unit: str = field(default="", kw_only=True)
+    needed: bool = field(default=True, kw_only=True)
 
     def __post_init__(self) -> None:
         if self.kind not in KINDS and self.kind not in UNITLESS_KINDS:
@@ -103,7 +128,8 @@ def _best_columns(
 ) -> list[tuple[str, Fit, Unit | None]]:
     if header[0].isdigit():
         return []
-    named = dict.fromkeys(c for stem, _ in _splits(header) for c in by_stem.get(fold(stem), ()))
+    keys = (key for stem, _ in _splits(header) for key in _keys(stem))
+    named = dict.fromkeys(column for key in keys for column in by_stem.get(key, ()))
     fits = [
         (column.name, *max(found, key=lambda pair: pair[0]))
         for column in named
@@ -116,11 +142,13 @@ def _best_columns(
 def _fits(header: str, column: Column) -> Iterator[tuple[Fit, Unit | None]]:
     good = Fit.EXACT if header.casefold() == column.name.casefold() else Fit.GOOD
     for stem, rest in _splits(header):
-        if fold(stem) not in _stems(column):
+        if _stems(column).isdisjoint(_keys(stem)):
             continue
         bracketed = bool(_OPENS_UNIT.match(rest))
         if column.kind in UNITLESS_KINDS:
-            if is_blank_unit(rest) or (bracketed and column.kind == "number"):
+            if is_blank_unit(rest) or (
+                column.kind == "number" and (bracketed or is_any_unit(rest))
+            ):
                 yield good, Unit(1)
         elif unit := find_unit(rest, column.kind):
             yield good, unit
@@ -135,12 +163,20 @@ def _splits(header: str) -> list[tuple[str, str]]:
     return [(header[: end.start()], header[end.start() :]) for end in _WORD_END.finditer(header)]
 
 
+@lru_cache(maxsize=4096)
+def _keys(name: str) -> tuple[str, str]:
+    """Its letters, and its words in a fixed order: "Radius of probe" is "sensor radius"."""
+    words = (_SAME_WORD.get(word, word) for word in map(fold, _WORD_GAP.split(name)))
+    return fold(name), " ".join(sorted(filter(None, words)))
+
+
 @cache
 def _stems(column: Column) -> frozenset[str]:
-    names = {fold(_without_unit(name, column.kind)) for name in (column.name, *column.aliases)}
+    keys = [_keys(_without_unit(name, column.kind)) for name in (column.name, *column.aliases)]
+    names, words = map(set, zip(*keys, strict=True))
     # A name followed by its symbol, as in "Temperature, T".
     both = {a + b for a in names for b in names if len(a) > 3 and len(a) > len(b)}
-    return frozenset(names | both)
+    return frozenset(names | words | both)
 
 
 def _without_unit(name: str, kind: str) -> str:

@@ -4,35 +4,40 @@ import logging
 import math
 import re
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from hotbed.analysis.errors import InputError
-from hotbed.analysis.files.columns import Column, Sheet
-from hotbed.analysis.files.details import Curve, is_given, make_transients
+from hotbed.analysis.files import details
+from hotbed.analysis.files.columns import Column, Sheet, warn_of_unread
+from hotbed.analysis.files.details import Curve, as_needed, is_given, make_transients
 from hotbed.analysis.files.grid import Grid, Row, cell_text
 from hotbed.analysis.files.header_units import fold
 from hotbed.analysis.files.hotdisk_curves import MAX_HEAD_ROWS, Pair, read_pairs, time_columns
-from hotbed.analysis.files.layout import find_layout, read_grids
+from hotbed.analysis.files.layout import find_layout
 from hotbed.analysis.files.numbers import is_number
+from hotbed.analysis.files.splitting import read_grids
 from hotbed.analysis.transient import Transient
 
 logger = logging.getLogger(__name__)
 
 Record = dict[str, Any]
 
+_NEEDED = ("power_W", "radius_m", "thickness_m")
 # The program writes no units; these are the ones that it means.
 _COLUMNS = tuple(
-    Column(name, kind, aliases, required=False, usual_unit=unit)
+    Column(name, kind, aliases, required=False, usual_unit=unit, needed=name in _NEEDED)
     for name, kind, unit, *aliases in (
         ("description", "text", ""),
         ("sample", "text", "", "sample id"),
         ("design", "text", "", "disk type", "sensor", "sensor type"),
-        ("temperature_K", "temperature", "°C", "temp", "sample temperature"),
-        ("power_W", "power", "mW", "outp power", "output power", "heating power"),
+        ("temperature_K", "temperature", "°C", *details.TEMPERATURE_NAMES),
+        ("power_W", "power", "mW", *details.POWER_NAMES),
         ("duration_s", "duration", "s", "meas time", "measurement time", "measuring time"),
-        ("radius_m", "length", "mm", "sensor radius"),
+        ("radius_m", "length", "mm", *details.RADIUS_NAMES),
+        ("thickness_m", "length", "", *details.THICKNESS_NAMES),
         ("tcr_per_K", "temperature coefficient", "1/K", "tcr"),
         ("r0_ohm", "resistance", "ohm", "disk res", "disk resistance"),
         ("vendor_k", "conductivity", "W/(m K)", "th conductivity", "thermal conductivity", "k"),
@@ -40,18 +45,25 @@ _COLUMNS = tuple(
     )
 )
 _VENDOR_WORDS = ("pointnr", "temperaturetimegraph", "outppower", "totalchartime")
+# How the headers begin that the vendor always writes, or that only count rows.
+_UNUSED_HEADERS = (
+    *("file", "points", "specheat", "theffusivity", "prdepth", "tempincr", "tempdrift", "total"),
+    *("time", "meandev", "calcsettings", "notes", "rs", "run", "no", "nr"),
+)
 _STATISTIC = re.compile(r"(Average|Standard ?Deviation) ?(\(\d+:\d+\))?", re.IGNORECASE)
 _POWER_NOTE = re.compile(r"#\s*power", re.IGNORECASE)
 
 
 def read_workbook(path: str | Path, **options: Any) -> list[Transient]:
     """The shots of a Hot Disk workbook. The options are those of ``read_transients``."""
-    curves = workbook_curves(read_grids(Path(path), _COLUMNS), str(path))
+    curves = workbook_curves(read_grids(Path(path), _COLUMNS), str(path), options)
     return make_transients(curves, options, str(path))
 
 
 def is_hotdisk(grids: list[Grid]) -> bool:
     """Whether anything is left of the vendor's layout, other than in a plain transient file."""
+    if any(grid.given_header for grid in grids):
+        return False
     firsts = (cell_text(row.cell(0)) for grid in grids for row in grid.rows[:MAX_HEAD_ROWS])
     return not any(map(_POWER_NOTE.match, firsts)) and any(
         fold(grid.title) == "tt" or any(map(_is_vendor_row, grid.rows[:8])) for grid in grids
@@ -75,10 +87,11 @@ def _is_vendor_row(row: Row) -> bool:
     return len(set(headers)) < len(headers)
 
 
-def workbook_curves(grids: list[Grid], source: str) -> list[Curve]:
+def workbook_curves(grids: list[Grid], source: str, options: Mapping[str, Any]) -> list[Curve]:
     tables, pairs = [], []
+    unread: list[str] = []
     for grid in grids:
-        if records := _records(grid):
+        if records := _records(grid, as_needed(_COLUMNS, options), unread):
             tables.append((grid, records))
         else:
             pairs += read_pairs(grid)
@@ -88,6 +101,7 @@ def workbook_curves(grids: list[Grid], source: str) -> list[Curve]:
             f"{source}: no sheet holds heating curves; export it again with the T-t sheet"
         )
     _refuse_rival_sheets(heating, source)
+    warn_of_unread(source, [text for text in unread if not fold(text).startswith(_UNUSED_HEADERS)])
     curves = [_curve(pair, number) for number, pair in enumerate(heating, 1)]
     for grid, records in tables:
         for curve, record in zip(curves, _records_of(heating, records, grid), strict=True):
@@ -108,8 +122,8 @@ def _curve(pair: Pair, number: int) -> Curve:
     return Curve(f"{pair.place} ({label})", label, pair.time_s, pair.rise_K, known, pair.fault)
 
 
-def _records(grid: Grid) -> list[Record]:
-    """The rows of Results or Parameters; none for any other sheet."""
+def _records(grid: Grid, columns: Sequence[Column], unread: list[str]) -> list[Record]:
+    """The rows of Results or Parameters; none for any other sheet. Adds to ``unread``."""
     layout = find_layout(replace(grid, rows=grid.rows[:MAX_HEAD_ROWS]), _COLUMNS)
     if layout is None:
         return []
@@ -124,9 +138,10 @@ def _records(grid: Grid) -> list[Record]:
     ]
     if not layout.below:
         return []
-    sheet = Sheet(layout, _COLUMNS, quiet=True)
-    columns = {name: sheet[name].tolist() for name in sorted(found)}
-    rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+    sheet = Sheet(layout, columns, quiet=True)
+    unread += sheet.unread_headers()
+    values = {name: sheet[name].tolist() for name in sorted(found) if name in sheet}
+    rows = (dict(zip(values, row, strict=True)) for row in zip(*values.values(), strict=True))
     records = ({name: value for name, value in row.items() if is_given(value)} for row in rows)
     return [record for record in records if record]
 

@@ -1,31 +1,27 @@
-"""Finding a table in a file: its delimiter, its header, and which rows are data."""
+"""Finding a table in a grid: its header, and which rows are data."""
 
 import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from hotbed.analysis.errors import InputError
-from hotbed.analysis.files import grid as grids
 from hotbed.analysis.files.grid import SPACES, Cell, Grid, Row, cell_text
 from hotbed.analysis.files.header_units import KINDS, find_unit, fold
 from hotbed.analysis.files.headers import Column, Fit, Match, header_score, match_headers
 from hotbed.analysis.files.numbers import is_missing, is_number, starts_with_number
-from hotbed.analysis.files.source import file_format, read_text
 
 logger = logging.getLogger(__name__)
 
 MAX_HEADER_ROW = 200
-_MAX_HEADER_CELLS = 200  # of those that decide which row is the header
-_OPEN_CELL = re.compile(r'(?:^|[,;\t])"[^"]*$')
-_CLOSES_CELL = re.compile(r'[^"]*[^",;\t]"(?:[,;\t]|$)')
+MAX_HEADER_CELLS = 200  # of those that decide which row is the header
 _SUMMARY = re.compile(
     r"(totals?|sum|mean|average|avg|median|std|stdev|sd|std\.? ?dev\.?|standard ?deviation)"
     r" ?(\(.*\))?:?",
     re.IGNORECASE,
 )
 _RULE = re.compile(r"[-=_+:| ]{3,}")
+_BARE_NUMBER = re.compile(r"-?[0-9]+(?:[.,][0-9]+)?(?:[eE][-+]?[0-9]{1,3})?")
 
 
 @dataclass
@@ -43,74 +39,9 @@ class Layout:
         return column.name in self.matches and self.matches[column.name][0].fit > Fit.SIMILAR
 
 
-def read_grids(path: Path, columns: Sequence[Column]) -> list[Grid]:
-    """A workbook's sheets, or a text file split in the way that shows most of these columns."""
-    found = file_format(path)
-    if found == "workbook":
-        from hotbed.analysis.files.worksheets import read_worksheets
-
-        return read_worksheets(path)
-    if found != "text":
-        raise InputError(f"{path}: is {found.upper()}, not a table in CSV, text or .xlsx")
-    text, code_page = read_text(path)
-    grid = _split_text(grids.text_lines(text, str(path)), columns, str(path))
-    grid.guessed_code_page = code_page
-    return [grid]
-
-
-def _split_text(lines: list[str], columns: Sequence[Column], source: str) -> Grid:
-    best, delimiter, at, header = (False, 0), ",", 0, list[Cell]()
-    _join_wrapped_cells(lines)
-    head = [(i, line) for i, line in enumerate(lines[: 5 * MAX_HEADER_ROW]) if _has_words(line)]
-    for candidate in grids.DELIMITERS:
-        for index, line in head[:MAX_HEADER_ROW]:
-            for cells in grids.split_line(line.lstrip("# "), candidate):
-                if score := _score(cells, columns):
-                    merit = (_splits_well(cells, candidate, lines[index + 1 : index + 9]), score)
-                    if merit > best:
-                        best, delimiter, at, header = merit, candidate, index, cells
-    if not header:
-        rows = [Row(i, [line.strip()]) for i, line in enumerate(lines[:20], 1) if line.strip()]
-        return Grid(source, rows, delimiter=delimiter)
-    # Lines above the header are split one by one: a title may hold a stray quote.
-    above = [Row(i, _split_note(line, delimiter)) for i, line in enumerate(lines[:at], 1)]
-    rest = lines[at + 1 :]
-    if delimiter == SPACES:
-        below = grids.split_at_spaces(rest, len(header), source, at + 2)
-    else:
-        below = grids.split_lines(rest, delimiter, source, at + 2)
-    rows = [*(row for row in above if any(row.cells)), Row(at + 1, header), *below]
-    return Grid(source, rows, delimiter=delimiter)
-
-
-def _join_wrapped_cells(lines: list[str]) -> None:
-    """A header cell may hold a line break before its unit. Blank lines keep the numbering."""
-    for at in range(min(len(lines), MAX_HEADER_ROW)):
-        for following in range(at + 1, min(len(lines), at + _MAX_HEADER_CELLS)):
-            is_open = lines[at].count('"') % 2 and _OPEN_CELL.search(lines[at])
-            if not (is_open and _CLOSES_CELL.match(lines[following])):
-                break
-            lines[at], lines[following] = f"{lines[at].rstrip()} {lines[following]}", "\n"
-
-
-def _splits_well(header: list[Cell], delimiter: str, following: list[str]) -> bool:
-    """Spaces also part the words of one header, so they count only if the data agree."""
-    if delimiter != SPACES or len(header) == 1:
-        return len(header) > 1
-    ways = (way for line in following for way in grids.split_line(line, SPACES))
-    return any(len(way) == len(header) and any(map(is_number, way)) for way in ways)
-
-
-def _has_words(line: str) -> bool:
-    return bool(re.search(r"[^\W\deE]", line))
-
-
-def _split_note(line: str, delimiter: str) -> list[Cell]:
-    return grids.split_line(line, delimiter)[-1 if ":" not in line else 0]
-
-
-def _score(cells: list[Cell], columns: Sequence[Column]) -> int:
-    cells = cells[:_MAX_HEADER_CELLS]
+def row_score(cells: list[Cell], columns: Sequence[Column]) -> int:
+    """How much a row looks like the header of these columns, and not like a note."""
+    cells = cells[:MAX_HEADER_CELLS]
     score = header_score(cells, columns)
     # "temperature_K,293.15" above the table is a note, not a header.
     return 0 if 0 < score <= Fit.GOOD and any(map(is_number, cells)) else score
@@ -118,7 +49,10 @@ def _score(cells: list[Cell], columns: Sequence[Column]) -> int:
 
 def find_layout(grid: Grid, columns: Sequence[Column]) -> Layout | None:
     """The table whose header shows most of these columns, or None if no row shows any."""
-    scores = [_score(row.cells, columns) for row in grid.rows[:MAX_HEADER_ROW]]
+    scores = [
+        row_score(row.cells, columns) if grid.given_header in (None, row) else 0
+        for row in grid.rows[: MAX_HEADER_ROW * (5 if grid.given_header else 1)]
+    ]
     if not any(scores):
         return None
     at = scores.index(max(scores))
@@ -161,6 +95,9 @@ def data_rows(layout: Layout, columns: Sequence[Column]) -> list[Row]:
     left_out: list[Row] = []
     hashed: list[Row] = []
     for row in layout.below:
+        if 0 in numeric and _BARE_NUMBER.fullmatch(str(row.cells[0])):  # quick, for long records
+            rows.append(row)
+            continue
         filled = [cell for cell in row.cells if cell != ""]
         first = cell_text(filled[0])
         has_numbers = any(starts_with_number(row.cell(at)) for at in numeric)

@@ -26,12 +26,12 @@ logger = logging.getLogger(__name__)
 
 def read_measurements(path: Path, **options: Any) -> "list[Transient] | xr.Dataset":
     """The options are those of ``read_transients``. In a table they only fill blanks."""
-    found = file_format(path)
-    if found == "xml":
+    found, names = file_format(path), options.pop("columns", None)
+    if found == "xml" and not names:
         return read_transients(path, **options)
-    if found == "netcdf":
+    if found == "netcdf" and not names:
         return _filled(read_table(path), options, path)
-    grids = read_any_grids(path)
+    grids = read_any_grids(path, names)
     if holds_transients(grids):
         return transients_in(grids, options, str(path))
     return _filled(table_in(grids, path), options, path)
@@ -40,6 +40,8 @@ def read_measurements(path: Path, **options: Any) -> "list[Transient] | xr.Datas
 def _filled(table: "xr.Dataset", options: dict[str, Any], path: Path) -> "xr.Dataset":
     if table.k_W_mK.isnull().all() and table.alpha_m2_s.isnull().all():
         raise InputError(f"{path}: has neither a transient nor a value of k_W_mK or alpha_m2_s")
+    if options.get("half_space"):
+        raise InputError(f"{path}: --half-space is for --method hot_wire or needle_probe")
     for name, value in options.items():
         if name in table and is_given(value):
             values = table[name].values

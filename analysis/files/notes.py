@@ -34,7 +34,10 @@ class Notes(Mapping[str, str]):
 
 def _note(row: Row, joiner: str) -> Note:
     cells = [cell for cell in row.cells if cell not in ("", "#")] or [""]
-    key, *value = (part.strip() for part in re.split("[:=]", cell_text(cells[0]), maxsplit=1))
+    first = cell_text(cells[0])
+    # The lines above a table need not share its delimiter.
+    mark = "[:=]" if cells[1:] or re.search("[:=]", first) else r"[\t;,](?=\s*[-+.\d])"
+    key, *value = (part.strip() for part in re.split(mark, first, maxsplit=1))
     parts = [part for part in (*value, *cells[1:]) if part not in ("", ":", "=")]
     if len(parts) == 1 and isinstance(parts[0], float):
         return Note(row.number, key.lstrip("# "), parts[0])

@@ -2,7 +2,9 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+
+import numpy as np
 
 from hotbed.analysis.files.grid import Cell
 from hotbed.analysis.files.header_units import Unit, find_unit, is_blank_unit, unit_names
@@ -24,6 +26,12 @@ _IN_THOUSANDS = {
     ".": re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ",": re.compile(r"[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
+_WITH_SPREAD = re.compile(
+    r"\(?(?P<value>[^±]+?)\s*(?:Â?±|\+/?-)\s*(?P<spread>[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?)"
+    r"\s*\)?\s*(?P<unit>.*)"
+)
+_PLAIN = {mark: re.compile(rf"[-+0-9eE{mark}]*") for mark in ".,"}
+_SAME_DIGIT = str.maketrans("23456789", "1" * 8)
 _MAX_LENGTH = 80
 
 # Among the decimal marks: the other mark may group thousands.
@@ -43,12 +51,13 @@ def is_number(cell: Cell) -> bool:
 
 
 def starts_with_number(cell: Cell) -> bool:
-    return isinstance(cell, float) or _figure(cell) is not None
+    return isinstance(cell, float) or _figure(_without_spread(cell)) is not None
 
 
 def decimal_marks(cells: Iterable[Cell]) -> set[str]:
     """The marks that these cells show to be decimal ones. ``1,234`` shows nothing."""
-    figures = (_figure(cell) for cell in cells if isinstance(cell, str))
+    shapes = {cell.translate(_SAME_DIGIT) for cell in cells if isinstance(cell, str)}
+    figures = (_figure(_without_spread(shape)) for shape in shapes)
     return {_certain_mark(figure) for figure in figures if figure} - {""}
 
 
@@ -69,9 +78,11 @@ def parse_cell(cell: Cell, kind: str, unit: Unit | None, marks: set[str]) -> flo
     """
     if is_missing(cell):
         return math.nan
-    value, own_unit = (cell, "") if isinstance(cell, float) else _split(cell, marks)
-    if own_unit:
-        unit = None if kind == "number" or is_blank_unit(own_unit) else find_unit(own_unit, kind)
+    value, suffix = (cell, "") if isinstance(cell, float) else _split(cell, marks)
+    if kind == "fraction" and not suffix and str(cell).endswith("%"):
+        suffix = "%"  # as in 40 ± 1 %
+    if suffix:
+        unit = None if kind == "number" or is_blank_unit(suffix) else find_unit(suffix, kind)
         if unit is None:
             wanted = "" if kind == "number" else f" in {', '.join(unit_names(kind))}"
             raise ValueError(f"{cell!r} is not a number{wanted}")
@@ -81,6 +92,53 @@ def parse_cell(cell: Cell, kind: str, unit: Unit | None, marks: set[str]) -> flo
     if not math.isfinite(value):
         raise ValueError(f"{cell!r} is too large")
     return value
+
+
+def parse_spread(cell: Cell, kind: str, unit: Unit | None, marks: set[str]) -> float:
+    """What follows ± in a cell, in SI; NaN if nothing does."""
+    found = _spread(cell)
+    if found is None:
+        return math.nan
+    size = _split(found["spread"], marks)[0]
+    if found["unit"] == "%" and kind != "fraction":
+        return abs(parse_cell(cell, kind, unit, marks)) * size / 100
+    suffix = found["unit"] or _split(found["value"], marks)[1]
+    one, zero = (parse_cell(f"{figure} {suffix}".strip(), kind, unit, marks) for figure in "10")
+    return size * (one - zero)
+
+
+def parse_plain(cells: Sequence[Cell], unit: Unit | None, marks: set[str]) -> np.ndarray | None:
+    """A quick way for a logger's long column of bare numbers; None if it is anything else."""
+    if unit is None or len(marks) != 1 or not all(isinstance(cell, str) for cell in cells):
+        return None
+    (mark,), texts = marks, list(map(str, cells))
+    if not _PLAIN[mark].fullmatch("".join(texts)):
+        return None
+    try:
+        values = np.array([float(text.replace(mark, ".")) for text in texts])
+    except ValueError:
+        return None
+    return values * unit.factor + unit.offset if np.all(np.abs(values) < 1e200) else None
+
+
+def own_unit(cell: Cell) -> str:
+    """The text that follows a cell's number."""
+    figure = _figure(_without_spread(cell)) if isinstance(cell, str) else None
+    return figure["unit"] or "" if figure else ""
+
+
+def _spread(cell: Cell) -> re.Match[str] | None:
+    fits = isinstance(cell, str) and len(cell) <= _MAX_LENGTH and ("±" in cell or "+" in cell)
+    return _WITH_SPREAD.fullmatch(str(cell)) if fits else None
+
+
+def _without_spread(text: str) -> str:
+    """``2.0 ± 0.1 mm`` as ``2.0 mm``. A per cent sign after ± alone says nothing of the unit."""
+    found = _spread(text)
+    if found is None:
+        return text
+    shares_unit = is_number(found["value"]) and found["unit"] != "%"
+    return f"{found['value']} {found['unit']}".strip() if shares_unit else found["value"]
 
 
 class MissingUnitError(ValueError):
@@ -104,7 +162,7 @@ def _certain_mark(figure: re.Match[str]) -> str:
 
 
 def _split(text: str, marks: set[str]) -> tuple[float, str]:
-    figure = _figure(text)
+    figure = _figure(_without_spread(text))
     if figure is None:
         raise ValueError(f"{text[:40]!r} is not a number")
     digits, mark = figure["digits"], _certain_mark(figure)

@@ -12,12 +12,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hotbed.analysis.errors import InputError
-from hotbed.analysis.files.columns import Column, Sheet, pick_sheet
+from hotbed.analysis.files.columns import Column, Sheet, pick_sheet, warn_of_unread
+from hotbed.analysis.files.details import TEMPERATURE_NAMES
 from hotbed.analysis.files.grid import Grid
 from hotbed.analysis.files.header_units import fold
 from hotbed.analysis.files.hotdisk_workbook import has_curves, is_hotdisk, without_statistics
-from hotbed.analysis.files.layout import read_grids
 from hotbed.analysis.files.source import file_format
+from hotbed.analysis.files.splitting import read_grids
 from hotbed.analysis.table import COLUMNS, make_table
 
 if TYPE_CHECKING:
@@ -25,8 +26,11 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
+# No fit uses these.
+_SPARE = ("alpha_m2_s", "u_alpha_m2_s", "rho_c_J_m3K")
 TABLE_COLUMNS = tuple(
-    Column(c.name, c.kind, (*c.aliases, c.description), required=False) for c in COLUMNS
+    Column(c.name, c.kind, (*c.aliases, c.description), False, needed=c.name not in _SPARE)
+    for c in COLUMNS
 )
 # In every row, so that a CSV export stays a plain table that any program reads.
 PROVENANCE = (
@@ -38,7 +42,7 @@ PROVENANCE = (
 NEEDS_APOSTROPHE = re.compile(r"'*[-=+@#]")
 
 _VENDOR_UNITS = {"temperature_K": "°C", "k_W_mK": "W/(m K)", "alpha_m2_s": "mm2/s"}
-_CONDITIONS = (
+_CONSTANT_COLUMNS = (
     *("sample", "material", "gas", "filling", "particle_shape", "method"),
     *("porosity", "particle_diameter_m", "pressure_Pa", "temperature_K"),
 )
@@ -59,6 +63,19 @@ _LIMITS["k_conduction_W_mK"] = _LIMITS["k_W_mK"]
 def conditions(*names: str) -> list[Column]:
     """These columns of the measurement table."""
     return [column for column in TABLE_COLUMNS if column.name in names]
+
+
+# What a curve's file may say of its sample. None of it enters the reduction.
+CONDITIONS = tuple(
+    replace(column, needed=False)
+    for column in (
+        *conditions("sample", "material", "gas", "filling", "particle_shape"),
+        *conditions("porosity", "pressure_Pa"),
+        Column("particle_diameter_m", "length", ("particle size", "dp"), required=False),
+        Column("temperature_K", "temperature", ("T", *TEMPERATURE_NAMES), required=False),
+        PROVENANCE[0],
+    )
+)
 
 
 def read_table(path: str | Path) -> "xr.Dataset":
@@ -125,14 +142,16 @@ def _refuse_impossible(sheet: Sheet) -> None:
 
 def _as_typed(values: dict[str, Any], sheet: Sheet) -> dict[str, Any]:
     """What a table made by hand needs, and an export must be spared."""
-    if unread := sheet.unread_headers():
-        logger.warning("%s: columns not read: %s", sheet.place(), ", ".join(map(repr, unread[:20])))
-    for column in conditions(*_CONDITIONS):
+    warn_of_unread(sheet.place(), sheet.unread_headers())
+    for column in conditions(*_CONSTANT_COLUMNS):
         if column.name not in values and (noted := sheet.noted(column)) is not None:
             low, high, cause = _LIMITS.get(column.name, (noted, noted, ""))
             if not low <= noted <= high:
                 raise InputError(f"{sheet.place()}: the {column.name} above the header {cause}")
             values[column.name] = [noted] * len(sheet)
+    for name in [name for name in values if conditions(f"u_{name}")]:
+        if f"u_{name}" not in values and (spread := sheet.spread(name)) is not None:
+            values[f"u_{name}"] = spread
     for name in ("series", "filling", "sample", "material", "gas", "particle_shape"):
         if name in values:
             values[name] = _spelt_alike(name, values[name])

@@ -1,45 +1,45 @@
 """Plane-source transients, from plain tables and from Hot Disk files."""
 
-import difflib
-import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hotbed.analysis.errors import InputError
-from hotbed.analysis.files import hotdisk_workbook
-from hotbed.analysis.files.columns import Column, Sheet, find_layouts, missing_column
+from hotbed.analysis.files import details, hotdisk_workbook
+from hotbed.analysis.files.columns import Column, Sheet, warn_of_unread
+from hotbed.analysis.files.curves import (
+    HEATING,
+    RISE,
+    TEMPERATURE,
+    TIME,
+    curve_layouts,
+    curve_sheet,
+    listing_all_that_lacks,
+    warn_of_misspellings,
+)
 from hotbed.analysis.files.details import Curve, make_transients
 from hotbed.analysis.files.grid import Grid
 from hotbed.analysis.files.header_units import fold
-from hotbed.analysis.files.headers import header_score
-from hotbed.analysis.files.layout import find_layout, read_grids
+from hotbed.analysis.files.headers import Fit, header_score
+from hotbed.analysis.files.layout import find_layout
 from hotbed.analysis.files.source import file_format
-from hotbed.analysis.files.tables import TABLE_COLUMNS, conditions, tidy_names
+from hotbed.analysis.files.splitting import read_grids
+from hotbed.analysis.files.tables import CONDITIONS, TABLE_COLUMNS, conditions, tidy_names
 from hotbed.analysis.transient import Transient
 from hotbed.analysis.transient.curve import MAX_POINTS
 
-logger = logging.getLogger(__name__)
-
-_TIME = Column("time_s", "duration", ("t", "elapsed time"))
-_RISE = Column(
-    "rise_K",
-    "temperature difference",
-    ("temperature rise", "temp rise", "temperature increase", "temp incr", "dT", "ΔT"),
-    required=False,
-)
-_TEMPERATURE = Column("temperature", "temperature difference", ("T", "temp"), required=False)
-_POWER = Column("power_W", "power", ("heating power", "P"), required=False)
-_COLUMNS = (_TIME, _RISE, _TEMPERATURE, _POWER)
+_READINGS = (RISE, TEMPERATURE)
+_POWER = Column("power_W", "power", (*details.POWER_NAMES, "P"), required=False)
+_COLUMNS = (TIME, *_READINGS, _POWER)
 
 _SETTINGS = (
     *(
         Column(name, kind, aliases, required=False)
         for name, kind, *aliases in (
-            ("power_W", "power", "heating power", "output power"),
-            ("radius_m", "length", "sensor radius", "r"),
+            ("power_W", "power", *details.POWER_NAMES),
+            ("radius_m", "length", *details.RADIUS_NAMES, "r"),
             ("rings", "number", "number of rings"),
             ("ring_fill", "fraction"),
             ("foil_m", "length", "foil thickness"),
@@ -47,40 +47,47 @@ _SETTINGS = (
             ("cover_k_W_mK", "conductivity", "cover conductivity"),
             ("cover_rho_c_J_m3K", "volumetric heat capacity"),
             ("clearance_m", "length"),
-            ("thickness_m", "length", "sample thickness", "slab thickness"),
+            ("thickness_m", "length", *details.THICKNESS_NAMES),
             ("backing_k_W_mK", "conductivity", "backing conductivity"),
             ("backing_rho_c_J_m3K", "volumetric heat capacity"),
-            ("temperature_K", "temperature", "T", "temp", "sample temperature"),
-            ("pressure_Pa", "pressure"),
             ("design", "text", "sensor", "sensor design", "disk type"),
-            ("simulated", "boolean"),
         )
     ),
-    *conditions("sample", "material", "gas", "filling", "particle_shape", "porosity"),
-    Column("particle_diameter_m", "length", ("particle size",), required=False),
+    *CONDITIONS,
 )
 _OTHER_METHODS = ("hotwire", "needleprobe", "flash", "laserflash")
 
 
 def read_transients(path: str | Path, **options: Any) -> list[Transient]:
-    """Every shot in a CSV, TSV, text or .xlsx file, a Hot Disk workbook or a .hotb batch.
+    """Read every plane-source shot in a file.
 
-    Options, in SI, supply or replace what the file says: ``power_W``, ``radius_m``, ``sensor``,
-    ``clearance_m``, ``temperature_K``, ``pressure_Pa``, ``gas``, ``sample``, ``material``,
-    ``porosity``, ``particle_diameter_m`` and ``particle_shape``; and for a slab ``thickness_m``,
-    ``backing_k_W_mK`` and ``backing_rho_c_J_m3K``.
+    Parameters
+    ----------
+    path : str or Path
+        A CSV, TSV, text or .xlsx file, a Hot Disk workbook or a .hotb batch.
+    **options
+        Supply or replace what the file says, in the SI unit that ends each name: ``power_W``,
+        ``radius_m``, ``sensor``, ``clearance_m``, ``temperature_K``, ``pressure_Pa``, ``gas``,
+        ``sample``, ``material``, ``filling``, ``porosity``, ``particle_diameter_m`` and
+        ``particle_shape``; and for a slab ``thickness_m``, ``backing_k_W_mK`` and
+        ``backing_rho_c_J_m3K``. ``columns`` gives the header, as ``("time_s", "rise_K")``.
+
+    Returns
+    -------
+    list of Transient
+        In the file's order. A bad shot among good ones is left out with a warning.
     """
-    path = Path(path)
-    if file_format(path) == "xml":
+    path, names = Path(path), options.pop("columns", None)
+    if file_format(path) == "xml" and not names:
         from hotbed.analysis.files.hotdisk_batch import batch_curves
 
         return make_transients(batch_curves(path), options, str(path))
-    return transients_in(read_grids(path, _COLUMNS), options, str(path))
+    return transients_in(read_grids(path, _COLUMNS, names, MAX_POINTS), options, str(path))
 
 
-def read_any_grids(path: Path) -> list[Grid]:
+def read_any_grids(path: Path, names: Sequence[str] | None) -> list[Grid]:
     """The grids of a file that may hold either transients or a measurement table."""
-    return read_grids(path, (_TIME, _RISE, *TABLE_COLUMNS))
+    return read_grids(path, (TIME, RISE, *TABLE_COLUMNS), names)
 
 
 def holds_transients(grids: list[Grid]) -> bool:
@@ -89,34 +96,32 @@ def holds_transients(grids: list[Grid]) -> bool:
         return hotdisk_workbook.has_curves(grids)
     results = conditions("k_W_mK", "alpha_m2_s")
     layouts = [found for grid in grids if (found := find_layout(grid, (*_COLUMNS, *results)))]
-    timed = [found for found in layouts if _TIME.name in found.matches or found.has(_RISE)]
+    timed = [found for found in layouts if TIME.name in found.matches or found.has(RISE)]
     return any(not any(map(found.has, results)) for found in timed)
 
 
 def transients_in(grids: list[Grid], options: dict[str, Any], source: str) -> list[Transient]:
     if hotdisk_workbook.is_hotdisk(grids):
-        return make_transients(hotdisk_workbook.workbook_curves(grids, source), options, source)
-    return make_transients(_plain_curves(grids, source), options, source)
+        curves = hotdisk_workbook.workbook_curves(grids, source, options)
+    else:
+        curves = list(_plain_curves(grids, options, source))
+    return make_transients(curves, options, source)
 
 
-def _plain_curves(grids: list[Grid], source: str) -> Iterator[Curve]:
-    timed = find_layouts(grids, _COLUMNS, source)
-    layouts = [layout for layout in timed if layout.has(_RISE) or layout.has(_TEMPERATURE)]
-    if not layouts:
-        raise missing_column(timed[0], _RISE.name)
-    for layout in layouts:
-        if len(layout.below) > MAX_POINTS:
-            raise InputError(f"{layout.grid.place()}: more than the {MAX_POINTS:,} points allowed")
-        reading = _RISE if layout.has(_RISE) else _TEMPERATURE
-        sheet = Sheet(layout, (_TIME, reading, _POWER))
-        sheet.refuse(reading.name, np.isnan(sheet[reading.name]), "is not a number")
-        time = sheet[_TIME.name]
-        sheet.refuse(_TIME.name, np.diff(time, prepend=-np.inf) <= 0, "is not after the time above")
-        rise = sheet[_RISE.name] if reading is _RISE else _rise_above_start(sheet)
+def _plain_curves(grids: list[Grid], options: dict[str, Any], source: str) -> Iterator[Curve]:
+    given = [name for name, value in options.items() if details.is_given(value)]
+    power, *settings = details.as_needed((_POWER, *_SETTINGS), options)
+    with listing_all_that_lacks(grids, RISE, settings, lambda has: details.lacks([*has, *given])):
+        layouts = curve_layouts(grids, _READINGS, [power], source)
+        sheets = [curve_sheet(layout, _READINGS, [power], MAX_POINTS) for layout in layouts]
+    warn_of_unread(source, [header for sheet, _ in sheets for header in sheet.unread_headers()])
+    for sheet, reading in sheets:
+        time = sheet[TIME.name]
+        rise = sheet[RISE.name] if reading is RISE else _rise_above_start(sheet)
         _refuse_other_methods(sheet)
-        _warn_of_misspellings(sheet)
-        known = tidy_names({column.name: sheet.noted(column) for column in _SETTINGS})
-        curve = Curve(sheet.place(), sheet.title if layouts[1:] else "", time, rise, known)
+        warn_of_misspellings(sheet, _SETTINGS)
+        known = tidy_names({column.name: sheet.noted(column) for column in settings})
+        curve = Curve(sheet.place(), sheet.title if sheets[1:] else "", time, rise, known)
         if _POWER.name in sheet and (time > 0).any():
             _add_power_trace(curve, sheet)
         yield curve
@@ -135,11 +140,11 @@ def _add_power_trace(curve: Curve, sheet: Sheet) -> None:
 
 
 def _rise_above_start(sheet: Sheet) -> np.ndarray:
-    time, temperature = sheet[_TIME.name], sheet[_TEMPERATURE.name]
+    time, temperature = sheet[TIME.name], sheet[TEMPERATURE.name]
     before = time <= 0
     if not before.any():
         raise InputError(
-            f"{sheet.place()}: {sheet.header(_TEMPERATURE.name)!r} has no reading at or before "
+            f"{sheet.place()}: {sheet.header(TEMPERATURE.name)!r} has no reading at or before "
             "time 0 to count the rise from; if it is the rise already, name it 'rise [K]'"
         )
     degree = 1 if before.sum() > 2 else 0
@@ -148,16 +153,8 @@ def _rise_above_start(sheet: Sheet) -> np.ndarray:
 
 def _refuse_other_methods(sheet: Sheet) -> None:
     method = sheet.metadata.get("method", "")
-    if fold(method) in _OTHER_METHODS or "heating_W_m" in sheet.metadata:
+    if fold(method) in _OTHER_METHODS or header_score(list(sheet.metadata), [HEATING]) >= Fit.GOOD:
         raise InputError(
             f"{sheet.place()}: not a plane-source transient; "
             "give --method hot_wire, needle_probe or flash"
         )
-
-
-def _warn_of_misspellings(sheet: Sheet) -> None:
-    names = {column.name.lower(): column.name for column in _SETTINGS}
-    for key in sheet.metadata:
-        close = difflib.get_close_matches(key.lower()[:80], names, n=1, cutoff=0.75)
-        if close and not header_score([key], _SETTINGS):
-            logger.warning("%s: %r is not read; is it %s?", sheet.place(), key, names[close[0]])

@@ -6,36 +6,25 @@ need a late window, which in a powder costs several times the noise or leaves no
 """
 
 import math
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hotbed.analysis.errors import InputError
-from hotbed.analysis.methods.result import (
-    Array,
-    MethodResult,
-    heated_part,
-    misfit,
-    require_positive,
-)
+from hotbed.analysis.methods import fitting
+from hotbed.analysis.methods.fitting import Points, Response, Unknown, Verdict
+from hotbed.analysis.methods.heating import Heating, find_heating
+from hotbed.analysis.methods.result import Array, MethodResult, require_positive
 
-if TYPE_CHECKING:
-    from scipy.optimize import OptimizeResult
-
-_FEWEST_READINGS = 20
 _SHORTEST_SPAN = 5.0  # last time over first
 _SLOPE_LIMIT = 0.4  # how far d(ΔT)/d(ln t) may still be from S in the window's last e-fold of time
 _WALL_LIMIT = 0.125  # αt/b² up to which a wall at distance b is not felt
-_NOISE_LIMIT = 0.02  # relative uncertainty of S
-_BEND_LIMIT = 0.003  # relative shift of S, if the curve may bend, that is too small to matter
-
-# Nodes and weights of the fixed Talbot inversion of a Laplace transform.
-_ANGLES = np.arange(1, 12) * math.pi / 12
-_COT = 1 / np.tan(_ANGLES)
-_NODES = 4.8 * np.r_[1, _ANGLES * (_COT + 1j)]
-_WEIGHTS = 0.4 * np.exp(_NODES) * np.r_[0.5, 1 + 1j * (_ANGLES * (1 + _COT**2) - _COT)]
+_GEOMETRY_NOTES = {
+    "full space": "the sample is taken to surround the heater; if the heater lies on the sample, "
+    "k is twice this (see --half-space)",
+    "half space": "the heater is taken to lie on the sample, under a perfect insulator",
+}
 
 
 @dataclass(frozen=True)
@@ -46,6 +35,7 @@ class _Setup:
     rho_c: float | None
     clearance_m: float | None
     u_scale: float
+    half_space: bool
 
     def __post_init__(self) -> None:
         require_positive(
@@ -67,15 +57,51 @@ def hot_wire(
     clearance_m: float | None = None,
     window_s: tuple[float, float] | None = None,
     u_scale: float = 0.01,
+    half_space: bool = False,
+    absolute: bool = False,
 ) -> MethodResult:
-    """Fit k and the wire's heat capacity; with the radius, also α.
+    """Fit k and the wire's heat capacity to a hot-wire record; with the radius, also α.
 
-    Times up to 0 are the drift record. ``clearance_m`` is the distance to the wall, and
-    ``u_scale`` the relative uncertainty of the power per length and the thermometer together.
-    Without ``window_s``, the widest window that raises no flag is taken.
+    The late rise is ΔT = q/(4πk) [ln(4αt/r²) − γ] (ASTM C1113), for k from 0.001 to 20 W/(m K).
+    It holds once αt ≫ r², and until the heat reaches a wall.
+
+    Parameters
+    ----------
+    time_s, rise_K : array_like
+        The record, in s and K. The start and end of heating are found in it. Readings before
+        and after them give the drift.
+    heating_W_m : float
+        Power per length q, in W/m.
+    radius_m : float, optional
+        The heater's radius r, in m.
+    rho_c : float, optional
+        The sample's heat capacity per volume, in J/(m³ K).
+    clearance_m : float, optional
+        From heater to wall, in m.
+    window_s : (float, float), optional
+        The times to fit, in s from the start of heating. By default the widest window is
+        taken, unless a narrower one is clearly less uncertain.
+    u_scale : float
+        Relative standard uncertainty of q and the thermometer together.
+    half_space : bool
+        The heater lies on the sample under an insulator, so that 2π stands for 4π.
+    absolute : bool
+        ``rise_K`` is a temperature. This matters only if no reading precedes the heating.
+
+    Returns
+    -------
+    MethodResult
+        ``details`` has ``geometry``, ``window_s``, ``heating_s`` (start and end, in the record's
+        clock), ``cooling_used`` and ``drift_K_s``.
+
+    Examples
+    --------
+    >>> time = np.arange(1, 201) / 20
+    >>> round(hot_wire(time, np.log(1000 * time) / (4 * np.pi * 0.2), heating_W_m=1.0).k, 3)
+    0.2
     """
-    setup = _Setup("hot_wire", heating_W_m, radius_m, rho_c, clearance_m, u_scale)
-    return _reduce(*heated_part(time_s, rise_K), setup, window_s)
+    setup = _Setup("hot_wire", heating_W_m, radius_m, rho_c, clearance_m, u_scale, half_space)
+    return _reduce(find_heating(*fitting.checked_record(time_s, rise_K), absolute), setup, window_s)
 
 
 def needle_probe(
@@ -88,123 +114,170 @@ def needle_probe(
     clearance_m: float | None = None,
     window_s: tuple[float, float] | None = None,
     u_scale: float = 0.02,
+    half_space: bool = False,
+    absolute: bool = False,
 ) -> MethodResult:
-    """Fit k, with the early-time effects of the probe's size, heat capacity and contact.
+    """Fit k, with the early-time effects of a probe's size, heat capacity and contact.
 
-    With the radius and the sample's ``rho_c``, it also gives the contact conductance,
-    ``details["contact_W_m2K"]``. The other arguments are those of `hot_wire`.
+    The late rise is ΔT = q/(4πk) [ln(4αt/r²) − γ + 2k/(rH)] (ASTM D5334), with H the contact
+    conductance, for k from 0.05 to 20 W/(m K).
+
+    Parameters
+    ----------
+    time_s, rise_K : array_like
+        The record, in s and K.
+    heating_W_m : float
+        Power per length q, in W/m.
+    radius_m, clearance_m : float, optional
+        The probe's radius r and its distance to the wall, in m.
+    rho_c : float, optional
+        The sample's heat capacity per volume, in J/(m³ K).
+    window_s, u_scale, half_space, absolute
+        As in `hot_wire`.
+
+    Returns
+    -------
+    MethodResult
+        As from `hot_wire`. With the radius and ``rho_c``, ``details["contact_W_m2K"]`` is H.
     """
-    setup = _Setup("needle_probe", heating_W_m, radius_m, rho_c, clearance_m, u_scale)
-    return _reduce(*heated_part(time_s, rise_K), setup, window_s)
+    setup = _Setup("needle_probe", heating_W_m, radius_m, rho_c, clearance_m, u_scale, half_space)
+    return _reduce(find_heating(*fitting.checked_record(time_s, rise_K), absolute), setup, window_s)
 
 
-def _reduce(
-    time: Array, rise: Array, setup: _Setup, window_s: tuple[float, float] | None
-) -> MethodResult:
+def _reduce(record: Heating, setup: _Setup, window_s: tuple[float, float] | None) -> MethodResult:
     # A real heater is not the model's uniform cylinder at first, so the first 1 % is never used.
-    ends = time[-1] / 1.5 ** np.arange(7)
-    windows = [window_s] if window_s else [(end / n, end) for n in (100, 25, 8) for end in ends]
-    widest = None
-    for start, end in windows:
-        inside = (time >= start) & (time <= end)
-        if inside.sum() >= _FEWEST_READINGS:
-            result = _fit(time[inside], rise[inside], setup)
-            if result.valid:
-                return result
-            widest = widest or result
-            if widest.flags == ("too_noisy",):  # fewer readings cannot help
-                break
-    if widest is None:
-        raise InputError(
-            f"the window from {windows[0][0]:g} to {windows[0][1]:g} s holds fewer than "
-            f"{_FEWEST_READINGS} readings"
-        )
-    return widest
+    ends = record.duration_s / 1.5 ** np.arange(7)
+    windows = [window_s] if window_s else [(end / n, end) for end in ends for n in (100, 25, 8)]
+    whole = [window for window in windows if window[1] >= record.duration_s and record.end_doubt_s]
+    for cooling, tried in ((True, whole), (False, windows)):
+        fitted = (_stretches(record, *window, cooling) for window in tried)
+        result = fitting.best_window(_fit(record, part, setup) for part in fitted if part)
+        if result and result.valid:
+            break
+    if result is None:
+        raise fitting.too_few_readings(*windows[0])
+    geometry, start = "half space" if setup.half_space else "full space", record.start_s
+    notes = [_GEOMETRY_NOTES[geometry]]
+    if start or record.end_doubt_s:
+        notes.append(f"heating was found from {start:g} to {start + record.duration_s:g} s")
+    if whole and not result.details.get("cooling_used"):
+        notes.append("the cooling is too short or departs from the model, so drift is unchecked")
+    found = {"geometry": geometry, "heating_s": [start, start + record.duration_s]}
+    return replace(result, details={**result.details, **found}, notes=tuple(notes))
 
 
-def _cylinder(time: Array, size: float, capacity: float, contact: float = 0.0) -> Array:
+def _stretches(record: Heating, start: float, end: float, cooling: bool) -> list[Array]:
+    """The heating within a window, and the cooling that follows; none if either is too few."""
+    time, off = record.time, record.duration_s
+    first = max(start, 4 * record.start_doubt_s, off * 1e-5)
+    found = [(time >= first) & (time <= min(end, off - 2 * record.end_doubt_s))]
+    if cooling:
+        found.append((time >= off + max(start, 3 * record.end_doubt_s)) & (time <= 3 * off))
+    return found if min(map(np.count_nonzero, found)) >= fitting.FEWEST_IN_WINDOW else []
+
+
+@lru_cache(maxsize=8)
+def _cylinder(size: float, capacity: float, contact: float, first: float) -> Response:
     """The rise over S. ``size`` is ln(r²/α), ``capacity`` C/(4πk), and ``contact`` 2k/(rH)."""
-    from scipy.interpolate import CubicSpline
     from scipy.special import kve
 
-    grid = np.geomspace(time[0], time[-1], 25)
-    s = _NODES / grid[:, None]
-    x = np.sqrt(s * math.exp(size))
-    sample = contact + 2 * kve(0, x) / (x * kve(1, x))
-    rise = (1 / (s * (capacity * s + 1 / sample)) @ _WEIGHTS).real / grid
-    return CubicSpline(np.log(grid), rise)(np.log(time))
+    def transform(s: Array) -> Array:
+        x = np.sqrt(s * math.exp(size))
+        return 1 / (s * (capacity * s + 1 / (contact + 2 * kve(0, x) / (x * kve(1, x)))))
+
+    return fitting.inverse_laplace(transform, first, 4.0, 36)
 
 
-def _solve(time: Array, rise: Array, probe: bool) -> "OptimizeResult":
-    """Parameters: S, then those of `_cylinder`. Time and rise are scaled to end at about 1."""
-    from scipy.optimize import least_squares
+def _solve(record: Heating, stretches: list[Array], height: float, probe: bool) -> Verdict:
+    """Time is scaled so that the heating's window ends at 1, and the rise by ``height``."""
+    first, end = record.time[stretches[0]][[0, -1]]
+    time, rise = record.time / end, (record.rise - record.drift_K_s * record.time) / height
+    points = Points(time, rise, stretches)
 
-    late = max(np.polyfit(np.log(time), rise, 1)[0], 0.02)
-    first = [min(late, 5.0), -5.0 if probe else max(1 - 1 / late, -25.0), 1e-3, 1.0]
-    count = 4 if probe else 3
-    return least_squares(
-        lambda x: x[0] * _cylinder(time, *x[1:]) - rise,
-        first[:count],
-        bounds=([1e-4, -40, 0, 0][:count], [100, 3, 10, 200][:count]),
-        x_scale="jac",
-        diff_step=1e-5,
-        max_nfev=60,
-    )
+    def model(
+        time: Array,
+        log_slope: float,
+        size: float,
+        capacity: float,
+        contact: float = 0.0,
+        level: float = 0.0,
+        drift: float = 0.0,
+        on: float = 0.0,
+        off: float = math.inf,
+    ) -> Array:
+        step = _cylinder(size, capacity, contact, min(first / end, 0.01) / 4)
+        heat = step(time - on) - (step(time - off) * (time > off) if off < math.inf else 0)
+        return math.exp(log_slope) * heat + level + drift * time
+
+    late = np.clip(np.polyfit(np.log(time[stretches[0]]), rise[stretches[0]], 1)[0], 0.02, 5)
+    unknowns = {
+        "log_slope": Unknown(math.log(late), -9, 5),
+        "size": Unknown(-5.0 if probe else max(1 - 1 / late, -25.0), -40, 3),
+        "capacity": Unknown(1e-3, 0, 10),
+    }
+    if probe:
+        unknowns["contact"] = Unknown(1.0, 0, 200)
+    if doubt := record.level_doubt_K / height:
+        unknowns["level"] = Unknown(0.0, doubt=min(doubt, 1))
+    if doubt := record.start_doubt_s / end:
+        unknowns["on"] = Unknown(0.0, -8 * doubt, 3 * doubt, doubt)
+    if doubt := record.drift_doubt_K_s * end / height:
+        unknowns["drift"] = Unknown(0.0, doubt=doubt)
+    if stretches[1:]:
+        off, doubt = record.duration_s / end, record.end_doubt_s / end
+        unknowns |= {"drift": Unknown(0.0), "off": Unknown(off, off - 2 * doubt, off + 2 * doubt)}
+    # A wall, end losses or convection bend the late curve; so does a drift that was not recorded.
+    departures = [points.time**3, points.time ** (2 if stretches[1:] else 1)]
+    return fitting.judge_fits([fitting.fit_model(model, points, unknowns)], departures)
 
 
-def _covariance(jacobian: Array, residuals: Array) -> Array:
-    sizes = np.linalg.norm(jacobian, axis=0) + 1e-300
-    inverse = np.linalg.pinv(jacobian / sizes) / sizes[:, None]
-    return inverse @ inverse.T * (residuals @ residuals) / (residuals.size - sizes.size)
-
-
-def _fit(time: Array, rise: Array, setup: _Setup) -> MethodResult:
-    details: dict[str, object] = {"window_s": [float(time[0]), float(time[-1])]}
-    early, late = np.array_split(rise, 2)
-    height, end = float(late.mean()), float(time[-1])
+def _fit(
+    record: Heating, stretches: list[Array], setup: _Setup
+) -> tuple[MethodResult, Verdict | None]:
+    time, rise = record.time[stretches[0]], record.rise[stretches[0]]
+    start, end = float(time[0]), float(time[-1])
+    details: dict[str, object] = {"window_s": [start, end], "cooling_used": len(stretches) > 1}
+    early, late = np.array_split(rise - record.drift_K_s * time, 2)
+    height = float(late.mean())
     if min(height, height - early.mean()) <= np.std(np.diff(rise)):
-        return MethodResult(setup.method, flags=("no_rise",), details=details)
-    probe, scaled = setup.method == "needle_probe", time / end
-    fit = _solve(scaled, rise / height, probe)
-    covariance = _covariance(fit.jac, fit.fun)
-    slope, u_slope = float(fit.x[0]), math.sqrt(covariance[0, 0])
-    k = setup.heating_W_m / (4 * math.pi * slope * height)
+        return MethodResult(setup.method, flags=("no_rise",), details=details), None
+    probe = setup.method == "needle_probe"
+    verdict = _solve(record, stretches, height, probe)
+    found = verdict.fit.values
+    angle = (2 if setup.half_space else 4) * math.pi
+    k = setup.heating_W_m / (angle * math.exp(found["log_slope"]) * height)
+    details["drift_K_s"] = record.drift_K_s + found.get("drift", 0.0) * height / end
 
     radius, rho_c = setup.radius_m or math.nan, setup.rho_c or math.nan
-    alpha, u_alpha, size = k / rho_c, math.nan, math.exp(fit.x[1]) * end
+    alpha, u_alpha = k / rho_c, math.nan
+    # Both of these rest on the curve's level.
+    size = math.exp(found["size"]) * end if record.level_doubt_K < math.inf else math.nan
     if probe:
-        # The curve's level fixes 2k/(rH) − ln(r²/α) far better than either term alone.
-        contact = float(fit.x[3]) + math.log(radius**2 / alpha / size)
+        # The level fixes 2k/(rH) − ln(r²/α) far better than either term alone.
+        contact = found["contact"] + math.log(radius**2 / alpha / size)
         details["contact_W_m2K"] = 2 * k / (radius * contact) if contact > 0 else math.nan
     elif setup.rho_c is None:
-        alpha = radius**2 / size
-        u_alpha, rho_c = alpha * math.sqrt(covariance[1, 1]), k / alpha
+        alpha, rho_c = radius**2 / size, k * size / radius**2
+        u_alpha = alpha * verdict.noises["size"] * verdict.total / verdict.noise
 
-    last_slopes = np.diff(_cylinder(np.exp(np.linspace(-1, 0, 11)), *fit.x[1:])) / 0.1
+    step = _cylinder(found["size"], found["capacity"], found.get("contact", 0.0), 0.1)
+    last_slopes = np.diff(step(np.exp(np.linspace(-1, 0, 11)))) / 0.1
+    last_used = record.time[stretches[-1]][-1]
     checks = {
         "too_early": np.abs(last_slopes - 1).max() > _SLOPE_LIMIT,
-        "wall_reached": alpha * end > _WALL_LIMIT * (setup.clearance_m or math.inf) ** 2,
-        "too_short": end < _SHORTEST_SPAN * time[0],
-        "too_noisy": u_slope > _NOISE_LIMIT * slope,
-        "poor_fit": misfit(fit.fun, floor=2e-4 * slope) or _bends(fit, scaled),
+        "wall_reached": alpha * last_used > _WALL_LIMIT * (setup.clearance_m or math.inf) ** 2,
+        "too_short": end < _SHORTEST_SPAN * start,
+        **verdict.checks,
     }
-    u_k_fit = k * u_slope / slope
-    return MethodResult(
+    result = MethodResult(
         setup.method,
         k=k,
-        u_k=math.hypot(u_k_fit, setup.u_scale * k),
-        u_k_fit=u_k_fit,
+        u_k=k * math.hypot(verdict.total, setup.u_scale),
+        u_k_fit=k * verdict.noise,
         alpha=alpha,
         u_alpha=u_alpha,
         rho_c=rho_c,
         flags=tuple(flag for flag, failed in checks.items() if failed),
         details=details,
     )
-
-
-def _bends(fit: "OptimizeResult", scaled: Array) -> bool:
-    """Whether a late bend (a wall, end losses, convection, drift) is real and shifts the slope."""
-    design = np.column_stack([fit.jac, scaled**3])
-    shifts = np.linalg.lstsq(design, fit.fun)[0]
-    variance = _covariance(design, fit.fun - design @ shifts)[-1, -1]
-    return bool(shifts[-1] ** 2 > 6 * variance and abs(shifts[0]) > _BEND_LIMIT * fit.x[0])
+    return result, verdict

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from hotbed.analysis.errors import InputError
 
@@ -17,10 +17,10 @@ FLAG_MEANINGS = {
     "too_early": "the window ends before the rise follows ln t; heat for longer",
     "too_late": "the window begins after the half rise",
     "too_short": "the window covers too little of the curve",
-    "too_noisy": "noise alone leaves the result over 2 % uncertain",
+    "too_noisy": "noise leaves the result over 3 % uncertain, or over 5 % if it wanders",
     "wall_reached": "the heat reached the wall within the window",
-    "poor_fit": "the curve departs from the model: a wall, convection, drift or a long pulse",
-    "pulse_too_long": "the pulse lasts over half the half-rise time; use a thicker disc",
+    "poor_fit": "a misfit moves the result by over 3 %: a wall, convection, drift or a long pulse",
+    "pulse_too_long": "pulse or detector takes over half the half-rise time; use a thicker disc",
     "heat_loss": "the correction for lost heat is too large to trust",
 }
 
@@ -43,6 +43,7 @@ class MethodResult:
     flags: tuple[str, ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict)
     conditions: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
     @property
     def valid(self) -> bool:
@@ -52,7 +53,8 @@ class MethodResult:
         """The object that ``hotbed reduce --json`` prints."""
         names = ("method", "k", "alpha", "rho_c", "u_k", "u_alpha", "u_k_fit", "valid")
         common = {name: getattr(self, name) for name in names}
-        return {**self.conditions, **self.details, **common, "flags": list(self.flags)}
+        words = {"flags": list(self.flags), "notes": list(self.notes)}
+        return {**self.conditions, **self.details, **common, **words}
 
     def row(self) -> dict[str, Any]:
         """A row of the measurement table."""
@@ -96,39 +98,3 @@ def require_positive(**values: float | None) -> None:
     for name, value in values.items():
         if value is not None and not 1e-30 < value < 1e30:
             raise InputError(f"{name} must be a positive number, not {value:g}")
-
-
-def heated_part(time_s: ArrayLike, rise: ArrayLike, *, fewest: int = 30) -> tuple[Array, Array]:
-    """The readings after time 0, less the level and any clear drift of those before it."""
-    time, signal = np.asarray(time_s, dtype=float), np.asarray(rise, dtype=float)
-    if time.ndim != 1 or time.shape != signal.shape:
-        raise InputError("the times and the readings must be two lists of one length")
-    if not (np.all(np.abs(time) < 1e30) and np.all(np.abs(signal) < 1e30)):
-        raise InputError("a time or a reading is missing or not a finite number")
-    if np.any(backwards := np.diff(time) <= 0):
-        raise InputError(f"time must increase, but does not after {time[backwards.argmax()]:g} s")
-    after = time > 0
-    if after.sum() < fewest:
-        raise InputError(f"{fewest} readings after time 0 are needed; there are {after.sum()}")
-    return time[after], signal[after] - _baseline(time[~after], signal[~after], time[after])
-
-
-def _baseline(time: Array, signal: Array, later: Array) -> Array | float:
-    if time.size < 10:
-        return float(signal.mean()) if time.size else 0.0
-    (slope, level), covariance = np.polyfit(time, signal, 1, cov=True)
-    # Carrying a slope that is mere noise across a long record would add error, not remove it.
-    return level + slope * later if slope**2 > 16 * covariance[0, 0] else float(signal.mean())
-
-
-def noise_of(residuals: Array) -> float:
-    """The white noise in residuals, from neighbours' differences, which a misfit hardly moves."""
-    return float(np.sqrt(np.mean(np.diff(residuals) ** 2) / 2))
-
-
-def misfit(residuals: Array, floor: float, blocks: int = 10) -> bool:
-    """Whether residuals wander more than their noise explains, and by more than ``floor``."""
-    edges = np.linspace(0, residuals.size, blocks + 1).astype(int)
-    counts = np.diff(edges)
-    means = np.add.reduceat(residuals, edges[:-1]) / counts
-    return bool(np.mean(means**2 / (noise_of(residuals) ** 2 / counts + floor**2)) > 2.5)

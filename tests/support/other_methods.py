@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
+from scipy.signal import lfilter
 from scipy.special import exp1
 
 
@@ -57,3 +58,10 @@ def write_needle_file(path, k, rho_c=7e5, **metadata):
     time, power = np.arange(1.0, 601.0), round(5 * k, 4)
     rise = noisy(probe(time, k, rho_c, power, 6e-4), 2e-3)
     return write_curve(path, time, rise, heating_W_m=power, radius_m=6e-4, **metadata)
+
+
+def wandering(count, size, seed, memory=0.97):
+    """Noise of rms ``size`` that remembers: a first-order autoregression."""
+    kicks = np.random.default_rng([seed, 1]).normal(0, size, count)
+    kicks[1:] *= np.sqrt(1 - memory**2)
+    return lfilter([1], [1, -memory], kicks)
