@@ -2,7 +2,6 @@
 
 import csv
 import math
-import os
 from collections.abc import Iterator
 from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, Any
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from hotbed.analysis.errors import InputError
 from hotbed.analysis.files.tables import NEEDS_APOSTROPHE, PROVENANCE
 from hotbed.analysis.table import COLUMNS, make_table
+from hotbed.core.atomic import replacing
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -35,14 +35,10 @@ def write_table(table: "xr.Dataset", path: str | Path) -> None:
         "source": source if "://" in source else PureWindowsPath(source).name,
         "written_by": f"hotbed {version('hotbed')}",
     }
-    draft = path.with_name(f".{path.name[:100]}.{os.getpid()}.tmp")
     try:
-        draft.touch()
-        try:
+        with replacing(path) as draft:
+            draft.touch()
             write(whole, draft)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
 

@@ -7,7 +7,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from hotbed.analysis.files.grid import Cell
-from hotbed.analysis.files.header_units import Unit, find_unit, is_blank_unit, unit_names
+from hotbed.analysis.files.header_units import find_unit, is_blank_unit, unit_names
+from hotbed.analysis.units import Unit
 
 _MISSING = {"", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "nan", "null", "none"}
 _MISSING |= {"#n/a", "#div/0!", "#value!", "#num!", "#ref!"}

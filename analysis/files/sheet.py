@@ -10,7 +10,7 @@ import numpy as np
 
 from hotbed.analysis.errors import InputError
 from hotbed.analysis.files.grid import Cell, cell_text
-from hotbed.analysis.files.header_units import KINDS, Unit, find_unit, fold, unit_names
+from hotbed.analysis.files.header_units import find_unit, fold, unit_names
 from hotbed.analysis.files.headers import (
     Column,
     Fit,
@@ -32,6 +32,7 @@ from hotbed.analysis.files.numbers import (
     parse_spread,
     parse_truth,
 )
+from hotbed.analysis.units import KINDS, Unit
 
 logger = logging.getLogger(__name__)
 

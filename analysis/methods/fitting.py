@@ -5,7 +5,7 @@ A misfit is judged by what it does to the result, with the plane source's `Judge
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,8 +23,10 @@ _FITTED_POINTS = 600  # longer records are averaged down to this
 _WHITE_LIMIT, _NOISE_LIMIT, _MISFIT_LIMIT = 0.03, 0.05, 0.03
 _NEGLIGIBLE = 0.005
 _COST_OF_UNKNOWN = 6.0  # in deviance: one more unknown must stand about 2.5 σ clear
+_DEPARTURE_SHOWN = (2.0, 9.0)  # the deviance gained, from as good as none to 3 σ
 _CLEARLY_BETTER = 1.5  # the least of many uncertainties is partly luck
-_PATIENCE = 3  # windows in a row that noise alone rules out
+_FEWEST_CYCLES, _LINE_CONTRAST = 5, 25.0  # of a ripple; its power over that of slower noise
+_PATIENCE = 3  # windows in a row that a narrower one could not mend
 
 # Nodes and weights of the fixed Talbot inversion of a Laplace transform.
 _ANGLES = np.arange(1, 12) * math.pi / 12
@@ -103,6 +105,7 @@ class Fit:
 
     unknowns: Mapping[str, Unknown]
     values: dict[str, float]
+    time: Array
     residuals: Array
     jacobian: Array
     gain: Array
@@ -112,6 +115,10 @@ class Fit:
     @property
     def result(self) -> float:
         return next(iter(self.values.values()))
+
+    def unabsorbed(self, change: Array) -> Array:
+        """What a change in the points would leave in the residuals."""
+        return change - self.gain @ change @ self.jacobian
 
 
 def fit_model(model: Callable[..., Array], points: Points, unknowns: Mapping[str, Unknown]) -> Fit:
@@ -142,7 +149,9 @@ def fit_model(model: Callable[..., Array], points: Points, unknowns: Mapping[str
     gain, by_known = _gains(jacobian, stiffness)
     u_known = np.linalg.norm(by_known * stiffness * np.where(stiffness, doubt, 0), axis=1)
     values = dict(zip(unknowns, map(float, found.x), strict=True))
-    return Fit(unknowns, values, -found.fun[:count], jacobian, gain, u_known, stiffness)
+    return Fit(
+        unknowns, values, points.time, -found.fun[:count], jacobian, gain, u_known, stiffness
+    )
 
 
 def _gains(jacobian: Array, stiffness: Array) -> tuple[Array, Array]:
@@ -181,41 +190,60 @@ class Verdict:
 
 
 def judge_fits(fits: Sequence[Fit], departures: Iterable[Array]) -> Verdict:
-    """Take the likeliest of rival fits to the same points, of which the first is the simplest.
+    """Take the likeliest of rival fits to the same points, of which the first is the usual one.
 
-    ``departures`` are shapes that no model allows, such as a late bend. Each of them, and each
-    rival, adds to the misfit what it would do to the result, weighed by its likelihood.
+    ``departures`` are shapes that no model allows, such as a late bend. Each rival, and the
+    worst departure, add to the misfit what they would do to the result, as far as they are likely.
     """
     from hotbed.analysis.residuals import Judge
 
-    simplest = Judge(fits[0].jacobian, fits[0].gain)
+    ripple = _ripple(min(fits, key=lambda fit: fit.residuals @ fit.residuals))
+    fits = [replace(fit, residuals=fit.residuals - fit.unabsorbed(ripple)) for fit in fits]
+    usual = Judge(fits[0].jacobian, fits[0].gain)
     costs = [
-        simplest.deviance(fit.residuals) + _COST_OF_UNKNOWN * np.sum(fit.stiffness == 0)
+        usual.deviance(fit.residuals) + _COST_OF_UNKNOWN * np.sum(fit.stiffness == 0)
         for fit in fits
     ]
     best = fits[int(np.argmin(costs))]
     shifts = [fit.result - best.result for fit in fits]
     gains = [fit.gain[0] for fit in fits]
-    # Where an unknown rests on a bound, the departure must not be credited with freeing it.
-    freed = best.residuals - best.gain @ best.residuals @ best.jacobian
-    for shape in departures:
-        jacobian = np.vstack([best.jacobian, shape])
-        gain = _gains(jacobian, np.r_[best.stiffness, 0])[0]
-        gained = simplest.deviance(freed) - simplest.deviance(freed - gain @ freed @ jacobian)
-        costs.append(min(costs[: len(fits)]) + _COST_OF_UNKNOWN - gained)
-        shifts.append(float(gain[0] @ freed))
-        gains.append(gain[0])
     odds = np.exp((min(costs) - np.array(costs)) / 2)
     texture = Judge(best.jacobian, best.gain).texture(best.residuals)
     noise, structure = texture.effects(best.gain)
     looser = (texture.effects(np.array(gains))[0] ** 2 - noise[0] ** 2).clip(0)
     rivalry = odds @ (np.square(shifts) + looser) / odds.sum()
+    # Where an unknown rests on a bound, a departure must not be credited with freeing it.
+    freed, unmodelled = best.unabsorbed(best.residuals), 0.0
+    for shape in departures:
+        jacobian = np.vstack([best.jacobian, shape])
+        gain = _gains(jacobian, np.r_[best.stiffness, 0])[0]
+        gained = usual.deviance(freed) - usual.deviance(freed - gain @ freed @ jacobian)
+        shown = float(np.interp(gained, _DEPARTURE_SHOWN, (0, 1)))
+        unmodelled = max(unmodelled, shown * abs(gain[0] @ freed))
     return Verdict(
         best,
         dict(zip(best.values, map(float, np.hypot(noise, best.u_known)), strict=True)),
         white=math.sqrt(texture.noise[-1] * (best.gain[0] @ best.gain[0])),
-        misfit=math.sqrt(structure[0] ** 2 + rivalry),
+        misfit=math.sqrt(
+            structure[0] ** 2 + rivalry + unmodelled**2 + (best.gain[0] @ ripple) ** 2
+        ),
     )
+
+
+def _ripple(fit: Fit) -> Array:
+    """The residuals' one steady oscillation, such as mains hum or a thermostat's; else zeros.
+
+    The judge's spectra fall smoothly, so it would take a line for the tail of a large misfit.
+    """
+    count, finer = fit.time.size, 16
+    even = np.interp(np.linspace(fit.time[0], fit.time[-1], count), fit.time, fit.residuals)
+    power = np.abs(np.fft.rfft(even, finer * count)) ** 2
+    peak = _FEWEST_CYCLES * finer + int(power[_FEWEST_CYCLES * finer :].argmax())
+    if power[peak] <= _LINE_CONTRAST * np.median(power[peak // 3 : peak + 2 * finer]):
+        return np.zeros(count)
+    phase = 2 * math.pi * peak / finer * (1 - 1 / count) * fit.time / np.ptp(fit.time)
+    waves = np.column_stack([np.sin(phase), np.cos(phase)])
+    return np.asarray(waves @ np.linalg.lstsq(waves, fit.residuals)[0])
 
 
 def best_window(trials: Iterable[tuple[MethodResult, Verdict | None]]) -> MethodResult | None:
@@ -231,9 +259,10 @@ def best_window(trials: Iterable[tuple[MethodResult, Verdict | None]]) -> Method
         if result.valid and verdict.total * _CLEARLY_BETTER < least:
             best, least = result, verdict.total
         settled = verdict.misfit < max(_NEGLIGIBLE, verdict.noise)
-        # Fewer readings cannot cure noise.
+        # Fewer readings cure neither noise nor a window that ends too early.
         noisy = best is result and result.flags == ("too_noisy",)
-        hopeless = hopeless + 1 if verdict.noise * _CLEARLY_BETTER > least else 0
+        early = "too_early" in result.flags and "poor_fit" not in result.flags
+        hopeless = hopeless + 1 if early or verdict.noise * _CLEARLY_BETTER > least else 0
         if (settled and (result.valid or noisy)) or hopeless == _PATIENCE:
             break
     return best

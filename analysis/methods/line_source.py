@@ -7,13 +7,13 @@ need a late window, which in a powder costs several times the noise or leaves no
 
 import math
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hotbed.analysis.methods import fitting
-from hotbed.analysis.methods.fitting import Points, Response, Unknown, Verdict
+from hotbed.analysis.methods.fitting import Verdict
+from hotbed.analysis.methods.heater_models import fit_heater, last_slopes
 from hotbed.analysis.methods.heating import Heating, find_heating
 from hotbed.analysis.methods.result import Array, MethodResult, require_positive
 
@@ -176,61 +176,6 @@ def _stretches(record: Heating, start: float, end: float, cooling: bool) -> list
     return found if min(map(np.count_nonzero, found)) >= fitting.FEWEST_IN_WINDOW else []
 
 
-@lru_cache(maxsize=8)
-def _cylinder(size: float, capacity: float, contact: float, first: float) -> Response:
-    """The rise over S. ``size`` is ln(r²/α), ``capacity`` C/(4πk), and ``contact`` 2k/(rH)."""
-    from scipy.special import kve
-
-    def transform(s: Array) -> Array:
-        x = np.sqrt(s * math.exp(size))
-        return 1 / (s * (capacity * s + 1 / (contact + 2 * kve(0, x) / (x * kve(1, x)))))
-
-    return fitting.inverse_laplace(transform, first, 4.0, 36)
-
-
-def _solve(record: Heating, stretches: list[Array], height: float, probe: bool) -> Verdict:
-    """Time is scaled so that the heating's window ends at 1, and the rise by ``height``."""
-    first, end = record.time[stretches[0]][[0, -1]]
-    time, rise = record.time / end, (record.rise - record.drift_K_s * record.time) / height
-    points = Points(time, rise, stretches)
-
-    def model(
-        time: Array,
-        log_slope: float,
-        size: float,
-        capacity: float,
-        contact: float = 0.0,
-        level: float = 0.0,
-        drift: float = 0.0,
-        on: float = 0.0,
-        off: float = math.inf,
-    ) -> Array:
-        step = _cylinder(size, capacity, contact, min(first / end, 0.01) / 4)
-        heat = step(time - on) - (step(time - off) * (time > off) if off < math.inf else 0)
-        return math.exp(log_slope) * heat + level + drift * time
-
-    late = np.clip(np.polyfit(np.log(time[stretches[0]]), rise[stretches[0]], 1)[0], 0.02, 5)
-    unknowns = {
-        "log_slope": Unknown(math.log(late), -9, 5),
-        "size": Unknown(-5.0 if probe else max(1 - 1 / late, -25.0), -40, 3),
-        "capacity": Unknown(1e-3, 0, 10),
-    }
-    if probe:
-        unknowns["contact"] = Unknown(1.0, 0, 200)
-    if doubt := record.level_doubt_K / height:
-        unknowns["level"] = Unknown(0.0, doubt=min(doubt, 1))
-    if doubt := record.start_doubt_s / end:
-        unknowns["on"] = Unknown(0.0, -8 * doubt, 3 * doubt, doubt)
-    if doubt := record.drift_doubt_K_s * end / height:
-        unknowns["drift"] = Unknown(0.0, doubt=doubt)
-    if stretches[1:]:
-        off, doubt = record.duration_s / end, record.end_doubt_s / end
-        unknowns |= {"drift": Unknown(0.0), "off": Unknown(off, off - 2 * doubt, off + 2 * doubt)}
-    # A wall, end losses or convection bend the late curve; so does a drift that was not recorded.
-    departures = [points.time**3, points.time ** (2 if stretches[1:] else 1)]
-    return fitting.judge_fits([fitting.fit_model(model, points, unknowns)], departures)
-
-
 def _fit(
     record: Heating, stretches: list[Array], setup: _Setup
 ) -> tuple[MethodResult, Verdict | None]:
@@ -242,7 +187,7 @@ def _fit(
     if min(height, height - early.mean()) <= np.std(np.diff(rise)):
         return MethodResult(setup.method, flags=("no_rise",), details=details), None
     probe = setup.method == "needle_probe"
-    verdict = _solve(record, stretches, height, probe)
+    verdict = fit_heater(record, stretches, height, probe)
     found = verdict.fit.values
     angle = (2 if setup.half_space else 4) * math.pi
     k = setup.heating_W_m / (angle * math.exp(found["log_slope"]) * height)
@@ -254,17 +199,15 @@ def _fit(
     size = math.exp(found["size"]) * end if record.level_doubt_K < math.inf else math.nan
     if probe:
         # The level fixes 2k/(rH) − ln(r²/α) far better than either term alone.
-        contact = found["contact"] + math.log(radius**2 / alpha / size)
+        contact = found.get("contact", 0.0) + math.log(radius**2 / alpha / size)
         details["contact_W_m2K"] = 2 * k / (radius * contact) if contact > 0 else math.nan
     elif setup.rho_c is None:
         alpha, rho_c = radius**2 / size, k * size / radius**2
         u_alpha = alpha * verdict.noises["size"] * verdict.total / verdict.noise
 
-    step = _cylinder(found["size"], found["capacity"], found.get("contact", 0.0), 0.1)
-    last_slopes = np.diff(step(np.exp(np.linspace(-1, 0, 11)))) / 0.1
     last_used = record.time[stretches[-1]][-1]
     checks = {
-        "too_early": np.abs(last_slopes - 1).max() > _SLOPE_LIMIT,
+        "too_early": np.abs(last_slopes(found) - 1).max() > _SLOPE_LIMIT,
         "wall_reached": alpha * last_used > _WALL_LIMIT * (setup.clearance_m or math.inf) ** 2,
         "too_short": end < _SHORTEST_SPAN * start,
         **verdict.checks,

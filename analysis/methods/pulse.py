@@ -36,17 +36,15 @@ class Shot:
 
 def find_shot(time: Array, signal: Array) -> Shot | None:
     """None if the record shows no rise."""
-    from scipy.ndimage import grey_opening, median_filter
+    from scipy.ndimage import median_filter
 
     size = math.ceil(time.size / _SEARCH_POINTS)
     times, coarse = (in_groups(values, size).mean(axis=1) for values in (time, signal))
     smooth = median_filter(coarse, max(times.size // 150, 5) | 1, mode="nearest")
-    # The flash that the detector sees may be far higher than the rise, but it is narrow.
-    width = max(times.size // 12, 3)
-    broad = grey_opening(smooth, width)
+    broad = _without_spikes(smooth)
     inverted = bool(_gained(-broad).max() > 3 * _gained(broad).max())
     if inverted:
-        signal, smooth, broad = -signal, -smooth, grey_opening(-smooth, width)
+        signal, broad = -signal, _without_spikes(-smooth)
     peak = int(_gained(broad).argmax())
     if _gained(broad)[peak] <= 3 * white_noise(coarse):
         return None
@@ -66,6 +64,14 @@ def find_shot(time: Array, signal: Array) -> Shot | None:
     unseen = (0.0, 0.0) if 0.6 * lasts < half < 2 * lasts else (half - lasts, math.inf)
     pulse, doubt = _seen_flash(time, rise, near) or unseen
     return Shot(time - pulse, rise, pulse, doubt, half - pulse, inverted)
+
+
+def _without_spikes(values: Array) -> Array:
+    """The flash that the detector sees may be far larger than the rise, but it is narrow."""
+    from scipy.ndimage import grey_closing, grey_opening
+
+    opened = grey_opening(values, max(values.size // 12, 3))
+    return np.asarray(grey_closing(opened, max(values.size // 50, 3), mode="nearest"))
 
 
 def _gained(values: Array) -> Array:

@@ -2,6 +2,8 @@
 
 import csv
 from dataclasses import dataclass
+from functools import wraps
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -14,6 +16,8 @@ from hotbed.analysis.files import (
     read_tcr,
     read_transients,
 )
+from hotbed.analysis.methods import MethodResult
+from hotbed.analysis.methods import files as method_files
 from support.files import save_aligned, save_text, save_workbook, typed
 
 
@@ -42,6 +46,21 @@ def transient_columns(path):
     return shot.time_s, shot.rise_K
 
 
+def curve_columns(method, setting, expected):
+    """Reads a file as that method does, and stops short of the fit."""
+
+    def read(path):
+        @wraps(method_files._CURVES[method])
+        def seen(time, reading, **inputs):
+            assert inputs[setting] == pytest.approx(expected)
+            return MethodResult(method, details={"columns": (time, reading)})
+
+        with patch.dict(method_files._CURVES, {method: seen}):
+            return method_files.reduce_file(path, method)[0].details["columns"]
+
+    return read
+
+
 def table_columns(path):
     table = read_table(path)
     return [table[name].values for name, *_ in KINDS["table"].columns]
@@ -64,6 +83,30 @@ KINDS = {
             ("rise_K", "Temperature rise [°C]", times(1), [1.125 * t for t in TIME]),
         ],
         (("power_W", 1.025), ("radius_m", 0.003189), ("rings", 12)),
+    ),
+    "wire": Kind(
+        curve_columns("hot_wire", "heating_W_m", 10.625),
+        [
+            ("time_s", "Elapsed time (ms)", times(1e3), TIME),
+            ("rise_K", "Temperature rise [mK]", times(1e3), [1.125 * t for t in TIME]),
+        ],
+        (("Heating power [W]", 1.0625), ("Length of wire (cm)", 10)),
+    ),
+    "needle": Kind(
+        curve_columns("needle_probe", "heating_W_m", 2.0625),
+        [
+            ("time_s", "t [s]", times(1), TIME),
+            ("temperature_K", "Probe temperature [°C]", times(1), [20 + 1.125 * t for t in TIME]),
+        ],
+        (("Heating Power [W/m]", 2.0625),),
+    ),
+    "flash": Kind(
+        curve_columns("flash", "thickness_m", 0.0020625),
+        [
+            ("time_s", "Time/ms", times(1e3), TIME),
+            ("signal", "Detector/V", times(1), [1.125 * t for t in TIME]),
+        ],
+        (("Thickness_RT/mm", 2.0625),),
     ),
     "table": Kind(
         table_columns,

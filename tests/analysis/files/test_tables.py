@@ -1,5 +1,6 @@
 import math
 
+import pint
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -7,9 +8,9 @@ from hypothesis import strategies as st
 from hotbed.analysis.errors import InputError
 from hotbed.analysis.examples import MEASUREMENTS
 from hotbed.analysis.files import read_pore_sizes, read_sieve, read_table
-from hotbed.analysis.files.header_units import Unit, find_unit, unit_names
+from hotbed.analysis.files.header_units import find_unit, unit_names
 from hotbed.analysis.files.numbers import parse_cell
-from hotbed.analysis.units import to_si
+from hotbed.analysis.units import KINDS, Unit
 from support.files import save_sheets
 
 
@@ -70,8 +71,10 @@ def test_headers_and_cells_as_people_write_them(write, header, cell, name, expec
 def test_header_units_agree_with_pint(kind):
     for name in unit_names(kind):
         factor, offset = find_unit(name, kind)
-        spelt = {"Å": "angstrom"}.get(name, name)
-        assert 3 * factor + offset == pytest.approx(to_si(f"3 {spelt}", kind), rel=1e-6)
+        gauge = kind == "pressure" and name.endswith("g")
+        spelt = {"Å": "angstrom"}.get(name, name[:-1] if gauge else name)
+        expected = pint.Quantity(3, spelt).to(KINDS[kind][0]).magnitude + 101325 * gauge
+        assert 3 * factor + offset == pytest.approx(expected, rel=1e-6)
 
 
 @given(st.floats(allow_nan=False, allow_infinity=False), st.sampled_from(".,"))

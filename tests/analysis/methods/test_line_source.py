@@ -5,7 +5,7 @@ import pytest
 
 from hotbed.analysis.errors import InputError
 from hotbed.analysis.methods import hot_wire, needle_probe
-from support.other_methods import line_source, noisy, probe
+from support.other_methods import line_source, noisy, probe, wandering
 
 WIRE_TIME = np.arange(1, 1001) / 100
 PROBE_TIME = np.arange(1.0, 601.0)
@@ -107,3 +107,54 @@ def test_noise_and_a_dead_heater_are_flagged(powder):
 def test_impossible_input_is_refused(time, power, cause):
     with pytest.raises(InputError, match=cause):
         hot_wire(time, np.log(WIRE_TIME), power)
+
+
+def switched(time, start, duration):
+    on, off = (
+        probe((time - at).clip(0), 0.2, 7e5, 1.0, NEEDLE) for at in (start, start + duration)
+    )
+    return on - off
+
+
+@pytest.mark.parametrize("clock", [0, 43_200])
+def test_heating_is_found_in_the_loggers_own_clock(clock):
+    time = np.arange(0.0, 700.0)
+    result = needle_probe(clock + time, noisy(21 + switched(time, 60.4, 300), 2e-3), 1.0)
+    assert result.valid
+    assert result.details["heating_s"] == pytest.approx([clock + 60.4, clock + 360.4], abs=1)
+    assert result.k == pytest.approx(0.2, rel=0.005)
+
+
+def test_the_cooling_removes_a_drift_that_nothing_else_records():
+    rise = noisy(switched(PROBE_TIME, 0, 300) + 4e-4 * PROBE_TIME, 2e-3)
+    result = needle_probe(PROBE_TIME, rise, 1.0)
+    assert result.details["drift_K_s"] == pytest.approx(4e-4, rel=0.02)
+    assert result.k == pytest.approx(0.2, rel=0.005)
+    heating_alone = needle_probe(PROBE_TIME[:300], rise[:300], 1.0, window_s=(3, 300))
+    assert heating_alone.k != pytest.approx(0.2, rel=0.05)
+
+
+def test_a_misfit_that_hardly_moves_k_leaves_it_valid(powder):
+    ripple = 4e-3 * np.sin(PROBE_TIME / 8)
+    result = needle_probe(PROBE_TIME, powder + ripple, 1.0, window_s=(6, 600))
+    assert result.valid
+    assert abs(result.k - 0.2) < 2 * result.u_k_fit
+
+
+@pytest.mark.parametrize("method", [hot_wire, needle_probe])
+def test_two_u_covers_the_truth_under_wandering_noise(method):
+    time = 2 * PROBE_TIME[:300]
+    wire = method is hot_wire
+    rise = line_source(time, 0.2, 7e5, 1.0, WIRE) if wire else probe(time, 0.2, 7e5, 1.0, NEEDLE)
+    curves = [noisy(rise, 2e-3, seed) + wandering(300, 5e-3, seed) for seed in range(20)]
+    results = [method(time, curve, 1.0, u_scale=1e-6) for curve in curves]
+    assert sum(r.valid and abs(r.k - 0.2) < 2 * r.u_k for r in results) >= 18
+    white = method(time, noisy(rise, 2e-3), 1.0)
+    assert np.median([r.u_k_fit for r in results]) > 3 * white.u_k_fit
+
+
+def test_a_needle_whose_thermometer_lies_off_the_heater():
+    time = np.arange(1, 161) / 2
+    result = needle_probe(time, noisy(line_source(time, 1.2, 3e6, 2.0, 1e-3), 3e-3), 2.0)
+    assert result.valid
+    assert result.k == pytest.approx(1.2, rel=0.01)
