@@ -136,7 +136,13 @@ _TABLE: dict[str, tuple[str, str, dict[str, float | tuple[float, float]]]] = {
 
 
 class Unit(NamedTuple):
-    """The way to SI: a value times ``factor``, plus ``offset``."""
+    """The way to SI: a value times ``factor``, plus ``offset``.
+
+    Parameters
+    ----------
+    factor, offset : float
+        In the kind's SI unit.
+    """
 
     factor: float
     offset: float = 0.0
@@ -164,9 +170,24 @@ _ANY_CASE_CELSIUS = {"c", "°c", "ºc", "℃", "degc", "deg c", "° c", "celsius
 
 
 def to_si(text: object, kind: str) -> float:
-    """Convert text such as ``"0.2 barg"`` to SI. ``kind`` is a key of ``KINDS``.
+    """Convert a quantity to SI. ``bar`` is absolute; ``barg`` adds one standard atmosphere.
 
-    A bare number is refused. ``bar`` is absolute; ``barg`` adds one standard atmosphere.
+    Parameters
+    ----------
+    text : str
+        A number and its unit. A bare number is refused.
+    kind : str
+        A key of ``KINDS``.
+
+    Returns
+    -------
+    float
+        The value in the kind's SI unit.
+
+    Examples
+    --------
+    >>> to_si("0.2 barg", "pressure")
+    121325.0
     """
     if not isinstance(text, str):
         raise InputError(f'{text!r} has no unit; write a {kind} such as "{KINDS[kind][1]}"')
@@ -217,17 +238,50 @@ def _registry() -> Any:
 
 
 def show_pressure(pressure_Pa: float) -> str:
-    """A pressure in the unit that a person would use for it."""
+    """A pressure in the unit that a person would use for it.
+
+    Parameters
+    ----------
+    pressure_Pa : float
+        In Pa.
+
+    Returns
+    -------
+    str
+        In bar from 0.1 bar up, else in Pa.
+    """
     return f"{pressure_Pa / 1e5:.3g} bar" if pressure_Pa >= 1e4 else f"{pressure_Pa:.4g} Pa"
 
 
 def show_temperature(temperature_K: float) -> str:
-    """A temperature in degrees Celsius."""
+    """A temperature in degrees Celsius.
+
+    Parameters
+    ----------
+    temperature_K : float
+        In K.
+
+    Returns
+    -------
+    str
+        Such as "20.0 °C".
+    """
     return f"{round(temperature_K - ZERO_CELSIUS_K, 1) + 0.0:.1f} °C"
 
 
 def show_duration(seconds: float) -> str:
-    """A duration in seconds, minutes or hours."""
+    """A duration in seconds, minutes or hours.
+
+    Parameters
+    ----------
+    seconds : float
+        In s.
+
+    Returns
+    -------
+    str
+        Such as "10 min".
+    """
     if seconds < 120:
         return f"{seconds:.3g} s"
     return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"

@@ -16,7 +16,7 @@ import pandas as pd  # noqa: E402
 
 from hotbed.analysis import flow  # noqa: E402
 from hotbed.analysis.methods import flash, hot_wire, needle_probe  # noqa: E402
-from support.other_methods import line_source, noisy, probe, rear_face  # noqa: E402
+from support.other_methods import line_source, noisy, probe, rear_face, wandering  # noqa: E402
 
 SEEDS = range(10)
 
@@ -48,6 +48,24 @@ def flash_errors():
             yield result.alpha / 1e-6 - 1, result.valid
 
 
+def wandering_errors(method):
+    """The error and u, without the allowances for power and thickness, which a simulation lacks."""
+    time = np.linspace(-0.5, 5, 300) if method is flash else 2 * np.arange(1.0, 301.0)
+    rise = {
+        hot_wire: lambda: line_source(time, 0.2, 7e5, 1.0, 2.5e-5),
+        needle_probe: lambda: probe(time, 0.2, 7e5, 1.0, 6e-4),
+        flash: lambda: rear_face(time, 1e-6, 2e-3, biot=0.1),
+    }[method]()
+    for seed in range(100, 140):
+        curve = noisy(rise, 2e-3, seed) + wandering(time.size, 5e-3, seed)
+        if method is flash:
+            result = flash(time, curve, 2e-3, u_thickness_m=0)
+            yield result.alpha / 1e-6 - 1, result.u_alpha / 1e-6, result.valid
+        else:
+            result = method(time, curve, 1.0, u_scale=1e-6)
+            yield result.k / 0.2 - 1, result.u_k / 0.2, result.valid
+
+
 def sphere_errors():
     measured = pd.read_csv(TESTS / "data/flow/measured_inputs.csv")
     expected = pd.read_csv(TESTS / "data/flow/results.csv")
@@ -71,6 +89,13 @@ def main():
         errors, valid = np.array(list(case())).T
         worst = 100 * abs(errors).max()
         print(f"{name}: worst {worst:.2f} % (target 1), {valid.sum():.0f} of {len(valid)} valid")
+    for method in (hot_wire, needle_probe, flash):
+        errors, u, valid = np.array(list(wandering_errors(method))).T
+        print(
+            f"{method.__name__}, wandering noise: rms {100 * np.sqrt(np.mean(errors**2)):.1f} %, "
+            f"{np.sum(abs(errors) < 2 * u)} of {len(u)} within 2u (target 90 %), "
+            f"{valid.sum():.0f} valid"
+        )
     errors = 100 * abs(np.array(list(sphere_errors())))
     h, nusselt = errors.max(axis=0)
     print(

@@ -23,6 +23,18 @@ def read_columns(path: str | Path, columns: Sequence[Column]) -> Sheet:
     """Find these columns in a CSV, TSV, text or .xlsx file and read them in SI.
 
     Other columns are ignored. What could be read in two ways raises InputError.
+
+    Parameters
+    ----------
+    path : str or Path
+        A CSV, TSV, text or .xlsx file.
+    columns : sequence of Column
+        What to look for.
+
+    Returns
+    -------
+    Sheet
+        The columns that were found, and the lines above them.
     """
     return pick_sheet(read_grids(Path(path), columns), columns, str(path))
 

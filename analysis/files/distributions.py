@@ -60,10 +60,19 @@ _TCR = (
 def read_sieve(
     path: str | Path, material: str | None = None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each class's lower and upper edge in m (NaN for an open top), and its mass in kg or share.
+    """Read a sieve analysis. With only the openings, a class reaches up to the next sieve.
 
-    ``material`` chooses among several analyses in one file. With only the sieves' openings, a
-    class reaches up to the next sieve.
+    Parameters
+    ----------
+    path : str or Path
+        A CSV, TSV, text or .xlsx file.
+    material : str, optional
+        Chooses among several analyses in one file.
+
+    Returns
+    -------
+    lower, upper, mass : ndarray
+        Each class's edges in m (NaN for an open top), and its mass in kg or its share.
     """
     grids = read_grids(Path(path), _SIEVE)
     for row in (row for grid in grids for row in grid.rows):
@@ -106,9 +115,19 @@ def _rows_of_material(sheet: Sheet, material: str | None) -> np.ndarray:
 
 
 def read_pore_sizes(path: str | Path) -> tuple[np.ndarray, np.ndarray]:
-    """Pore diameters in m, ascending, and each one's share of the pore volume.
+    """Read a distribution of pore sizes.
 
     The volume may be incremental, cumulative, dV/dlogD or dV/dD, and the size a radius.
+
+    Parameters
+    ----------
+    path : str or Path
+        A CSV, TSV, text or .xlsx file.
+
+    Returns
+    -------
+    diameter, share : ndarray
+        Pore diameters in m, ascending, and each one's share of the pore volume.
     """
     sheet = read_columns(path, _PORES)
     size = _first_of(sheet, "diameter_m", "radius_m")
@@ -155,7 +174,18 @@ def _first_of(sheet: Sheet, *names: str) -> str:
 
 
 def read_tcr(path: str | Path) -> tuple[np.ndarray, np.ndarray]:
-    """Temperatures in K, and the sensor's temperature coefficient of resistance at each, in 1/K."""
+    """Read a sensor's temperature coefficient of resistance against temperature.
+
+    Parameters
+    ----------
+    path : str or Path
+        A CSV, TSV, text or .xlsx file.
+
+    Returns
+    -------
+    temperature, tcr : ndarray
+        In K, and in 1/K.
+    """
     sheet = read_columns(path, _TCR)
     temperature, tcr = sheet["temperature_K"], sheet["tcr_per_K"]
     sheet.refuse("temperature_K", temperature <= 0, "is not above 0 K; check the unit")

@@ -18,7 +18,15 @@ _HEADER = [column.name for column in (*COLUMNS, *PROVENANCE)]
 
 
 def write_table(table: "xr.Dataset", path: str | Path) -> None:
-    """Write a ``.csv``, ``.xlsx`` or ``.nc`` file. An old one is replaced only by a whole one."""
+    """Write a ``.csv``, ``.xlsx`` or ``.nc`` file. An old one is replaced only by a whole one.
+
+    Parameters
+    ----------
+    table : xarray.Dataset
+        The measurement table, in SI.
+    path : str or Path
+        Its ending chooses the format.
+    """
     from importlib.metadata import version
 
     path = Path(path)

@@ -45,7 +45,16 @@ class Sheet:
     """The columns that a table has: ``sheet[name]`` is an array in SI, or one of text.
 
     ``name in sheet`` tells whether an optional column is there. ``metadata`` holds the
-    ``# key: value`` lines. ``quiet`` is for formats whose headers never have units.
+    ``# key: value`` lines.
+
+    Parameters
+    ----------
+    layout : Layout
+        Where the table lies; `read_columns` finds it.
+    columns : sequence of Column
+        What to read.
+    quiet : bool
+        For formats whose headers never have units.
     """
 
     def __init__(self, layout: Layout, columns: Sequence[Column], quiet: bool = False) -> None:

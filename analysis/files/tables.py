@@ -82,6 +82,16 @@ def read_table(path: str | Path) -> "xr.Dataset":
     """The measurement table in a CSV, TSV, text, .xlsx or NetCDF file.
 
     A ``# key: value`` line above the header stands for a column that has one value throughout.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file.
+
+    Returns
+    -------
+    xarray.Dataset
+        Every column of the measurement table, in SI.
     """
     path = Path(path)
     found = file_format(path)

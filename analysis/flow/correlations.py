@@ -11,14 +11,39 @@ from hotbed.analysis.methods.result import Array, require_positive
 
 
 class Estimate(NamedTuple):
-    """A correlation's Nusselt number, and whether the inputs lie in its published range."""
+    """A correlation's Nusselt number, and whether the inputs lie in its published range.
+
+    Parameters
+    ----------
+    nusselt : float
+        Nu = h d/k; no unit.
+    in_range : bool
+        If false, ``nusselt`` is an extrapolation.
+    """
 
     nusselt: float
     in_range: bool
 
 
 def sphere_nusselt(reynolds: float, prandtl: float, porosity: float) -> dict[str, Estimate]:
-    """Sphere-to-gas Nu by the KTA, Gnielinski, Achenbach and Wakao correlations."""
+    """Sphere-to-gas Nu by four correlations, as the ``ht`` library gives them.
+
+    KTA holds for Re from 100 to 1e5 and porosity from 0.36 to 0.42; Gnielinski for Re from 500 to
+    1e5; Achenbach for Re from 1 to 1e5 and Pr from 0.6 to 0.8; and Wakao and Kagei's
+    Nu = 2 + 1.1 Pr^(1/3) Re^0.6 for Re from 15 to 8500.
+
+    Parameters
+    ----------
+    reynolds, prandtl : float
+        Re = ρv₀d/μ on the superficial velocity, and Pr; no unit.
+    porosity : float
+        The bed's void fraction, from 0 to 1.
+
+    Returns
+    -------
+    dict of Estimate
+        Under "kta", "gnielinski", "achenbach" and "wakao".
+    """
     from ht import conv_packed_bed as ht
 
     require_positive(reynolds=reynolds, prandtl=prandtl)
@@ -40,7 +65,23 @@ def sphere_nusselt(reynolds: float, prandtl: float, porosity: float) -> dict[str
 
 
 def wall_nusselt(reynolds: float, prandtl: float, diameter_ratio: float) -> dict[str, Estimate]:
-    """Wall-to-gas Nu in a cylinder ``diameter_ratio`` spheres across, by Dixon's two fits."""
+    """Wall-to-gas Nu in a cylinder of spheres, by Dixon's two fits.
+
+    1984: (1 − 1.5 N^−1.5) Pr^(1/3) Re^0.59, for Re from 50 to 500 and N from 2.9 to 11.8.
+    1997: 0.523 (1 − 1/N) Pr^(1/3) Re^0.738, for Re from 300 to 3000 and N from 1.14 to 4.
+
+    Parameters
+    ----------
+    reynolds, prandtl : float
+        Re = ρv₀d/μ on the superficial velocity, and Pr; no unit.
+    diameter_ratio : float
+        N, the cylinder's diameter over a sphere's.
+
+    Returns
+    -------
+    dict of Estimate
+        Under "dixon_1984" and "dixon_1997".
+    """
     require_positive(reynolds=reynolds, prandtl=prandtl, diameter_ratio=diameter_ratio)
     if diameter_ratio <= 1:
         raise InputError(f"the bed must be wider than a sphere, not {diameter_ratio:g} of one")
@@ -57,10 +98,22 @@ def wall_nusselt(reynolds: float, prandtl: float, diameter_ratio: float) -> dict
 def radial_porosity(
     wall_distance: ArrayLike, bulk_porosity: float, profile: str = "vortmeyer_schuster"
 ) -> Array:
-    """Porosity at a distance from the wall, given in sphere diameters.
+    """Porosity near a wall: ε = ε₀ (1 + C exp(−n y)).
 
-    ``"vortmeyer_schuster"`` is for a cylinder; ``"winterberg_tsotsas"`` is for an annulus, with
-    the distance to the nearer wall.
+    Parameters
+    ----------
+    wall_distance : array_like
+        y, in sphere diameters, from 0 up; in an annulus, to the nearer wall.
+    bulk_porosity : float
+        ε₀ far from the wall, from 0 to 1.
+    profile : str
+        "vortmeyer_schuster" for a cylinder (C = 1/ε₀ − 1, n = 2), or "winterberg_tsotsas" for an
+        annulus (C = 1.36, n = 5).
+
+    Returns
+    -------
+    ndarray
+        The void fraction at each distance, at most 1.
     """
     require_porosity(bulk_porosity)
     distance = np.asarray(wall_distance, dtype=float)

@@ -20,7 +20,19 @@ _LOSS_LIMIT = 0.1  # of the power
 
 @dataclass(frozen=True)
 class SphereTest:
-    """A reduced test, in SI units, with standard uncertainties (NaN if none was given)."""
+    """A reduced test, in SI units, with standard uncertainties (NaN if none was given).
+
+    Parameters
+    ----------
+    h, u_h : float
+        The heat transfer coefficient, in W/(m² K).
+    nusselt, u_nusselt, reynolds, u_reynolds, prandtl : float
+        On the sphere's diameter and the superficial velocity; no unit.
+    radiated_W : float
+        The loss by radiation, in W.
+    flags : tuple of str
+        "uneven_surface" and "heat_loss", where they hold.
+    """
 
     h: float
     u_h: float
@@ -53,8 +65,33 @@ def heated_sphere(
 ) -> SphereTest:
     """h = (P − radiation − lead loss)/(πd² ΔT), with gas properties at the inlet.
 
-    The temperatures may be one reading per sensor. ``u`` gives standard uncertainties by argument
-    name; for a temperature, that of the mean.
+    After Hoogenboezem, *Heat transfer phenomena in flow through packed beds*. It holds for a
+    steady sphere whose surface is even, and whose losses are small, each within 10 %.
+
+    Parameters
+    ----------
+    power_W, lead_loss_W : float
+        The power P, and the part lost along the leads, in W.
+    surface_K, gas_K : array_like
+        Temperatures in K, which may be one reading per sensor.
+    pressure_Pa : float
+        Absolute, in Pa.
+    mass_flow_kg_s : float
+        Through the bed, in kg/s.
+    diameter_m, bed_area_m2 : float
+        The sphere's diameter d in m, and the empty bed's cross-section in m².
+    emissivity : float
+        The sphere's, from 0 to 1.
+    gas : str
+        The gas's name.
+    u : mapping, optional
+        Standard uncertainties by argument name, each in its argument's unit. For a temperature,
+        that of the mean.
+
+    Returns
+    -------
+    SphereTest
+        h, Nu, Re and Pr.
     """
     surface = np.asarray(surface_K, dtype=float)
     inputs = {
@@ -124,10 +161,26 @@ def orifice_flow(
     gas: str = "N2",
     u: Mapping[str, float] | None = None,
 ) -> tuple[float, float]:
-    """Mass flow through an ISO 5167 orifice with corner taps, and its standard uncertainty.
+    """Mass flow through an ISO 5167 orifice with corner taps: C ε A √(2ρ Δp/(1 − β⁴)).
 
-    Pressure and temperature are upstream. The uncertainty always includes 1 % for the discharge
-    coefficient, and the expansibility's share.
+    Parameters
+    ----------
+    drop_Pa, pressure_Pa : float
+        The drop and the absolute pressure upstream, in Pa. The drop is at most a quarter of it.
+    temperature_K : float
+        Upstream, in K.
+    pipe_m, bore_m : float
+        Diameters in m. The bore is 0.1 to 0.75 of the pipe.
+    gas : str
+        The gas's name.
+    u : mapping, optional
+        Standard uncertainties by argument name, each in its argument's unit.
+
+    Returns
+    -------
+    (float, float)
+        The flow and its standard uncertainty, in kg/s. That always includes 1 % for the discharge
+        coefficient C, and the share of the expansibility ε.
     """
     from fluids import differential_pressure_meter_solver
 
@@ -177,7 +230,28 @@ def lead_loss(
     wire_k_W_mK: float,
     gas: str = "N2",
 ) -> float:
-    """The watts lost along one wire from the sphere, taken as a long fin in cross flow."""
+    """The heat lost along one wire from the sphere: (π/2) √(h k d³) ΔT.
+
+    The wire is a long fin in cross flow, with h from Zukauskas, for Re from 1 to 1e6.
+
+    Parameters
+    ----------
+    surface_K, gas_K : float
+        Temperatures, in K.
+    pressure_Pa : float
+        Absolute, in Pa.
+    velocity_m_s : float
+        The gas's speed past the wire, in m/s.
+    wire_diameter_m, wire_k_W_mK : float
+        d in m, and k in W/(m K).
+    gas : str
+        The gas's name.
+
+    Returns
+    -------
+    float
+        The loss, in W.
+    """
     from ht import Nu_cylinder_Zukauskas
 
     require_positive(

@@ -18,6 +18,20 @@ def is_steady(
     ``level_limit`` of the range seen so far, and the one-minute mean's relative change in a minute
     under ``rate_limit``. The second depends on the zero of the scale: give kelvin, and absolute
     pressures. A record shorter than ten minutes is never steady.
+
+    Parameters
+    ----------
+    time_s : array_like
+        Increasing times, in s.
+    values : array_like
+        The logged quantity, in an absolute unit.
+    level_limit, rate_limit : float
+        The two limits, as fractions.
+
+    Returns
+    -------
+    ndarray of bool
+        One for each reading.
     """
     time, x = np.asarray(time_s, dtype=float), np.asarray(values, dtype=float)
     if time.ndim != 1 or time.shape != x.shape or time.size < 2 or not np.all(np.diff(time) > 0):

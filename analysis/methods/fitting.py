@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from hotbed.analysis.errors import InputError
 from hotbed.analysis.methods.result import Array, MethodResult
@@ -22,7 +22,6 @@ _FITTED_POINTS = 600  # longer records are averaged down to this
 # Relative standard uncertainties of the result.
 _WHITE_LIMIT, _NOISE_LIMIT, _MISFIT_LIMIT = 0.03, 0.05, 0.03
 _NEGLIGIBLE = 0.005
-_COST_OF_UNKNOWN = 6.0  # in deviance: one more unknown must stand about 2.5 σ clear
 _DEPARTURE_SHOWN = (2.0, 9.0)  # the deviance gained, from as good as none to 3 σ
 _CLEARLY_BETTER = 1.5  # the least of many uncertainties is partly luck
 _FEWEST_CYCLES, _LINE_CONTRAST = 5, 25.0  # of a ripple; its power over that of slower noise
@@ -34,6 +33,7 @@ _COT = 1 / np.tan(_ANGLES)
 _NODES = 4.8 * np.r_[1, _ANGLES * (_COT + 1j)]
 _WEIGHTS = 0.4 * np.exp(_NODES) * np.r_[0.5, 1 + 1j * (_ANGLES * (1 + _COT**2) - _COT)]
 
+Mask = NDArray[np.bool_]
 Response = Callable[[Array], Array]
 
 
@@ -77,7 +77,7 @@ def in_groups(values: Array, size: int) -> Array:
 class Points:
     """Some stretches of a record, averaged in equal groups so that a fit's cost is bounded."""
 
-    def __init__(self, time: Array, signal: Array, stretches: Sequence[Array]) -> None:
+    def __init__(self, time: Array, signal: Array, stretches: Sequence[Mask]) -> None:
         size = math.ceil(sum(map(np.count_nonzero, stretches)) / _FITTED_POINTS)
         times = np.concatenate([in_groups(time[inside], size) for inside in stretches])
         self.signal = np.concatenate([in_groups(signal[s], size) for s in stretches]).mean(axis=1)
@@ -189,21 +189,19 @@ class Verdict:
         }
 
 
-def judge_fits(fits: Sequence[Fit], departures: Iterable[Array]) -> Verdict:
+def judge_fits(fits: Sequence[Fit], departures: Iterable[Array], cost: float = 6.0) -> Verdict:
     """Take the likeliest of rival fits to the same points, of which the first is the usual one.
 
     ``departures`` are shapes that no model allows, such as a late bend. Each rival, and the
     worst departure, add to the misfit what they would do to the result, as far as they are likely.
+    Each free unknown must gain ``cost`` in deviance; by default, stand about 2.5 σ clear.
     """
     from hotbed.analysis.residuals import Judge
 
     ripple = _ripple(min(fits, key=lambda fit: fit.residuals @ fit.residuals))
     fits = [replace(fit, residuals=fit.residuals - fit.unabsorbed(ripple)) for fit in fits]
     usual = Judge(fits[0].jacobian, fits[0].gain)
-    costs = [
-        usual.deviance(fit.residuals) + _COST_OF_UNKNOWN * np.sum(fit.stiffness == 0)
-        for fit in fits
-    ]
+    costs = [usual.deviance(fit.residuals) + cost * np.sum(fit.stiffness == 0) for fit in fits]
     best = fits[int(np.argmin(costs))]
     shifts = [fit.result - best.result for fit in fits]
     gains = [fit.gain[0] for fit in fits]
@@ -258,7 +256,7 @@ def best_window(trials: Iterable[tuple[MethodResult, Verdict | None]]) -> Method
             break
         if result.valid and verdict.total * _CLEARLY_BETTER < least:
             best, least = result, verdict.total
-        settled = verdict.misfit < max(_NEGLIGIBLE, verdict.noise)
+        settled = verdict.misfit < max(_NEGLIGIBLE, _CLEARLY_BETTER * verdict.noise)
         # Fewer readings cure neither noise nor a window that ends too early.
         noisy = best is result and result.flags == ("too_noisy",)
         early = "too_early" in result.flags and "poor_fit" not in result.flags

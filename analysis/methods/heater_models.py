@@ -6,7 +6,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from hotbed.analysis.methods import fitting
-from hotbed.analysis.methods.fitting import Points, Response, Unknown, Verdict
+from hotbed.analysis.methods.fitting import Mask, Points, Response, Unknown, Verdict
 from hotbed.analysis.methods.heating import Heating
 from hotbed.analysis.methods.result import Array
 
@@ -54,7 +54,7 @@ def _rise(
     return math.exp(log_slope) * heat + level + drift * time
 
 
-def fit_heater(record: Heating, stretches: list[Array], height: float, probe: bool) -> Verdict:
+def fit_heater(record: Heating, stretches: list[Mask], height: float, probe: bool) -> Verdict:
     """Time is scaled so that the heating's window ends at 1, and the rise by ``height``."""
     first, end = record.time[stretches[0]][[0, -1]]
     time, rise = record.time / end, (record.rise - record.drift_K_s * record.time) / height
@@ -82,4 +82,6 @@ def fit_heater(record: Heating, stretches: list[Array], height: float, probe: bo
     model = partial(_rise, min(first / end, 0.01) / 4)
     fits = [fitting.fit_model(model, points, unknowns | shape) for shape in shapes]
     # A wall, end losses or convection bend the late curve; so does a drift that was not recorded.
-    return fitting.judge_fits(fits, [points.time**3, points.time ** (2 if stretches[1:] else 1)])
+    bends = [points.time**3, points.time ** (2 if stretches[1:] else 1)]
+    # Every real probe has some capacity and contact, so a model gains little by lacking them.
+    return fitting.judge_fits(fits, bends, cost=3.0)

@@ -34,6 +34,8 @@ def find_heating(time: Array, signal: Array, absolute: bool) -> Heating:
     """``absolute`` says that the signal is a temperature, so that its 0 means nothing."""
     noise = white_noise(signal)
     first, steepest = _corner(time, signal, noise, 0.0) or (0, math.inf)
+    if first <= 2 and not absolute and time[0] > 0 and signal[0] > 2 * noise:
+        first = 0  # the rise has begun already, and noise hides its first steps
     start, start_doubt = _start(time, signal, first)
     heated = time > start
     # Heat flow is linear, so switching off is as sharp as switching on. Convection is not.

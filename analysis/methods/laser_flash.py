@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hotbed.analysis.methods import fitting
-from hotbed.analysis.methods.fitting import Fit, Points, Response, Unknown, Verdict
+from hotbed.analysis.methods.fitting import Fit, Mask, Points, Response, Unknown, Verdict
 from hotbed.analysis.methods.pulse import HALF_RISE_FOURIER, Shot, find_shot
 from hotbed.analysis.methods.result import Array, MethodResult, require_positive
 
@@ -97,7 +97,7 @@ def flash(
 
 
 def _fit(
-    shot: Shot, inside: Array, thickness_m: float, pulse_s: float
+    shot: Shot, inside: Mask, thickness_m: float, pulse_s: float
 ) -> tuple[MethodResult, Verdict]:
     half = shot.half_time_s
     start, end = map(float, shot.time[inside][[0, -1]])

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hotbed.analysis.methods import fitting
-from hotbed.analysis.methods.fitting import Verdict
+from hotbed.analysis.methods.fitting import Mask, Verdict
 from hotbed.analysis.methods.heater_models import fit_heater, last_slopes
 from hotbed.analysis.methods.heating import Heating, find_heating
-from hotbed.analysis.methods.result import Array, MethodResult, require_positive
+from hotbed.analysis.methods.result import MethodResult, require_positive
 
 _SHORTEST_SPAN = 5.0  # last time over first
 _SLOPE_LIMIT = 0.4  # how far d(ΔT)/d(ln t) may still be from S in the window's last e-fold of time
@@ -150,7 +150,7 @@ def _reduce(record: Heating, setup: _Setup, window_s: tuple[float, float] | None
     windows = [window_s] if window_s else [(end / n, end) for end in ends for n in (100, 25, 8)]
     whole = [window for window in windows if window[1] >= record.duration_s and record.end_doubt_s]
     for cooling, tried in ((True, whole), (False, windows)):
-        fitted = (_stretches(record, *window, cooling) for window in tried)
+        fitted = (_stretches(record, start, end, cooling) for start, end in tried)
         result = fitting.best_window(_fit(record, part, setup) for part in fitted if part)
         if result and result.valid:
             break
@@ -166,7 +166,7 @@ def _reduce(record: Heating, setup: _Setup, window_s: tuple[float, float] | None
     return replace(result, details={**result.details, **found}, notes=tuple(notes))
 
 
-def _stretches(record: Heating, start: float, end: float, cooling: bool) -> list[Array]:
+def _stretches(record: Heating, start: float, end: float, cooling: bool) -> list[Mask]:
     """The heating within a window, and the cooling that follows; none if either is too few."""
     time, off = record.time, record.duration_s
     first = max(start, 4 * record.start_doubt_s, off * 1e-5)
@@ -177,7 +177,7 @@ def _stretches(record: Heating, start: float, end: float, cooling: bool) -> list
 
 
 def _fit(
-    record: Heating, stretches: list[Array], setup: _Setup
+    record: Heating, stretches: list[Mask], setup: _Setup
 ) -> tuple[MethodResult, Verdict | None]:
     time, rise = record.time[stretches[0]], record.rise[stretches[0]]
     start, end = float(time[0]), float(time[-1])

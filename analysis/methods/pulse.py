@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hotbed.analysis.methods.fitting import in_groups, white_noise
+from hotbed.analysis.methods.fitting import Mask, in_groups, white_noise
 from hotbed.analysis.methods.result import Array
 
 # αt/L² at a quarter, half and three quarters of the rise, for an instant pulse and no loss.
@@ -83,7 +83,7 @@ def _last_crossing(time: Array, values: Array, level: float) -> float:
     return float(np.interp(level, values[at : at + 2], time[at : at + 2]))
 
 
-def _seen_flash(time: Array, rise: Array, near: Array) -> tuple[float, float] | None:
+def _seen_flash(time: Array, rise: Array, near: Mask) -> tuple[float, float] | None:
     """When a spike of either sign begins among these readings, and the doubt of that."""
     if near.sum() < 3:
         return None

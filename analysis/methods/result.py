@@ -29,8 +29,24 @@ FLAG_MEANINGS = {
 class MethodResult:
     """One measurement in SI units, with standard uncertainties. NaN means not measured.
 
-    Any flag makes it invalid. ``details`` holds what only this method yields, and
-    ``conditions`` the sample, gas and state, under the measurement table's column names.
+    Parameters
+    ----------
+    method : str
+        One of ``METHODS``.
+    k, u_k, u_k_fit : float
+        Conductivity, its uncertainty, and the share of that from noise, in W/(m K).
+    alpha, u_alpha : float
+        Diffusivity and its uncertainty, in m²/s.
+    rho_c : float
+        Heat capacity per volume, in J/(m³ K).
+    flags : tuple of str
+        What is wrong. Any flag makes the result invalid.
+    details : mapping
+        What only this method yields.
+    conditions : mapping
+        The sample, gas and state, under the measurement table's column names.
+    notes : tuple of str
+        What was assumed or found, in words.
     """
 
     method: str

@@ -26,9 +26,32 @@ def guarded_hot_plate(
     loss_W: float = 0.0,
     u: Uncertainties = None,
 ) -> MethodResult:
-    """k = (P − loss) L/(n A ΔT), for one or two specimens (ASTM C177).
+    """k = (P − loss) L/(n A ΔT), for k from 1e-4 to 2 W/(m K) (ASTM C177).
 
-    ``loss_W`` is the metered power that leaves through the backing or across the gap.
+    Parameters
+    ----------
+    power_W : float
+        The metered power P, in W.
+    area_m2, thickness_m : float
+        The metered area A in m², and one specimen's thickness L in m.
+    drop_K : float
+        ΔT across a specimen, in K.
+    specimens : float
+        n, which is 1 or 2.
+    loss_W : float
+        Metered power that leaves through the backing or across the gap, in W.
+    u : mapping, optional
+        Standard uncertainties by argument name, each in its argument's unit.
+
+    Returns
+    -------
+    MethodResult
+        k in W/(m K). Its uncertainty is NaN without ``u``.
+
+    Examples
+    --------
+    >>> round(guarded_hot_plate(power_W=2, area_m2=0.01, thickness_m=0.02, drop_K=20).k, 6)
+    0.2
     """
     inputs = {"power_W": power_W, "area_m2": area_m2, "thickness_m": thickness_m, "drop_K": drop_K}
     require_positive(**inputs)
@@ -52,7 +75,24 @@ def heat_flow_meter(
     flux_out_W_m2: float | None = None,
     u: Uncertainties = None,
 ) -> MethodResult:
-    """k = q L/ΔT, from one calibrated flux meter or the mean of two (ASTM C518)."""
+    """k = q L/ΔT, for k from 0.007 to 1 W/(m K) (ASTM C518).
+
+    Parameters
+    ----------
+    flux_in_W_m2, flux_out_W_m2 : float
+        The flux q from one calibrated meter, or two that agree within 10 %, in W/m².
+    thickness_m : float
+        The specimen's thickness L, in m.
+    drop_K : float
+        ΔT across it, in K.
+    u : mapping, optional
+        Standard uncertainties by argument name, each in its argument's unit.
+
+    Returns
+    -------
+    MethodResult
+        k in W/(m K). Its uncertainty is NaN without ``u``.
+    """
     inputs = {"flux_in_W_m2": flux_in_W_m2, "thickness_m": thickness_m, "drop_K": drop_K}
     if flux_out_W_m2 is not None:
         inputs["flux_out_W_m2"] = flux_out_W_m2
@@ -78,8 +118,25 @@ def cut_bar(
 ) -> MethodResult:
     """A specimen between two like reference bars (ASTM E1225; also the divided bar).
 
-    Each drop is between two sensors a spacing apart. ``area_ratio`` is the bars' cross-section
-    over the specimen's.
+    k is the bars' mean flux over the specimen's gradient, for k from 0.2 to 200 W/(m K).
+
+    Parameters
+    ----------
+    reference_k_W_mK : float
+        The bars' conductivity, in W/(m K).
+    reference_spacing_m, spacing_m : float
+        Between the two sensors of a bar, and of the specimen, in m.
+    hot_drop_K, cold_drop_K, drop_K : float
+        Across those spacings in each bar and the specimen, in K. The bars must agree within 10 %.
+    area_ratio : float
+        The bars' cross-section over the specimen's.
+    u : mapping, optional
+        Standard uncertainties by argument name, each in its argument's unit.
+
+    Returns
+    -------
+    MethodResult
+        k in W/(m K). Its uncertainty is NaN without ``u``.
     """
     inputs = {
         "reference_k_W_mK": reference_k_W_mK,
@@ -114,7 +171,25 @@ def radial_flow(
 ) -> MethodResult:
     """k = (P − loss) ln(rₒ/rᵢ)/(2π l ΔT), between concentric cylinders heated from inside.
 
-    With ``end_gap_m``, heat also crosses that much sample at each end of the inner cylinder.
+    For k from 0.02 to 2 W/(m K) (Gross and Hardy, the US DOE's best practices).
+
+    Parameters
+    ----------
+    power_W, loss_W : float
+        The power P, and the part that does not cross the sample, in W.
+    length_m, inner_radius_m, outer_radius_m : float
+        l, rᵢ and rₒ, in m.
+    drop_K : float
+        ΔT between the cylinders, in K.
+    end_gap_m : float, optional
+        The depth of sample that heat also crosses at each end of the inner cylinder, in m.
+    u : mapping, optional
+        Standard uncertainties by argument name, each in its argument's unit.
+
+    Returns
+    -------
+    MethodResult
+        k in W/(m K). Its uncertainty is NaN without ``u``.
     """
     inputs = {
         "power_W": power_W,
@@ -149,9 +224,27 @@ def dsc(
     bulk_density_kg_m3: float | None = None,
     u: Uncertainties = None,
 ) -> MethodResult:
-    """Specific heat by the ratio method (ASTM E1269); with the bulk density, also ρc.
+    """Specific heat by the ratio method, from −100 to 600 °C (ASTM E1269).
 
-    The signals are heat flows at one temperature and heating rate, with either sign convention.
+    cp = cp_ref (m_ref/m) (P − P_empty)/(P_ref − P_empty).
+
+    Parameters
+    ----------
+    sample_signal_W, reference_signal_W, empty_signal_W : float
+        Heat flows at one temperature and heating rate, in W, with either sign convention.
+    sample_mass_kg, reference_mass_kg : float
+        In kg.
+    reference_cp_J_kgK : float
+        The reference's specific heat, in J/(kg K).
+    bulk_density_kg_m3 : float, optional
+        In kg/m³.
+    u : mapping, optional
+        Standard uncertainties by argument name, each in its argument's unit.
+
+    Returns
+    -------
+    MethodResult
+        ``details["cp"]`` in J/(kg K); with the bulk density, also ``rho_c`` in J/(m³ K).
     """
     inputs = {
         "sample_mass_kg": sample_mass_kg,

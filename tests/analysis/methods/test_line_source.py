@@ -138,7 +138,7 @@ def test_a_misfit_that_hardly_moves_k_leaves_it_valid(powder):
     ripple = 4e-3 * np.sin(PROBE_TIME / 8)
     result = needle_probe(PROBE_TIME, powder + ripple, 1.0, window_s=(6, 600))
     assert result.valid
-    assert abs(result.k - 0.2) < 2 * result.u_k_fit
+    assert result.k == pytest.approx(0.2, rel=0.005)
 
 
 @pytest.mark.parametrize("method", [hot_wire, needle_probe])
