@@ -68,9 +68,11 @@ _CONDITIONS = (*CONDITIONS, *(replace(c, needed=False) for c in conditions("seri
 _SIGNAL = Column(
     "signal",
     "number",
-    ("detector", "detector signal", "detector voltage", "voltage", "U", "amplitude", "rise"),
+    ("detector", "detector signal", "detector voltage", "voltage", "U", "amplitude", "CH1", "rise"),
     required=False,
 )
+# Read only where no column is more plainly the heater's own temperature.
+_SAMPLE_TEMPERATURE = Column("sample temperature", TEMPERATURE.kind, ("T sample",), required=False)
 # Arguments that no file gives.
 _CHOICES = ("window_s", "half_space", "absolute")
 _ADVICE = {
@@ -122,7 +124,7 @@ def _reduce_curve(
         enough = scale in has or {"power_W", "length_m"} <= has
         return [] if enough else [f"{method} needs {_ADVICE[scale]}"]
 
-    readings = (RISE, TEMPERATURE) if is_line else (_SIGNAL, RISE, TEMPERATURE)
+    readings = (*(() if is_line else (_SIGNAL,)), RISE, TEMPERATURE, _SAMPLE_TEMPERATURE)
     powers = as_needed(map(_column, (scale, "power_W")), options) if is_line else ()
     grids = read_grids(path, (TIME, *readings), header, MAX_READINGS)
     with listing_all_that_lacks(grids, readings[0], list(map(_column, names)), lacks):
@@ -131,7 +133,7 @@ def _reduce_curve(
     warn_of_unread(sheet.place(), sheet.unread_headers())
     (inputs,) = _rows(sheet, method, names, options, per_row=False)
     conditions = _take_conditions(inputs, sheet.place())
-    if is_line and reading is TEMPERATURE:
+    if is_line and reading is not RISE:
         chosen["absolute"] = True
     with _blaming(sheet.place()):
         if lacking := lacks(inputs):

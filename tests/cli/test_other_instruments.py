@@ -168,6 +168,7 @@ def test_one_message_lists_all_that_is_missing(hotbed, bare, above, method, opti
     [
         ("{},{}", "Heating power: 2 W/m\nSample temperature: ambient\ntime_s,rise_K\n"),
         ("{}\t{}", "#Power/(W/m),2.0\ntime_s\trise_K\n"),
+        ("{},{},9", "q = 2 W/m\nt [s],Sample temperature (°C),Room temperature (°C)\n"),
         ("{},{},2,x", "time_s,rise_K,Heater power (W/m),Meas.time (t)\n"),
     ],
 )

@@ -78,7 +78,9 @@ def test_two_u_covers_the_truth_under_wandering_noise():
     time = TIME[::4]
     rise = rear_face(time, ALPHA, THICKNESS, biot=0.1)
     curves = [noisy(rise, 2e-3, seed) + wandering(time.size, 4e-3, seed) for seed in range(10)]
-    results = [flash(time, curve, THICKNESS, u_thickness_m=0) for curve in curves]
+    results = [
+        flash(time, curve, THICKNESS, u_thickness_m=0, window_s=(0.14, 5)) for curve in curves
+    ]
     assert sum(r.valid and abs(r.alpha - ALPHA) < 2 * r.u_alpha for r in results) >= 9
 
 
