@@ -59,14 +59,13 @@ def check(campaign: CampaignFile, rig: RigFile, as_json: JsonFlag = False) -> No
 
     from hotbed.devices import RigFault, load_rig, load_rig_settings
     from hotbed.plans import estimate_duration, load_campaign
-    from hotbed.plans._checks import warn_if_left_damp
     from hotbed.profiles.checking import try_instruments, warming_report
     from hotbed.profiles.understanding import questions, understood
 
     settings = load_rig_settings(rig)
     checked = load_campaign(campaign, settings)
     asked = questions(checked, settings, campaign)
-    warn_if_left_damp(checked)
+    checked.warn_if_left_damp()
     with closing(load_rig(rig)) as built:
         trials = try_instruments(built)
     seconds = estimate_duration(checked, settings)

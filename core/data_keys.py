@@ -73,6 +73,15 @@ KEYS: Mapping[str, Mapping[str, Key]] = {
         "pressure_Pa": _PRESSURE._replace(hinted=True),
         "seconds_left": Key("s", 0),
     },
+    "leak_test": {"elapsed_s": _TIME, "pressure_Pa": _PRESSURE._replace(hinted=True)},
+    # The rig as a detector, in whichever stream it is read.
+    "rig": {
+        "rig_bath_K": _TEMPERATURE._replace(hinted=True),
+        "rig_pressure_Pa": _PRESSURE._replace(hinted=True),
+        "rig_pressure_seen": _PLAIN,
+        "rig_regulator_Pa": _PRESSURE,
+        "rig_sensor_ohm": Key("ohm", 5),
+    },
 }
 
 _DTYPES = {"b": "boolean", "i": "integer", "u": "integer", "f": "number", "U": "string"}
@@ -88,6 +97,11 @@ def hints(stream: str, names: Mapping[str, Any]) -> dict[str, list[str]]:
     """Bluesky's hints, for those ``names`` of this ``stream`` that are worth plotting."""
     declared = KEYS.get(stream, {})
     return {"fields": [name for name in names if declared.get(name, _PLAIN).hinted]}
+
+
+def reading(values: Mapping[str, Any], timestamp: float) -> dict[str, Any]:
+    """One event's ``values`` as a device's ``read`` returns them."""
+    return {key: {"value": value, "timestamp": timestamp} for key, value in values.items()}
 
 
 def _data_key(key: Key, value: Any, source: str) -> dict[str, Any]:

@@ -24,7 +24,23 @@ RigSource = str | Path | RigSettings
 
 
 def load_rig_settings(source: RigSource) -> RigSettings:
-    """Read and check a rig file, or take the built-in ``"sim"``."""
+    """Read and check a rig file. No port is opened.
+
+    Parameters
+    ----------
+    source
+        The file's path, or ``"sim"`` for the simulated rig.
+
+    Returns
+    -------
+    RigSettings
+        With every quantity in SI units.
+
+    Examples
+    --------
+    >>> load_rig_settings("sim").limits.max_pressure
+    150000.0
+    """
     if isinstance(source, RigSettings):
         return source
     return RigSettings() if source == "sim" else load_settings(source, RigSettings)
@@ -39,7 +55,28 @@ def load_rig(
 ) -> Rig:
     """Build the rig that a file describes, and lock it. Nothing moves. Close it when done.
 
-    A rig with no real instrument runs on a virtual clock, unless ``clock`` is given.
+    Parameters
+    ----------
+    source
+        The file's path, ``"sim"`` for the simulated rig, or settings that were read already.
+    clock
+        By default the wall clock, or a virtual one for a rig with no real instrument.
+    sim
+        The simulator to put behind any ``sim`` drivers; by default, a new one.
+    operator
+        Whoever turns the hand valves; by default, the person at the console.
+
+    Returns
+    -------
+    Rig
+
+    Examples
+    --------
+    >>> rig = load_rig("sim")
+    >>> rig.bath.set("30 degC").wait()
+    >>> round(rig.bath.temperature.get())
+    303
+    >>> rig.close()
     """
     settings = load_rig_settings(source)
     path = None if isinstance(source, RigSettings) or source == "sim" else Path(source).resolve()

@@ -10,70 +10,94 @@ from dataclasses import dataclass, field
 
 from ophyd.status import StatusBase
 
+from hotbed.devices._subscriptions import Subscriptions
 from hotbed.devices.clock import Clock
 
 Task = Generator[float, None, None]
 
+#: The status of whatever takes no time.
+DONE = StatusBase()
+DONE.set_finished()
+
 
 @dataclass(eq=False)
-class _Running:
-    ends_on_pause: bool
+class Action:
+    """A task, and what may become of it."""
+
+    task: Task
+    owner: object = None
+    ends_on_pause: bool = False
+    #: Takes the action up again after a pause has ended it.
+    again: Callable[[], StatusBase] | None = None
+    status: StatusBase = field(default_factory=StatusBase)
+    failure: Exception | None = None
     cancelled: threading.Event = field(default_factory=threading.Event)
     ended: threading.Event = field(default_factory=threading.Event)
 
 
 class TaskRunner:
-    def __init__(self, clock: Clock, on_failure: Callable[[Exception], None]) -> None:
-        self._clock = clock
-        self._on_failure = on_failure
-        self._running: set[_Running] = set()
+    def __init__(
+        self, clock: Clock, subscriptions: Subscriptions, on_failure: Callable[[Exception], None]
+    ) -> None:
+        self._clock, self._subscriptions, self._on_failure = clock, subscriptions, on_failure
+        self.running: set[Action] = set()
 
-    def start(self, task: Task, *, ends_on_pause: bool = False) -> StatusBase:
-        """Run a task. Its status finishes on every path."""
-        status = StatusBase()
+    def start(self, action: Action) -> StatusBase:
+        """Run an action. Its status finishes on every path."""
         if self._clock.pace:
-            running = _Running(ends_on_pause)
-            self._running.add(running)
-            threading.Thread(target=self._work, args=(task, running, status), daemon=True).start()
-            return status
+            self.running.add(action)
+            threading.Thread(target=self._work, args=(action,), daemon=True).start()
+            return action.status
         try:
-            for seconds in task:
-                self._clock.sleep(seconds)
+            for seconds in action.task:
+                self._subscriptions.sleep(seconds)
         except Exception as error:
             self._on_failure(error)
             raise
-        status.set_finished()
-        return status
+        self._subscriptions.publish()
+        action.status.set_finished()
+        return action.status
 
-    def cancel(self, *, pausing: bool = False) -> None:
-        """End the running tasks at their next wait, and let them clean up."""
-        chosen = [task for task in list(self._running) if task.ends_on_pause or not pausing]
-        for task in chosen:
-            task.cancelled.set()
-        for task in chosen:
-            task.ended.wait()
+    def cancel(
+        self, *, pausing: bool = False, owner: object = None, failure: Exception | None = None
+    ) -> list[Action]:
+        """End actions at their next wait, and let them clean up. Each fails with ``failure``."""
+        chosen = [
+            action
+            for action in list(self.running)
+            if (action.ends_on_pause or not pausing) and owner in (None, action.owner)
+        ]
+        for action in chosen:
+            action.failure = failure
+            action.cancelled.set()
+        for action in chosen:
+            action.ended.wait()
+        return chosen
 
     def wait(self, unless: Callable[[], bool]) -> None:
-        """Let the running tasks come to their own end."""
-        for task in list(self._running):
-            while not (task.ended.wait(0.01) or unless()):
+        """Let the running actions come to their own end."""
+        for action in list(self.running):
+            while not (action.ended.wait(0.01) or unless()):
                 pass
 
-    def _work(self, task: Task, running: _Running, status: StatusBase) -> None:
-        failure = None
+    def _work(self, action: Action) -> None:
         try:
-            for seconds in task:
-                if running.cancelled.wait(seconds * self._clock.pace):
-                    task.close()
+            for seconds in action.task:
+                if action.cancelled.wait(seconds * self._clock.pace):
+                    action.task.close()
         except Exception as error:
-            failure = error
-        # Before the handler runs, since it cancels every task that is still running.
-        self._running.discard(running)
-        running.ended.set()
-        if failure is None:
-            status.set_finished()
+            # Before the handler runs, since it cancels every action that is still running.
+            self.running.discard(action)
+            action.ended.set()
+            try:
+                self._on_failure(error)
+            finally:
+                action.status.set_exception(error)
             return
-        try:
-            self._on_failure(failure)
-        finally:
-            status.set_exception(failure)
+        self._subscriptions.publish()
+        self.running.discard(action)
+        if action.failure:
+            action.status.set_exception(action.failure)
+        else:
+            action.status.set_finished()
+        action.ended.set()

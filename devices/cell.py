@@ -13,6 +13,7 @@ from ophyd.status import StatusBase
 
 from hotbed.analysis.beds.closed_cell import ClosedCell, condenses, show_warmed
 from hotbed.analysis.units import show_temperature
+from hotbed.devices._tasks import DONE
 from hotbed.devices.limits import CRYOGENIC_K, FLAMMABLE
 from hotbed.devices.settings import RigSettings
 
@@ -79,9 +80,7 @@ class Cell:
                 self._admit({UNKNOWN}, self.now.pressure_Pa)
             #: The gas that the cell was last purged with; "" when another may have got in since.
             self.gas = "" if gas == ROOM_AIR else gas
-        status = StatusBase()
-        status.set_finished()
-        return status
+        return DONE
 
     def connect(self, opened: Collection[str], bottle: str, feed_Pa: float, draws: bool) -> None:
         """Note which valves may be open, the bottle, and regulator 2's setting in Pa.
@@ -150,6 +149,12 @@ class Cell:
         """Those of which more than a trace may be there, counting what warming sets free."""
         with self._lock:
             return frozenset(gas for gas, (warm_Pa, _) in self._most.items() if warm_Pa > TRACE_PA)
+
+    @property
+    def only_gas(self) -> str:
+        """The gas last purged with, or else the only one that can be there; "" if there is none."""
+        named = {"air" if gas == ROOM_AIR else gas for gas in self.gases}
+        return self.gas or (named.pop() if len(named) == 1 and UNKNOWN not in named else "")
 
     def amounts(self) -> dict[str, tuple[float, float]]:
         """The most of each bottled gas, free and adsorbed by its isotherm, in mol per m³ of bed."""

@@ -1,5 +1,7 @@
 """What can go wrong with a rig."""
 
+from ophyd.utils import LimitError
+
 from hotbed.analysis.errors import HotbedError
 
 
@@ -13,6 +15,10 @@ class InstrumentError(RigFault):
 
 class InterlockError(RigFault):
     """A move was refused, and nothing moved."""
+
+
+class OutOfLimits(InterlockError, LimitError):
+    """A value that a device never takes, whatever the rig's state."""
 
 
 class ShotLost(InstrumentError):

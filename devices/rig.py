@@ -1,10 +1,8 @@
 """The devices composed into one rig."""
 
-import logging
 import threading
-from collections.abc import Mapping
+from collections.abc import Awaitable, Mapping
 from contextlib import ExitStack
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ophyd import Device
@@ -13,26 +11,28 @@ from ophyd.status import StatusBase
 from hotbed.analysis.beds import Sample
 from hotbed.analysis.settings import validate
 from hotbed.analysis.transient import TcrTable
-from hotbed.devices._tasks import Task, TaskRunner
+from hotbed.core import data_keys
+from hotbed.core.records import REDUCTION_VERSION, Setup
+from hotbed.devices._subscriptions import Subscriptions
+from hotbed.devices._tasks import Action, Task, TaskRunner
 from hotbed.devices.cell import Cell
 from hotbed.devices.clock import Clock
 from hotbed.devices.errors import RigFault
 from hotbed.devices.limits import VALVES
 from hotbed.devices.notify import Notifier
 from hotbed.devices.operator import Desk
-from hotbed.devices.readings import as_description, as_reading
 from hotbed.devices.roles.bath import Bath
 from hotbed.devices.roles.bridge import Bridge
 from hotbed.devices.roles.plumbing import GasSupply, Gauge, Pump, Regulator, Valve
 from hotbed.devices.safety.interlocks import Interlocks
 from hotbed.devices.safety.monitor import Monitor, State
+from hotbed.devices.safety.pausing import Pausing
 from hotbed.devices.safety.safe_state import SafeState, Securing
+from hotbed.devices.safety.supervisor import Supervisor
 from hotbed.devices.settings import RigSettings
 
 if TYPE_CHECKING:
     from hotbed.devices.sim import SimulatedRig
-
-logger = logging.getLogger(__name__)
 
 
 class Valves(NamedTuple):
@@ -48,18 +48,21 @@ class Gauges(NamedTuple):
     vacuum: Gauge | None
 
 
-class _Hold(NamedTuple):
-    since: float
-    bath_K: float | None
-    open_valves: list[Valve]
-    pump_ran: bool
+_BLANK = State(0.0, 0.0, 0.0, True, 0.0, 0.0)
 
 
 class Rig(Device):
-    """Made by ``load_rig``. Reading it checks every instrument.
+    """Every device of one rig. ``load_rig`` makes it.
 
-    A plan stages the rig, and calls ``finish`` when all went well. Unstaging without that,
-    which the RunEngine does after any exception, abort, stop or halt, gives the safe state.
+    As a detector it gives the bath's temperature, the cell's pressure and the sensor's resistance.
+    Reading it checks every instrument and moves nothing.
+
+    Attributes
+    ----------
+    bath, regulator1, regulator2, supply, pump, bridge
+        Ophyd devices. Each takes a number in SI units, or text with a unit.
+    valves, gauges
+        Named tuples of Ophyd devices.
     """
 
     def __init__(
@@ -88,22 +91,21 @@ class Rig(Device):
         self._compose(drivers)
         self.monitor = Monitor(self, drivers.get("gas_alarm"))
         self.interlocks = Interlocks(self)
-        self.tasks = TaskRunner(clock, self._on_failure)
+        self.subscribers = Subscriptions(clock, settings.protocol.poll)
+        self.tasks = TaskRunner(clock, self.subscribers, self.on_failure)
+        self.pausing = Pausing(self)
+        self.supervisor = Supervisor(self)
+        #: Held while the rig is closed up, for a pause or for good.
+        self.securing = threading.RLock()
 
         #: What has been done to the sample.
         self.history: list[str] = []
-        #: Whether a plan is watching the pressure.
-        self.tended = False
-        #: How often the rig has been paused.
-        self.pauses = 0
+        #: The file that a session knows the rig by, or "sim".
+        self.file = ""
         #: The last safe state, until something moves again.
         self.safe_state: SafeState | None = None
         #: What was given to ``RE.abort``, which Bluesky does not pass on to the plan.
         self.abort_reason = ""
-        self._unfinished: str | None = None
-        self._hold: _Hold | None = None
-        self._paused_s = 0.0
-        self._securing = threading.RLock()
 
     def _compose(self, drivers: Mapping[str, Any]) -> None:
         physical = self.settings.physical
@@ -129,6 +131,7 @@ class Rig(Device):
 
     @property
     def simulated(self) -> bool:
+        """Whether any part of the rig, or its time, is not real."""
         return self.sim is not None or self.clock.pace != 1
 
     @property
@@ -157,21 +160,66 @@ class Rig(Device):
 
     @property
     def paused(self) -> bool:
-        return self._hold is not None
+        """Whether a pause is holding the rig."""
+        return self.pausing.is_holding
+
+    @property
+    def pauses(self) -> int:
+        """How often the rig has been paused."""
+        return self.pausing.count
+
+    @property
+    def tended(self) -> bool:
+        """Whether one of hotbed's plans is watching the pressure."""
+        return self.supervisor.is_staged
+
+    @property
+    def hints(self) -> dict[str, list[str]]:
+        """The fields that Bluesky shows and plots."""
+        return data_keys.hints(self.name, _values(_BLANK))
 
     @property
     def has_hand_parts(self) -> bool:
+        """Whether some move needs an operator."""
         drivers = [table.driver for _, table in self.settings.devices()]
         return "manual" in (self.settings.supply.driver, *drivers)
 
     def load_sample(self, sample: Sample | Mapping[str, Any]) -> None:
-        """Say what is in the cell, with the keys of a campaign's ``[sample]``."""
+        """Say what is in the cell. A new sample has no history, and an unknown gas.
+
+        Parameters
+        ----------
+        sample
+            The keys of a campaign's ``[sample]``; quantities are text with a unit.
+        """
         checked = sample if isinstance(sample, Sample) else validate(Sample, sample, "sample")
         record = checked.record()
         if record != self.sample:
             self.sample, self.history = record, []
             if self.sim is not None:
                 self.sim.load_sample(record)
+
+    def setup(self) -> Setup:
+        """What a run must record for its shots to be reduced.
+
+        Returns
+        -------
+        Setup
+            The sample and its history, the rig file, the sensor and the TCR table, in SI units.
+        """
+        sample = self.sample or {}
+        return {
+            "sample": sample.get("name", ""),
+            "material": sample.get("material", ""),
+            "sample_info": sample,
+            "history": list(self.history),
+            "rig": self.settings.record(),
+            "simulated": self.simulated,
+            "sensor": self.sensor.record(),
+            "tcr_table": self.tcr_table.record(),
+            "method": "layered",
+            "reduction_version": REDUCTION_VERSION,
+        }
 
     def note_valves(self) -> None:
         """Tell the cell what it is joined to."""
@@ -180,121 +228,188 @@ class Rig(Device):
         self.cell.connect(opened, self.supply.bottle, self.regulator2.setpoint_Pa, not airtight)
 
     def look(self) -> State:
-        """Read the rig. A fault puts it in the safe state, and is raised as ``RigFault``."""
+        """Read the rig. A fault puts it in the safe state, and is raised as ``RigFault``.
+
+        Returns
+        -------
+        State
+            Temperatures in K, pressures in Pa and the sensor's resistance in ohm.
+        """
         self._refuse_if_secured()
         try:
-            return self.monitor.check()
+            state = self.monitor.check()
         except Exception as error:
-            self._on_failure(error)
+            self.on_failure(error)
             raise
+        self.subscribers.publish()
+        return state
 
     def read(self) -> dict[str, Any]:
-        return as_reading(self._values(self.look()), self.clock.now())
+        """Look at the rig.
+
+        Returns
+        -------
+        dict
+            The reading, in Bluesky's form.
+        """
+        return data_keys.reading(_values(self.look()), self.clock.now())
 
     def describe(self) -> dict[str, Any]:
-        blank = State(0.0, 0.0, 0.0, True, 0.0, 0.0)
-        return as_description(self._values(blank), self.name)
+        """Describe ``read``, without reading.
 
-    @staticmethod
-    def _values(state: State) -> dict[str, Any]:
-        return {f"rig_{key}": value for key, value in asdict(state).items() if key != "time"}
+        Returns
+        -------
+        dict
+            Each key's type, unit and precision.
+        """
+        return data_keys.describe(self.name, _values(_BLANK), f"hotbed:{self.name}")
 
     def start(self, task: Task, *, ends_on_pause: bool = False) -> StatusBase:
-        """Run a device's action."""
+        """Run a task on the rig's clock.
+
+        Parameters
+        ----------
+        task
+            A generator that yields the seconds it wants to wait.
+        ends_on_pause
+            Whether a pause closes it, or else waits for it.
+
+        Returns
+        -------
+        StatusBase
+            It finishes on every path. A failure also gives the safe state.
+        """
+        return self.act(Action(task, ends_on_pause=ends_on_pause))
+
+    def act(self, action: Action, *, once: bool = False) -> StatusBase:
+        """Run a device's action, as ``start`` does a bare task.
+
+        Parameters
+        ----------
+        action
+            The task, its device, and what a pause does to it.
+        once
+            Whether a RunEngine must be kept from replaying it.
+
+        Returns
+        -------
+        StatusBase
+        """
         self._refuse_if_secured()
         self.safe_state = None
-        return self.tasks.start(task, ends_on_pause=ends_on_pause)
+        self.pausing.note_action(once)
+        return self.tasks.start(action)
 
     def active_time(self) -> float:
-        """The clock less the time spent paused, for deadlines."""
-        return self.clock.now() - self._paused_s
+        """The time for deadlines.
+
+        Returns
+        -------
+        float
+            The rig's clock less the time spent paused, in s.
+        """
+        return self.clock.now() - self.pausing.paused_s
 
     def make_safe(self, reason: str = "asked for by the user") -> SafeState:
-        """Shut off gas, heater and bath, and leave the cell fit to warm with nobody there."""
-        self.tasks.cancel()
-        with self._securing:
-            self._hold = None
+        """Shut off gas, heater and bath, and leave the cell fit to warm with nobody there.
+
+        Parameters
+        ----------
+        reason
+            For the record, and for whoever is notified.
+
+        Returns
+        -------
+        SafeState
+            Whether that succeeded, and what a person must still do.
+        """
+        self.pausing.secured(reason)
+        # A user's plan must not take a move that was cut short for one that arrived.
+        self.tasks.cancel(failure=None if self.tended else RigFault(reason))
+        with self.securing:
+            self.pausing.secured(reason)
             self.safe_state = result = Securing(self, reason).make_safe()
         # Last, since telling anyone may fail.
         self.notifier.send("fault", str(result))
         self.desk.withdraw()
         if not result.is_safe:
             self.desk.operator.tell(str(result))
+        self.subscribers.publish()
         return result
 
+    def on_failure(self, error: Exception) -> None:
+        """Go to the safe state, unless the rig is there already.
+
+        Parameters
+        ----------
+        error
+            The cause.
+        """
+        if self.safe_state is None:
+            self.make_safe(str(error) or type(error).__name__)
+
     def stage(self) -> list[object]:
-        self.tended, self.safe_state = True, None
-        self._unfinished = "the plan was halted"
+        """Nothing moves, so that the rig can be any plan's detector.
+
+        Returns
+        -------
+        list
+            The rig.
+        """
         return [self]
 
     def finish(self, failure: str | None = None) -> None:
-        """Say how the plan ended, before unstaging."""
-        self._unfinished = failure
+        """Say how a plan ended, before unstaging.
+
+        Parameters
+        ----------
+        failure
+            What went wrong, which makes unstaging give the safe state; None if nothing did.
+        """
+        self.supervisor.failure.set(failure)
 
     def unstage(self) -> list[object]:
-        reason, self._unfinished, self.tended = self._unfinished, None, False
-        if reason is not None and self.safe_state is None:
-            self.make_safe(reason)
-        elif self.safe_state is None and (risk := self.risk_if_left()):
-            logger.warning("The rig is not safe to leave: %s. shut_down makes it safe.", risk)
+        """Give the safe state if ``finish`` was told of a failure; otherwise move nothing.
+
+        Returns
+        -------
+        list
+            The rig.
+        """
+        if not self.tended:
+            self.supervisor.secure_if_failed()
         return [self]
 
     def risk_if_left(self) -> str | None:
-        """What could go wrong if the bath stopped, or the cell leaked, with nobody there."""
+        """What could go wrong if the bath stopped, or the cell leaked, with nobody there.
+
+        Returns
+        -------
+        str or None
+            The risk in words; None if there is none.
+        """
         if self.cell.has_fuel(self.cell.gases):
             return "the cell may hold hydrogen"
         return self.cell.overfull(self.settings.limits.warmest_room)
 
     def pause(self) -> None:
-        """Heater off, valves closed, ramp stopped. Nothing watches the rig while it is paused."""
-        if self._hold is not None or not self.tended or self.safe_state is not None:
-            return
-        self.tasks.cancel(pausing=True)
-        # A valve that is still on its way would open after the cell had been closed up.
-        self.tasks.wait(unless=lambda: self.desk.has_instruction)
-        with self._securing:
-            self.pauses += 1
-            opened = [valve for valve in self.valves if valve.expected and not valve.by_hand]
-            pump_ran = bool(self.pump.expected)
-            self._hold = _Hold(self.clock.now(), self.bath.target_K, opened, pump_ran)
-            securing = Securing(self, "paused")
-            securing.stop_ramp()
-            securing.close_up()
-            if self.pump.expected and not pump_ran:
-                securing.stop_pump()
-        result = securing.result
-        # A hand rig can only be told of its dangers; any other should have removed them.
-        if result.problems != (result.dangers if self.settings.filled_by_hand else []):
-            self.make_safe(f"pausing failed: {'; '.join(result.problems)}")
-        elif not result.is_safe:
-            self.notifier.send("fault", str(result))
-            self.desk.operator.tell(str(result))
+        """Heater off, valves closed, ramp stopped. Nothing guards the rig while it is paused."""
+        self.pausing.pause()
 
-    def resume(self) -> None:
-        """Put back what ``pause`` changed. No pulse or valve step is replayed."""
-        if (hold := self._hold) is None:
-            return
-        self.desk.remind()
-        self._paused_s += self.clock.now() - hold.since
-        self._hold = None
-        try:
-            self.look()
-            if self.valves.pump.expected and not self.valves.pump.by_hand:
-                self.valves.pump.set(False).wait()
-                if not hold.pump_ran:
-                    self.pump.set(False).wait()
-            if hold.bath_K is not None:
-                self.bath.setpoint.put(hold.bath_K)
-            for valve in hold.open_valves:
-                self.interlocks.open_valve(valve.role)
-                self.start(valve.open_gently()).wait()
-        except RigFault as error:
-            # The plan meets the fault at its next message, and ends there.
-            self._on_failure(error)
+    def resume(self) -> Awaitable[None] | None:
+        """Put back what ``pause`` changed. No pulse or valve step is replayed.
+
+        Returns
+        -------
+        awaitable or None
+            What a RunEngine must await: a move or a shot that the rig is finishing by itself.
+        """
+        return self.pausing.resume()
 
     def close(self) -> None:
         """Release the ports and the lock. Nothing moves."""
         self.tasks.cancel()
+        self.subscribers.close()
         self._cleanup.close()
 
     def _refuse_if_secured(self) -> None:
@@ -302,6 +417,6 @@ class Rig(Device):
         if self.tended and self.safe_state is not None:
             raise RigFault(self.safe_state.reason)
 
-    def _on_failure(self, error: Exception) -> None:
-        if self.safe_state is None:
-            self.make_safe(str(error) or type(error).__name__)
+
+def _values(state: State) -> dict[str, Any]:
+    return {f"rig_{key}": value for key, value in vars(state).items() if key != "time"}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hotbed.analysis.beds import conductivity, find_material
 from hotbed.devices import RigSettings
@@ -10,8 +10,11 @@ from hotbed.devices.limits import FLAMMABLE
 from hotbed.plans._control import heat_pulse
 from hotbed.plans._control.preparation import HOT_ENOUGH_K, OUTGASSING_WINDOW_S, unless_flammable
 from hotbed.plans._control.sweeping import SAME_TEMPERATURE_K
-from hotbed.plans.route import Leg, Point, route
-from hotbed.plans.settings import Activation, Campaign, Measurement
+from hotbed.plans.route import Leg, Point
+from hotbed.plans.settings import Activation, Measurement
+
+if TYPE_CHECKING:
+    from hotbed.plans.steps.registry import Step
 
 _SLOWEST_MODE = 5.783
 # For what the campaign does not say of its sample.
@@ -22,19 +25,12 @@ _TYPICAL_SPECIFIC_HEAT_J_KGK = 800.0
 _DRIFT_S = 40.0
 # Typical figures for the steps whose length only the rig can decide.
 _BATH_SETTLES_S = 200.0
-_PUMP_DOWN_S = 130.0
-_INERT_PURGE_S = 2 * _PUMP_DOWN_S
+PUMP_DOWN_S = 130.0
+_INERT_PURGE_S = 2 * PUMP_DOWN_S
 _DRYING_S = 900.0
 _TRIAL_S = 70.0
 _FIRST_LOOK_S = 150.0
 _REST_HEATING_TIMES = 2.5
-
-
-def estimate_duration(campaign: Campaign, rig: RigSettings, order: str | None = None) -> float:
-    """Seconds from start to shutdown, without any wait for an operator."""
-    legs = route(campaign, rig.filled_by_hand, rig.physical.room_temperature, order)
-    estimator = Estimator(rig, campaign.sample.record(), campaign.measurement)
-    return sum(estimator.campaign(campaign.activation, legs).values())
 
 
 class Estimator:
@@ -52,40 +48,46 @@ class Estimator:
         self._sensor = rig.sensor.build()
         self._bath_K, self._gas = bath_K or rig.physical.room_temperature, gas
 
-    def campaign(self, activation: Activation | None, legs: Sequence[Leg]) -> dict[str, float]:
+    def campaign(
+        self, activation: Activation | None, steps: Sequence["Step"], legs: Sequence[Leg]
+    ) -> dict[str, float]:
         """Seconds for each part, by the names that the plans give to the timeline."""
         parts = {}
         if activation:
             gas = activation.gas or unless_flammable(self._rig, legs[0].gas)
-            parts["preparation"] = self._activation(activation, gas)
+            parts["preparation"] = self.activation(activation, gas)
+        if steps:
+            parts["steps"], self._gas = sum(step.seconds(self) for step in steps), ""
         for leg in legs:
             parts |= self.leg(leg)
         protocol = self._rig.protocol
         parts["shutdown"] = self._ramp(protocol.shutdown_temperature) + protocol.shutdown_hold
         if not self._rig.filled_by_hand:
-            parts["shutdown"] += self._leak_test() + _PUMP_DOWN_S
+            parts["shutdown"] += self.leak_test() + PUMP_DOWN_S
         return parts
 
     def leg(self, leg: Leg) -> dict[str, float]:
-        change = self._leak_test() + leg.purges * _PUMP_DOWN_S if leg.gas != self._gas else 0.0
-        if FLAMMABLE & {leg.gas, self._gas} and leg.gas != self._gas:
-            change += _INERT_PURGE_S
-        self._gas = leg.gas
+        change = (
+            self.leak_test() + self.purges(leg.gas, leg.purges) if leg.gas != self._gas else 0.0
+        )
         parts = {f"gas {leg.points[0].name}": change}
         for point in leg.points:
             parts[point.name] = self._point(point, with_trial=point is leg.points[0])
         return parts
 
-    def _leak_test(self) -> float:
-        return _PUMP_DOWN_S + self._rig.protocol.leak_window
-
-    def _activation(self, activation: Activation, gas: str) -> float:
+    def purges(self, gas: str, cycles: int) -> float:
+        inert = gas != self._gas and bool(FLAMMABLE & {gas, self._gas})
         self._gas = gas
-        heating = self._move(
-            activation.temperature, self._rig.protocol.purge_pressure, HOT_ENOUGH_K
-        )
-        cycle = _PUMP_DOWN_S + activation.hold + OUTGASSING_WINDOW_S
-        return self._leak_test() + heating + _DRYING_S + activation.cycles * cycle
+        return cycles * PUMP_DOWN_S + inert * _INERT_PURGE_S
+
+    def leak_test(self) -> float:
+        return PUMP_DOWN_S + self._rig.protocol.leak_window
+
+    def activation(self, activation: Activation, gas: str) -> float:
+        self._gas = gas
+        heating = self.move(activation.temperature, self._rig.protocol.purge_pressure, HOT_ENOUGH_K)
+        cycle = PUMP_DOWN_S + activation.hold + OUTGASSING_WINDOW_S
+        return self.leak_test() + heating + _DRYING_S + activation.cycles * cycle
 
     def _point(self, point: Point, with_trial: bool) -> float:
         measurement, rig = self._measurement, self._rig
@@ -99,7 +101,7 @@ class Estimator:
             waits = measurement.soak + measurement.rest * sum(rested)
             return self._ramp(point.temperature_K) + waits + shots
         carrier = max(point.pressure_Pa, rig.protocol.purge_pressure)
-        move = self._move(point.temperature_K, carrier, measurement.max_offset)
+        move = self.move(point.temperature_K, carrier, measurement.max_offset)
         if point.pressure_Pa < rig.lowest_regulated_pressure or not move:
             move += max(_FIRST_LOOK_S, _REST_HEATING_TIMES * duration)
         return move + shots + _REST_HEATING_TIMES * sum(rested)
@@ -110,7 +112,7 @@ class Estimator:
             return 0.0
         return self._rig.physical.ramp_time(start, temperature_K) + _BATH_SETTLES_S
 
-    def _move(self, temperature_K: float, pressure_Pa: float, offset_K: float) -> float:
+    def move(self, temperature_K: float, pressure_Pa: float, offset_K: float) -> float:
         """A ramp, and the bed's approach to within ``offset_K``."""
         step = abs(temperature_K - self._bath_K)
         ramp = self._ramp(temperature_K)
@@ -131,7 +133,7 @@ class Estimator:
             return _TYPICAL_ALPHA
         k = conductivity(
             "zbs",
-            gas=self._gas,
+            gas=self._gas or "N2",
             temperature_K=temperature_K,
             pressure_Pa=pressure_Pa,
             ks0=material.ks0 if material else _TYPICAL_GRAIN_K,

@@ -3,26 +3,35 @@
 import logging
 import math
 import sys
-from collections.abc import Generator, Mapping
+from collections.abc import Callable, Generator, Mapping, Sequence
 from functools import cache
 from importlib.metadata import version
 from typing import Any, NamedTuple, TypeVar
 
-from bluesky.utils import FailedStatus, Msg, RequestAbort, RequestStop
+import bluesky.plan_stubs as bps
+import bluesky.preprocessors as bpp
+from bluesky.protocols import Readable, Triggerable
+from bluesky.utils import FailedStatus, Msg, RequestAbort, RequestStop, separate_devices
 
-from hotbed.analysis.runs import FORMAT_VERSION, REDUCTION_VERSION
+from hotbed.analysis.errors import InputError
 from hotbed.analysis.units import show_pressure
+from hotbed.core import RunKind, Start, Stream, data_keys
+from hotbed.core.records import start_metadata
 from hotbed.devices import Rig
-from hotbed.devices.readings import as_description, as_reading
 from hotbed.devices.safety.monitor import State
+from hotbed.devices.safety.pausing import GLANCE_S
 from hotbed.plans._timeline import Timeline
 from hotbed.plans.settings import Measurement
 
 T = TypeVar("T")
 Plan = Generator[Msg, Any, T]
+Options = Mapping[str, Any] | None
+#: Called as Bluesky's scans call theirs: ``per_step(detectors, step, pos_cache)``.
+PerStep = Callable[..., Plan[Any]]
 
 logger = logging.getLogger(__name__)
 
+_GROUP = "hotbed"
 _LOG_EVERY_S = 120.0
 _AT_REST_K = 0.2
 _SHORTEST_POLL_S = 0.5
@@ -38,11 +47,15 @@ class Record:
         self.values: Mapping[str, Any] = {}
         self.timestamp = 0.0
 
+    @property
+    def hints(self) -> dict[str, list[str]]:
+        return data_keys.hints(self.name, self.values)
+
     def read(self) -> dict[str, Any]:
-        return as_reading(self.values, self.timestamp)
+        return data_keys.reading(self.values, self.timestamp)
 
     def describe(self) -> dict[str, Any]:
-        return as_description(self.values, self.name)
+        return data_keys.describe(self.name, self.values, f"hotbed:{self.name}")
 
 
 class LevelMark(NamedTuple):
@@ -54,15 +67,23 @@ class LevelMark(NamedTuple):
 
 
 class Job:
-    """One plan's work on one rig."""
+    """One plan's work on one rig. It may read what the rig last saw, and acts only by messages."""
 
     def __init__(
         self,
         rig: Rig,
         plan_name: str,
         measurement: Measurement | None = None,
-        metadata: Mapping[str, Any] | None = None,
+        metadata: Options = None,
+        detectors: Sequence[Readable] = (),
+        per_step: PerStep | None = None,
     ) -> None:
+        if unreadable := [each for each in detectors if not isinstance(each, Readable)]:
+            raise InputError(f"{plan_name}: detectors: {unreadable[0]!r} cannot be read")
+        if not (per_step is None or callable(per_step)):
+            raise InputError(f"{plan_name}: per_step: give a plan function, not {per_step!r}")
+        self.detectors = [each for each in separate_devices(detectors) if each is not rig.bridge]
+        self._per_step = per_step
         self.rig = rig
         self.protocol = rig.settings.protocol
         self.measurement = measurement or Measurement()
@@ -73,7 +94,9 @@ class Job:
         self.sensor_anchor: tuple[float, float] | None = None
         #: The last end level that was found from a bed's approach.
         self.level_mark: LevelMark | None = None
-        self._metadata = {"plan_name": plan_name, "campaign_id": "", **(metadata or {})}
+        self._metadata = {"plan_name": plan_name, **(metadata or {})}
+        #: What each start document says of the campaign.
+        self.facts: Start = {"campaign_id": str(self._metadata.get("campaign_id") or "")}
         self._records: dict[str, Record] = {}
         #: Above this, a closed cell that is warming is let down.
         self.nearly_full_Pa = 0.87 * rig.settings.limits.working_pressure
@@ -83,39 +106,52 @@ class Job:
 
     def guarded(self, plan: Plan[T]) -> Plan[T]:
         """Run a plan so that any end but success leaves the rig in its safe state."""
-        # A rewind would fire a pulse or move a valve a second time.
-        yield Msg("rewindable", None, False)
-        yield Msg("stage", self.rig)
+        rig, supervisor = self.rig, self.rig.supervisor
+        yield from bps.stage(supervisor)
         try:
-            result = yield from plan
+            result = yield from bpp.stage_wrapper(plan, self.detectors) if self.detectors else plan
         except Exception as error:
-            reason = reason_for(error, self.rig)
-            self.rig.finish(reason)
-            yield Msg("unstage", self.rig)
+            reason = reason_for(error, rig)
+            yield from self.tell(supervisor.failure, reason)
+            yield from bps.unstage(supervisor)
             if self._in_run:
-                ended_early = isinstance(error, RequestAbort | RequestStop)
-                status = "abort" if ended_early else "fail"
-                yield Msg(
-                    "close_run", exit_status=status, reason=str(self.rig.safe_state or reason)
-                )
+                status = "abort" if isinstance(error, RequestAbort | RequestStop) else "fail"
+                yield from bps.close_run(status, str(rig.safe_state or reason))
             raise
-        self.rig.finish()
-        yield Msg("unstage", self.rig)
+        yield from self.tell(supervisor.failure, None)
+        yield from bps.unstage(supervisor)
         return result
 
-    def run(self, kind: str, plan: Plan[T], **metadata: Any) -> Plan[T]:
+    def run(self, kind: RunKind, plan: Plan[T], gas: str | None = None) -> Plan[T]:
         """Record a plan as one run."""
-        yield Msg("open_run", **self._start_document(kind), **metadata)
+        yield from self.open_run(kind, gas)
         self._in_run, self._records = True, {}
         result = yield from plan
         yield from self._log((yield from self.look()))
         self._in_run = False
-        yield Msg("close_run")
+        yield from bps.close_run()
         return result
+
+    def open_run(self, kind: RunKind, gas: str | None = None) -> Plan[None]:
+        facts: Start = {
+            "kind": str(kind),
+            **self.rig.setup(),
+            "method": self.measurement.method,
+            "measurement": self.measurement.model_dump(),
+            "rig_file": self.rig.file,
+            "versions": _versions(),
+            **self.facts,
+        }
+        if gas is not None:
+            facts["gas"] = gas
+        # Not as keywords, of which Msg would take a user's "run" for its own.
+        yield Msg("open_run")._replace(kwargs=start_metadata(facts, self._metadata))
 
     def look(self) -> Plan[State]:
         """Read the rig; a fault is raised."""
-        yield Msg("read", self.rig)
+        # Here and in wait, plain messages: a plan stub records its whole stack on every call.
+        while (yield Msg("read", self.rig)) is None:
+            pass  # cut short by a pause
         state = self.rig.monitor.last
         assert state is not None
         at_rest = self.rig.monitor.warmest_K - self.rig.monitor.coldest_K < _AT_REST_K
@@ -139,17 +175,26 @@ class Job:
             if clock.pace:
                 yield Msg("sleep", None, step * clock.pace)
             else:
-                clock.sleep(step)
+                yield from self.tell(self.rig.supervisor.timer, step)
             state = yield from self.look()
             pressing = step == in_time_s and state.pressure_Pa > self.nearly_full_Pa
             if pressing or clock.now() >= deadline - 1e-3:
                 return state
 
+    def tell(self, command: Any, value: Any) -> Plan[None]:
+        """Set one of the supervisor's commands, which need no waiting for."""
+        yield Msg("set", command, value, group=_GROUP)
+
+    def remember(self, event: str) -> Plan[None]:
+        """Add to the sample's history."""
+        yield from self.tell(self.rig.supervisor.history, [*self.rig.history, event])
+
     def set(self, device: Any, value: Any) -> Plan[None]:
         """Move a device and wait for it."""
-        yield from self._finish(Msg("set", device, value, group="hotbed"))
+        yield from self._finish(bps.abs_set(device, value, group=_GROUP))
         while self._in_run and self.rig.desk.done:
-            instruction = self.rig.desk.done.pop(0)
+            instruction = self.rig.desk.done[0]
+            yield from self.tell(self.rig.supervisor.recorded, instruction)
             pressure = (yield from self.look()).pressure_Pa
             detail = f"{instruction} The cell then read {show_pressure(pressure)}."
             yield from self.step("operator", detail, pressure)
@@ -160,25 +205,42 @@ class Job:
             if switch.expected != on:
                 yield from self.set(switch, on)
 
-    def trigger(self, device: Any) -> Plan[None]:
-        yield from self._finish(Msg("trigger", device, group="hotbed"))
+    def trigger(self, *devices: Any) -> Plan[None]:
+        """Trigger, in turn, those that can be."""
+        for device in devices:
+            if isinstance(device, Triggerable):
+                yield from self._finish(bps.trigger(device, group=_GROUP))
+
+    def per_step(self, temperature_K: float) -> Plan[None]:
+        """Run the user's hook, if any, with the bath at a point's temperature."""
+
+        def redirect(message: Msg) -> Msg:
+            # The primary stream holds only shots.
+            if message.command == "create" and message.kwargs.get("name") == Stream.PRIMARY:
+                return message._replace(kwargs={**message.kwargs, "name": "per_step"})
+            return message
+
+        if self._per_step is not None:
+            step = {self.rig.bath: temperature_K}
+            yield from bpp.msg_mutator(self._per_step(self.detectors, step, dict(step)), redirect)
 
     def emit(self, stream: str, values: Mapping[str, Any], *devices: Any) -> Plan[None]:
         """Save one event."""
-        record = self._records.setdefault(stream, Record(stream))
+        record = self._records.setdefault(stream, Record(str(stream)))
         record.values, record.timestamp = values, self.rig.clock.now()
-        yield Msg("create", name=stream)
-        for readable in (*devices, record):
-            # A pause can cut a message short, and nothing is replayed.
-            while (yield Msg("read", readable)) is None:
-                pass
-        yield Msg("save")
+        yield from bps.create(record.name)
+        # A pause can cut the reading short, and nothing is replayed.
+        while (yield from bps.read(*devices, record)) is None:
+            yield from bps.drop()
+            yield from bps.create(record.name)
+        yield from bps.save()
 
     def step(
         self, step: str, detail: str, value: float = math.nan, passed: bool = True
     ) -> Plan[None]:
+        """Record that something was done, in the ``steps`` stream."""
         values = {"step": step, "detail": detail, "value": float(value), "passed": bool(passed)}
-        yield from self.emit("steps", values)
+        yield from self.emit(Stream.STEPS, values)
 
     def warn(self, text: str) -> Plan[None]:
         logger.warning("%s", text)
@@ -190,12 +252,12 @@ class Job:
             self._stage, self._logged_at = words, -math.inf
             yield from self.look()
 
-    def _finish(self, message: Msg) -> Plan[None]:
+    def _finish(self, start: Plan[Any]) -> Plan[None]:
         try:
-            status = yield message
-            yield Msg("wait", group="hotbed")
+            status = yield from start
+            yield from bps.wait(_GROUP)
             while not status.done:  # a pause ends the wait early
-                yield Msg("sleep", None, 0.05)
+                yield from bps.sleep(GLANCE_S)
             if error := status.exception():
                 raise error
         except FailedStatus as failure:
@@ -213,7 +275,7 @@ class Job:
             "points_total": self.timeline.points_total,
             "seconds_left": self.timeline.seconds_left(state.time),
         }
-        yield from self.emit("log", values)
+        yield from self.emit(Stream.LOG, values)
 
     def sensor_temperature(self, resistance_ohm: float) -> float:
         """Integrate the TCR from where the bed last rested; NaN if it has not yet."""
@@ -225,25 +287,10 @@ class Job:
             temperature = anchor_K + growth / self.rig.tcr_table.tcr((anchor_K + temperature) / 2)
         return float(temperature)
 
-    def _start_document(self, kind: str) -> dict[str, Any]:
-        rig, sample = self.rig, self.rig.sample or {}
-        return {
-            "kind": kind,
-            "format_version": FORMAT_VERSION,
-            "sample": sample.get("name", ""),
-            "material": sample.get("material", ""),
-            "sample_info": sample,
-            "history": list(rig.history),
-            "rig": rig.settings.record(),
-            "simulated": rig.simulated,
-            "sensor": rig.sensor.record(),
-            "tcr_table": rig.tcr_table.record(),
-            "method": self.measurement.method,
-            "reduction_version": REDUCTION_VERSION,
-            "measurement": self.measurement.model_dump(),
-            "versions": _versions(),
-            **self._metadata,
-        }
+
+def has_engine() -> Plan[bool]:
+    """False when the plan is merely iterated, as by ``summarize_plan``, and gets no answers."""
+    return (yield Msg("rewindable", None, None)) is not None
 
 
 def reason_for(error: BaseException, rig: Rig) -> str:

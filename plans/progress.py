@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from hotbed.analysis.runs import Run
 from hotbed.analysis.transient import Reduction
 from hotbed.analysis.transient.shots import reduce_event
 from hotbed.analysis.units import show_pressure
+from hotbed.core import Run, RunKind, Stream
 from hotbed.devices.safety.monitor import State
 
 # A thousandth of an atmosphere.
@@ -30,6 +30,8 @@ class Progress:
     """Empty for a new campaign."""
 
     activated: bool = False
+    #: How many of its ``[[step]]`` tables are done since then.
+    steps_done: int = 0
     finished: set[str] = field(default_factory=set)
     #: Accepted shots of the points that are not finished.
     shots: dict[str, list[Shot]] = field(default_factory=dict)
@@ -48,24 +50,24 @@ class Progress:
         for run in runs:
             if not run.start.get("campaign"):
                 # It cannot stand in for the campaign's activation, but may have undone it.
-                for step in run.streams.get("steps", ()):
+                for step in run.streams.get(Stream.STEPS, ()):
                     if step["step"] != "activated":
                         progress._note(step)
                 continue
             progress.history = list(run.start.get("history", ()))
-            for step in run.streams.get("steps", ()):
+            for step in run.streams.get(Stream.STEPS, ()):
                 progress._note(step)
-            progress.finished |= {event["point"] for event in run.streams.get("points", ())}
-            for event in run.streams.get("primary", ()):
+            progress.finished |= {event["point"] for event in run.streams.get(Stream.POINTS, ())}
+            for event in run.streams.get(Stream.PRIMARY, ()):
                 if event["role"] == "repeat" and event["point"] not in progress.finished:
                     reduction = reduce_event(event, run.start)
                     conditions = event["temperature_K"], event["pressure_Pa"]
                     if reduction.valid:
                         shots[event["point"]].append(Shot(event["shot"], reduction, *conditions))
-            if log := run.streams.get("log"):
+            if log := run.streams.get(Stream.LOG):
                 progress.last_log = log[-1]
             succeeded = run.stop is not None and run.stop["exit_status"] == "success"
-            progress.shut_down = run.kind == "shutdown" and succeeded
+            progress.shut_down = run.kind == RunKind.SHUTDOWN and succeeded
         progress.shots = {
             name: kept for name, kept in shots.items() if name not in progress.finished
         }
@@ -91,8 +93,10 @@ class Progress:
     def _note(self, step: dict[str, Any]) -> None:
         kind = step["step"]
         if kind == "activated":
-            self.activated, self.exposure = True, ""
+            self.activated, self.exposure, self.steps_done = True, "", 0
             self.history.append(step["detail"])
+        elif kind == "step_done":
+            self.steps_done = int(step["value"])
         elif kind in ("vented", "exposed"):
             self.exposure = step["detail"]
         elif kind in ("leak_test", "evacuate") and not step["passed"]:

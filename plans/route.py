@@ -3,8 +3,12 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from typing import TYPE_CHECKING
 
-from hotbed.plans.settings import Campaign, Sweep
+from hotbed.plans.settings import Sweep
+
+if TYPE_CHECKING:
+    from hotbed.plans._campaign.file import Campaign
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,9 @@ def sweep_leg(sweep: Sweep, number: int, by_hand: bool) -> Leg:
     return Leg(sweep.gas, sweep.purges, tuple(point for _, point in points))
 
 
-def route(campaign: Campaign, by_hand: bool, room_K: float, order: str | None = None) -> list[Leg]:
+def route(
+    campaign: "Campaign", by_hand: bool, room_K: float, order: str | None = None
+) -> list[Leg]:
     legs = [sweep_leg(sweep, n, by_hand) for n, sweep in enumerate(campaign.sweep, start=1)]
     if (order or campaign.measurement.order) == "as_written":
         return legs

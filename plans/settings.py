@@ -1,11 +1,9 @@
-"""The campaign file."""
+"""The tables of the campaign file, which the single plans take as arguments."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, ModelWrapValidatorHandler, PrivateAttr, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from hotbed.analysis.beds import Sample
 from hotbed.analysis.settings import (
     Duration,
     Percentage,
@@ -16,8 +14,16 @@ from hotbed.analysis.settings import (
 )
 from hotbed.devices.settings import Gas
 
-MAX_POINTS = 10_000
 Count = Annotated[int, Field(strict=True, le=100)]
+
+
+def _one_to_a_hundred(count: object) -> object:
+    if not (isinstance(count, int) and 1 <= count <= 100):
+        raise ValueError(f"{count!r} is not a whole number from 1 to 100")
+    return count
+
+
+AtLeastOnce = Annotated[int, BeforeValidator(_one_to_a_hundred)]
 
 
 class Activation(Settings):
@@ -76,36 +82,3 @@ class Ending(Settings):
     """``[end]``. Air spoils an activated sample, so the cell stays closed by default."""
 
     vent: bool = False
-
-
-class Campaign(Settings):
-    """A whole campaign file."""
-
-    sample: Sample
-    activation: Activation | None = None
-    sweep: tuple[Sweep, ...] = Field(min_length=1)
-    measurement: Measurement = Measurement()
-    end: Ending = Ending()
-
-    _written: dict[str, Any] = PrivateAttr(default_factory=dict)
-
-    @property
-    def written(self) -> dict[str, Any]:
-        """The campaign as its author wrote it, units and all."""
-        return self._written
-
-    @property
-    def points(self) -> int:
-        return sum(len(sweep.pressures) * len(sweep.temperatures) for sweep in self.sweep)
-
-    @model_validator(mode="wrap")
-    @classmethod
-    def _remember_and_count(cls, values: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
-        campaign = handler(values)
-        if campaign.points > MAX_POINTS:
-            raise ValueError(
-                f"{campaign.points:,} points; a campaign may have up to {MAX_POINTS:,}"
-            )
-        if isinstance(values, Mapping):
-            campaign._written = dict(values)
-        return campaign

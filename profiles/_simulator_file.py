@@ -6,6 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from hotbed.core.atomic import replacing
+from hotbed.core.records import read_start
 from hotbed.devices import Rig
 
 logger = logging.getLogger(__name__)
@@ -21,15 +23,13 @@ class SimulatorFile:
 
     def __call__(self, name: str, document: dict[str, Any]) -> None:
         if name == "start":
-            self._campaign_id = document.get("campaign_id", "")
+            self._campaign_id = read_start(document).get("campaign_id", "")
         if not self._campaign_id or self._rig.sim is None or self._rig.clock.pace:
             return
         state = {"campaign_id": self._campaign_id, **self._rig.sim.snapshot()}
-        partial = self._path.with_suffix(f".{self._campaign_id[:8]}.partial")
         # It is no record: without it the rig is merely found full of air.
-        with suppress(OSError):
-            partial.write_text(json.dumps(state), encoding="utf-8")
-            partial.replace(self._path)
+        with suppress(OSError), replacing(self._path) as draft:
+            draft.write_text(json.dumps(state), encoding="utf-8")
 
     def restore(self, campaign_id: str) -> None:
         if self._rig.sim is None or self._rig.clock.pace or self._campaign_id == campaign_id:

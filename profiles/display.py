@@ -3,11 +3,14 @@
 import math
 from typing import Any
 
+from event_model import DocumentRouter
 from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
 from hotbed.analysis.units import show_duration, show_pressure, show_temperature
+from hotbed.core import Stream
+from hotbed.core.records import read_start
 
 _ROW = "{:<10}{:<5}{:>10}{:>11}{:>14}{:>11}{:>12}  {}"
 _HEADER = _ROW.format("point", "gas", "T", "p", "k, W/(m K)", "± u", "α, mm²/s", "")
@@ -19,13 +22,14 @@ _MILESTONES = {
 }
 
 
-class LiveTable:
+class LiveTable(DocumentRouter):
     """A Bluesky callback. Prints each point, and with ``shots`` each shot, to standard error.
 
     On a terminal the stage, progress and time left stay on the last line.
     """
 
     def __init__(self, *, shots: bool = False, status_line: bool = True) -> None:
+        super().__init__()
         self._console = Console(stderr=True, highlight=False, markup=False, soft_wrap=True)
         self._shots = shots
         self._status_line = status_line and self._console.is_terminal
@@ -35,20 +39,22 @@ class LiveTable:
         self._log: dict[str, Any] = {}
         self._has_header = self._is_trial = False
 
-    def __call__(self, name: str, document: dict[str, Any]) -> None:
-        if name == "start":
-            self._start, self._streams, self._has_header = document, {}, False
-            parts = (document.get(key) for key in ("kind", "sample", "gas"))
-            label = " (simulated)" if document.get("simulated") else ""
-            self._print(
-                f"{', '.join(filter(None, parts)) or 'run'}{label}  [{document['uid'][:8]}]"
-            )
-        elif name == "descriptor":
-            self._streams[document["uid"]] = document.get("name", "")
-        elif name == "event":
-            self._event(self._streams.get(document["descriptor"], ""), document["data"])
-        elif name == "stop":
-            self.close()
+    def start(self, doc: Any) -> None:
+        self._start, self._streams, self._has_header = read_start(doc), {}, False
+        parts = (self._start.get(key) for key in ("kind", "sample", "gas"))
+        label = " (simulated)" if self._start.get("simulated") else ""
+        self._print(f"{', '.join(filter(None, parts)) or 'run'}{label}  [{doc['uid'][:8]}]")
+
+    def descriptor(self, doc: Any) -> None:
+        # A plan of the user's own may put anything in a stream of any name.
+        if self._start.get("kind"):
+            self._streams[doc["uid"]] = doc.get("name", "")
+
+    def event(self, doc: Any) -> Any:
+        self._event(self._streams.get(doc["descriptor"], ""), doc["data"])
+
+    def stop(self, doc: Any) -> None:
+        self.close()
 
     def close(self) -> None:
         """Take the status line away."""
@@ -57,20 +63,20 @@ class LiveTable:
             self._live = None
 
     def _event(self, stream: str, data: dict[str, Any]) -> None:
-        if stream == "log":
+        if stream == Stream.LOG:
             self._log = data
             self._show_status()
-        elif stream == "steps" and data["passed"] and data["step"] in _MILESTONES:
+        elif stream == Stream.STEPS and data["passed"] and data["step"] in _MILESTONES:
             self._print(
                 f"  {_MILESTONES[data['step']]}{data['detail']}{self._time_left(' (', ')')}"
             )
-        elif stream == "primary":
+        elif stream == Stream.PRIMARY:
             self._is_trial = data.get("role") == "trial"
-        elif stream == "reduced" and self._shots:
+        elif stream == Stream.REDUCED and self._shots:
             verdict = "" if data["accepted"] else "not counted:"
             remark = "trial" if self._is_trial else f"{verdict} {data['flags']}".strip()
             self._row(f" shot {data['shot']}", data, remark)
-        elif stream == "points":
+        elif stream == Stream.POINTS:
             done = f"{self._log['points_done']} of {self._log['points_total']}"
             self._row(data["point"], data, f"{data['shots']} shots; {done}{self._time_left(', ')}")
 

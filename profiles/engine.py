@@ -1,10 +1,10 @@
-"""A RunEngine that keeps the rig's time, never rewinds, and leaves the rig safe."""
+"""A RunEngine that keeps the rig's time, holds the rig in a pause, and leaves it safe."""
 
 import asyncio
 import signal
 import sys
 import threading
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -14,12 +14,21 @@ from bluesky.utils import DuringTask, Msg
 
 from hotbed.analysis.errors import InputError
 from hotbed.devices import InterlockError, Rig
+from hotbed.devices.safety.pausing import GLANCE_S
 from hotbed.plans.job import reason_for
 from hotbed.profiles._output import forgiving_output
 
 
 class RigEngine(RunEngine):
-    """With ``interactive``, Ctrl-C pauses as usual in Bluesky; without, it aborts."""
+    """The RunEngine of a session. Any plan that fails on it leaves the rig in its safe state.
+
+    Parameters
+    ----------
+    rig
+        From ``load_rig``.
+    interactive
+        Whether Ctrl-C pauses, as usual in Bluesky, or else aborts.
+    """
 
     def __init__(self, rig: Rig, *, interactive: bool = False) -> None:
         self._rig = rig
@@ -30,8 +39,6 @@ class RigEngine(RunEngine):
             self._aborting_signals.append(signal.SIGHUP)
         self.context_managers = [*(self.context_managers if interactive else ()), self._signals]
         self.preprocessors.append(self._guarded)
-        # A rewind would fire a pulse or move a valve a second time.
-        self.rewindable = False
         if not rig.clock.pace:
             self.register_command("sleep", self._sleep_virtually)
 
@@ -45,20 +52,44 @@ class RigEngine(RunEngine):
         return super().abort(reason)
 
     async def _sleep_virtually(self, message: Msg) -> None:
-        self._rig.clock.sleep(message.args[0])
+        self._rig.subscribers.sleep(message.args[0])
         await asyncio.sleep(0)
 
     def _guarded(self, plan: Generator[Msg, Any, Any]) -> Generator[Msg, Any, Any]:
-        """Gives a user's own plan the ending that hotbed's plans have."""
-        self._rig.abort_reason = ""
+        """Gives a user's own plan the pauses and the ending that hotbed's plans have."""
+        pausing = self._rig.pausing
+        self._rig.abort_reason, pausing.attended = "", True
+        pausing.end()
         try:
-            return (yield from plan)
+            # Only a device that the engine has seen is told of a pause.
+            yield Msg("null", self._rig)
+            return (yield from self._finishing_moves(plan))
         except (InterlockError, InputError):
             raise  # refused, so nothing moved
         except BaseException as error:
             if self._rig.safe_state is None:
                 self._rig.make_safe(reason_for(error, self._rig))
             raise
+        finally:
+            pausing.attended = False
+
+    def _finishing_moves(self, plan: Generator[Msg, Any, Any]) -> Generator[Msg, Any, Any]:
+        """Make each wait outlast a pause. Bluesky's ``plan_mutator`` would keep every message."""
+        pausing, answer = self._rig.pausing, None
+        advance: Callable[[Any], Msg] = plan.send
+        while True:
+            try:
+                message = advance(answer)
+            except StopIteration as end:
+                return end.value
+            try:
+                answer, advance = (yield message), plan.send
+                if message.command == "checkpoint":
+                    pausing.checkpoint()
+                while message.command == "wait" and pausing.is_busy():
+                    yield Msg("sleep", None, GLANCE_S)
+            except BaseException as error:
+                answer, advance = error, plan.throw
 
     @contextmanager
     def _signals(self, _engine: RunEngine) -> Iterator[None]:

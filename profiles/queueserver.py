@@ -3,39 +3,52 @@
 import atexit
 import inspect
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from hotbed import plans
+import bluesky.plan_stubs as bps
+
 from hotbed.devices import RigSource
-from hotbed.plans.job import Plan
+from hotbed.plans import CampaignSource
+from hotbed.plans.steps import PLANS, Options, Plan
 from hotbed.profiles.session import open_session
-from hotbed.profiles.shell import PLANS
 
 # The server checks arguments against these. Unannotated text could be taken for a device's name.
-_JSON_TYPES: dict[str, Any] = {
-    **dict.fromkeys(("gas", "temperature", "pressure", "hold"), str),
-    **dict.fromkeys(("cycles", "max_cycles", "repeats", "purges"), int),
-    **dict.fromkeys(("temperatures", "pressures"), list[str]),
-    **dict.fromkeys(("measurement", "md"), dict),
-    "vent": bool,
-    "campaign": dict | str,
+_JSON_TYPES: dict[Any, Any] = {
+    Sequence[str]: list[str],
+    Options: dict | None,
+    CampaignSource: dict | str,
 }
+_NOT_JSON = ("rig", "progress", "detectors", "per_step")
 
 
 def startup_namespace(
     rig: RigSource, data: str | os.PathLike[str], publish_url: str | None = None
 ) -> dict[str, Any]:
-    """``RE`` and the plans without their ``rig`` argument, for a startup file's ``globals()``."""
+    """Open a session for the queue server.
+
+    Parameters
+    ----------
+    rig
+        A rig file, or ``"sim"``.
+    data
+        The data folder.
+    publish_url
+        A shared Tiled server to publish to.
+
+    Returns
+    -------
+    dict
+        ``RE`` and the plans without their ``rig`` argument, for a startup file's ``globals()``.
+    """
     session = open_session(rig, data, publish_url=publish_url)
     atexit.register(session.close)
 
     def load_sample(sample: dict) -> Plan[None]:
         """Say what is in the cell, with the keys of a campaign's [sample]."""
-        session.rig.load_sample(sample)
-        yield from ()
+        yield from bps.mv(session.rig.supervisor.sample, sample)
 
-    bound = {name: _bind(getattr(plans, name), session.rig) for name in PLANS}
+    bound = {name: _bind(plan, session.rig) for name, plan in PLANS.items()}
     return {"RE": session.RE, "load_sample": load_sample, **bound}
 
 
@@ -46,11 +59,9 @@ def _bind(plan: Callable[..., Plan[Any]], rig: object) -> Callable[..., Plan[Any
         return (yield from plan(rig, *args, **kwargs))
 
     parameters = [
-        parameter.replace(
-            annotation=_JSON_TYPES[name] | None if parameter.default is None else _JSON_TYPES[name]
-        )
-        for name, parameter in inspect.signature(plan).parameters.items()
-        if name not in ("rig", "progress")
+        parameter.replace(annotation=_JSON_TYPES.get(parameter.annotation, parameter.annotation))
+        for name, parameter in inspect.signature(plan, eval_str=True).parameters.items()
+        if name not in _NOT_JSON
     ]
     vars(bound)["__signature__"] = inspect.Signature(parameters)
     bound.__name__, bound.__doc__ = plan.__name__, plan.__doc__

@@ -11,7 +11,7 @@ from hotbed import plans
 from hotbed.analysis.errors import HotbedError
 from hotbed.devices import Operator, Rig, RigFault, RigSource, load_rig
 from hotbed.devices.lock import lock_rig
-from hotbed.plans._checks import CampaignSource
+from hotbed.plans import CampaignSource
 from hotbed.plans.progress import Progress
 from hotbed.profiles._simulator_file import SimulatorFile
 from hotbed.profiles.engine import RigEngine
@@ -20,13 +20,27 @@ from hotbed.store import Store
 
 
 class Session:
-    """Made by ``open_session``. Run plans with ``RE``, or whole campaigns with ``run``."""
+    """Made by ``open_session``. Run plans with ``RE``, or whole campaigns with ``run``.
+
+    Parameters
+    ----------
+    rig
+        From ``load_rig``.
+    store
+        The data folder, which is given every document. ``scan_id`` goes on from its highest.
+    rig_file
+        The file by which ``hotbed resume`` finds the rig again, or ``"sim"``.
+    interactive
+        Whether Ctrl-C pauses a plan, or else aborts it.
+    """
 
     def __init__(self, rig: Rig, store: Store, rig_file: str, interactive: bool) -> None:
         self.rig, self.store = rig, store
         self._identity = RigIdentity(rig.settings.name, rig_file)
         self.RE = RigEngine(rig, interactive=interactive)
-        self.RE.md["rig_file"] = rig_file
+        self.RE.md["rig_file"] = rig.file = rig_file
+        numbers = (run.start.get("scan_id") for run in store.runs())
+        self.RE.md["scan_id"] = max((n for n in numbers if isinstance(n, int)), default=0)
         # First, so that a document is on the disk before anything else sees it.
         self.RE.subscribe(store)
         self._simulator = SimulatorFile(store.folder, rig)
@@ -38,15 +52,35 @@ class Session:
         return self.store.db
 
     def run(self, campaign: CampaignSource) -> str:
-        """Run a campaign from a file or a mapping, and return its id."""
+        """Run a campaign.
+
+        Parameters
+        ----------
+        campaign
+            A file's path, or its contents as a mapping. Quantities are text with a unit.
+
+        Returns
+        -------
+        str
+            The campaign's id.
+        """
         checked = plans.load_campaign(campaign, self.rig.settings)
         return self._run(checked, uuid.uuid4().hex, None)
 
     def resume(self, *, reactivate: bool = False, campaign_id: str | None = None) -> str | None:
-        """Finish this rig's latest campaign and return its id; None if it was finished.
+        """Finish this rig's latest campaign.
 
-        ``campaign_id``, or its first characters, names an earlier one. ``reactivate`` says that
-        the sample has seen air.
+        Parameters
+        ----------
+        reactivate
+            Says that the sample has seen air.
+        campaign_id
+            An earlier campaign's id, or its first characters.
+
+        Returns
+        -------
+        str or None
+            The campaign's id; None if it was finished already.
         """
         stopped = Interrupted.find(self.store, self._identity, campaign_id)
         if stopped is None:
@@ -98,8 +132,34 @@ def open_session(
 ) -> Session:
     """Wire a rig file, or ``"sim"``, to a data folder. Nothing moves. Close it when done.
 
-    ``index`` keeps the databroker catalog up to date in the background, and ``publish_url`` a
-    shared Tiled server. With ``interactive``, Ctrl-C pauses a plan rather than aborting it.
+    Parameters
+    ----------
+    rig
+        A rig file, ``"sim"``, a rig's settings, or a rig from ``load_rig``.
+    data
+        The data folder, which is made if need be.
+    index
+        Whether to keep the databroker catalog up to date in the background.
+    publish_url
+        A shared Tiled server to keep up to date too.
+    operator
+        Whoever turns the hand valves; by default, the person at the console.
+    interactive
+        Whether Ctrl-C pauses a plan, or else aborts it.
+
+    Returns
+    -------
+    Session
+        A context manager.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from bluesky.plans import count
+    >>> with tempfile.TemporaryDirectory() as data, open_session("sim", data, index=False) as lab:
+    ...     (uid,) = lab.RE(count([lab.rig.bridge]))
+    ...     print(lab.store.table().sizes["measurement"])
+    1
     """
     with ExitStack() as undo:
         built = rig if isinstance(rig, Rig) else load_rig(rig, operator=operator)

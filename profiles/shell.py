@@ -7,22 +7,10 @@ from typing import Any
 
 import bluesky.plan_stubs as bps
 
-from hotbed import plans
+from hotbed.plans.steps import PLANS
 from hotbed.profiles.display import LiveTable
 from hotbed.profiles.session import Session
 
-PLANS = (
-    "leak_test",
-    "evacuate",
-    "purge",
-    "activate",
-    "change_gas",
-    "settle",
-    "measure_point",
-    "sweep",
-    "shut_down",
-    "campaign",
-)
 _BANNER = """hotbed: {rig!r}, storing in {folder}
 Names: RE, rig, db, store, bps, live_plots
 Plans: {plans}
@@ -81,7 +69,7 @@ def namespace(session: Session) -> dict[str, Any]:
         "store": session.store,
         "bps": bps,
         "live_plots": live_plots,
-        **{name: getattr(plans, name) for name in PLANS},
+        **PLANS,
     }
 
 

@@ -4,43 +4,61 @@ import logging
 from collections.abc import Mapping
 from typing import Any
 
+from event_model import DocumentRouter
+
 from hotbed.analysis.transient.reduce import check_method
 from hotbed.analysis.transient.result import Reduction
 from hotbed.analysis.transient.shots import reduce_event
+from hotbed.core import Stream
+from hotbed.core.records import read_start
 
 _log = logging.getLogger(__name__)
 
 
-class ReductionCallback:
-    """Reduces each shot of the ``primary`` stream. It never raises, so it cannot fail a run.
+class ReductionCallback(DocumentRouter):
+    """Reduces each shot of the ``primary`` stream. No shot makes it raise, or fail a run.
 
-    ``last`` is the newest result, and ``results`` lists those of the current run.
+    Parameters
+    ----------
+    method
+        ``"layered"`` or ``"iso"``; by default, the run's own.
+
+    Attributes
+    ----------
+    last
+        The newest result.
+    results
+        Those of the current run.
     """
 
     def __init__(self, method: str | None = None) -> None:
+        super().__init__()
         if method is not None:
             check_method(method)
         self.method = method
         self.last: Reduction | None = None
         self.results: list[Reduction] = []
         self._start: Mapping[str, Any] = {}
-        self._primary: set[str] = set()
+        #: The run's setup, for each descriptor of the primary stream.
+        self._setups: dict[str, dict[str, Any]] = {}
 
-    def __call__(self, name: str, doc: Mapping[str, Any]) -> None:
-        if name == "start":
-            self._start, self._primary, self.last, self.results = doc, set(), None, []
-        elif name == "descriptor" and doc.get("name") == "primary":
-            self._primary.add(doc.get("uid", ""))
-        elif name == "event" and doc.get("descriptor") in self._primary:
-            self._reduce(doc.get("data", {}))
-        elif name == "event_page" and doc.get("descriptor") in self._primary:
-            columns = doc.get("data", {})
-            for row in zip(*columns.values(), strict=False):
-                self._reduce(dict(zip(columns, row, strict=True)))
+    def start(self, doc: Any) -> None:
+        """Begin a run."""
+        self._start, self._setups, self.last, self.results = doc, {}, None, []
 
-    def _reduce(self, data: Mapping[str, Any]) -> None:
+    def descriptor(self, doc: Any) -> None:
+        """Note the primary stream, whose bridge gives a stock plan's run its setup."""
+        if doc.get("name") == Stream.PRIMARY:
+            self._setups[doc.get("uid", "")] = read_start(self._start, [doc])
+
+    def event(self, doc: Any) -> Any:
+        """Reduce a shot."""
+        if (setup := self._setups.get(doc.get("descriptor"))) is not None:
+            self._reduce(doc.get("data", {}), setup)
+
+    def _reduce(self, data: Mapping[str, Any], setup: Mapping[str, Any]) -> None:
         try:
-            self.last = reduce_event(data, self._start, self.method)
+            self.last = reduce_event(data, setup, self.method)
         except Exception as error:
             _log.warning("a shot could not be reduced: %s", error)
             self.last = Reduction(flags=("no_fit",))

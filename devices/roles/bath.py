@@ -46,15 +46,32 @@ class Bath(Role[BathDriver]):
 
     temperature = Component(DriverSignal, getter="_read_temperature", units="K", kind="hinted")
     setpoint = Component(DriverSignal, getter="_read_setpoint", setter="_aim", units="K")
-    running = Component(DriverSignal, getter="_is_running", setter="_run")
+    running = Component(DriverSignal, getter="_is_running", setter="_run", check="_check_running")
 
     #: The setpoint that this process gave, while it expects the bath to be running.
     target_K: float | None = None
 
+    def check_value(self, temperature: float | str) -> None:
+        kelvin = in_si(temperature, "temperature")
+        self._refuse(self.rig.settings.limits.temperature_problem(kelvin))
+
     def set(self, temperature: float | str) -> StatusBase:
-        target = in_si(temperature, "temperature")
-        self.rig.interlocks.bath_setpoint(target)
-        return self.rig.start(self._arrive(target), ends_on_pause=True)
+        target = self._allow(temperature)
+        self._stop(success=False)
+        return self._start(self._arrive(target), ends_on_pause=True, again=lambda: self.set(target))
+
+    def stop(self, *, success: bool = False) -> None:
+        """Keep the bath where it is. Only with ``success`` does a ramp to ``setpoint`` go on."""
+        if self._stop(success) or not (success or self.rig.tended):
+            self.stop_ramp()
+
+    def stop_ramp(self) -> None:
+        """Make the present temperature the setpoint, with no interlock."""
+        limits = self.rig.settings.limits
+        if self.driver.is_running():
+            here = self.driver.read_temperature()
+            if abs(here - (self.target_K or self.driver.read_setpoint())) > 1.0:
+                self.command(min(max(here, limits.min_temperature), limits.working_temperature))
 
     def command(self, target_K: float) -> None:
         """Give the setpoint and start, with no interlock."""
@@ -70,16 +87,23 @@ class Bath(Role[BathDriver]):
         if self.driver.is_running():
             raise RigFault("the bath did not stop")
 
-    def _aim(self, temperature: float | str) -> StatusBase:
+    def _allow(self, temperature: float | str) -> float:
+        self.check_value(temperature)
         target = in_si(temperature, "temperature")
         self.rig.interlocks.bath_setpoint(target)
-        return self.rig.start(self._command(target))
+        return target
+
+    def _aim(self, temperature: float | str) -> StatusBase:
+        return self._start(self._command(self._allow(temperature)))
+
+    def _check_running(self, running: bool) -> None:
+        self._refuse(None if running in (True, False) else "give True to start it, or False")
 
     def _run(self, running: bool) -> StatusBase:
         if running:
             return self._aim(self.driver.read_setpoint())
         self.rig.interlocks.bath_off()
-        return self.rig.start(self._command(None))
+        return self._start(self._command(None))
 
     def _command(self, target_K: float | None) -> Task:
         if target_K is None:

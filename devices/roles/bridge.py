@@ -7,17 +7,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from ophyd import Component
+from ophyd.device import Staged
 from ophyd.status import StatusBase
 
 from hotbed.analysis.transient import rise_from_change
 from hotbed.analysis.units import show_duration
-from hotbed.devices._tasks import Task
+from hotbed.core import Stream, data_keys
+from hotbed.core.records import SETUP_KEY, encode_setup
+from hotbed.devices._tasks import DONE, Task
 from hotbed.devices.drivers.base import BridgeDriver, RawShot
 from hotbed.devices.errors import RigFault, ShotLost
-from hotbed.devices.readings import as_description, as_reading
+from hotbed.devices.limits import POWER_HEADROOM
 from hotbed.devices.roles.base import DriverSignal, Role, in_si
 
 _READOUT_ALLOWANCE_S = 600.0
+_NONE = np.empty(0)
+# Bluesky may ask for a description before the first shot.
+_BLANK = RawShot(math.nan, _NONE, _NONE, _NONE, _NONE, _NONE, math.nan)
 
 
 @dataclass(frozen=True)
@@ -32,15 +38,28 @@ class Bridge(Role[BridgeDriver]):
     """``trigger`` takes a drift record and a transient, at ``power`` for ``duration``.
 
     ``shot`` is then the raw result, or None if the shot was cut short or lost on the line.
+    Staged, as in any stock plan, it waits for the last pulse to fade; unstaged, it refuses.
     """
 
-    power = Component(DriverSignal, getter="_read_power", setter="_set_power", units="W")
-    duration = Component(DriverSignal, getter="_read_duration", setter="_set_duration", units="s")
+    power = Component(
+        DriverSignal, getter="_read_power", setter="_set_power", check="_check_power", units="W"
+    )
+    duration = Component(
+        DriverSignal,
+        getter="_read_duration",
+        setter="_set_duration",
+        check="_check_time",
+        units="s",
+    )
+    #: Always False. Bluesky's ``trigger_and_read`` asks, and then never replays the trigger.
+    rewindable = Component(DriverSignal, getter="_refuse_rewind", kind="omitted")
 
     firing = False
     shot: RawShot | None = None
     last_heating: Heating | None = None
-    _bath_K = math.nan
+    _rewind_refused = False
+    _shots = 0
+    _bath_K = _pressure_Pa = math.nan
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -49,9 +68,9 @@ class Bridge(Role[BridgeDriver]):
         self.duration_s = min(40.0, limits.max_heating_time)
 
     def trigger(self) -> StatusBase:
-        self.rig.interlocks.shot(self.power_W, self.duration_s)
-        self.shot = None
-        return self.rig.start(self._fire(), ends_on_pause=True)
+        staged = self._staged == Staged.yes
+        shielded, self._rewind_refused = staged and self._rewind_refused, False
+        return self._shoot(will_wait=staged, once=not shielded)
 
     @property
     def ready_at(self) -> float:
@@ -61,12 +80,63 @@ class Bridge(Role[BridgeDriver]):
         rest = self.rig.settings.limits.cooldown * self.last_heating.duration_s
         return self.last_heating.ended + max(rest - self.driver.drift_s, 0.0)
 
+    @property
+    def hints(self) -> dict[str, list[str]]:
+        return data_keys.hints(Stream.PRIMARY, self._values(_BLANK))
+
     def values(self) -> dict[str, Any]:
         """The last shot as event data. Arrays have a fixed length, as the catalog needs."""
         if self.shot is None:
             raise RigFault("bridge: there is no finished shot to read")
-        shot, table = self.shot, self.rig.tcr_table
-        tcr, curvature = float(table.tcr(self._bath_K)), float(table.curvature(self._bath_K))
+        return self._values(self.shot)
+
+    def read(self) -> dict[str, Any]:
+        values = data_keys.reading(self.values(), self.rig.clock.now())
+        return values if self.rig.tended else {**super().read(), **values}
+
+    def describe(self) -> dict[str, Any]:
+        keys = data_keys.describe(Stream.PRIMARY, self._values(_BLANK), f"hotbed:{self.name}")
+        return keys if self.rig.tended else {**super().describe(), **keys}
+
+    def read_configuration(self) -> dict[str, Any]:
+        return data_keys.reading(self._configuration(), self.rig.clock.now())
+
+    def describe_configuration(self) -> dict[str, Any]:
+        return data_keys.describe(Stream.PRIMARY, self._configuration(), f"hotbed:{self.name}")
+
+    def stage(self) -> list[object]:
+        self._rewind_refused = False
+        return super().stage()
+
+    def unstage(self) -> list[object]:
+        # A RunEngine stops only what it has set, and the bridge is merely triggered.
+        if self.rig.paused or any(a.owner is self for a in list(self.rig.tasks.running)):
+            self.stop(success=True)
+        return list(super().unstage())
+
+    def _configuration(self) -> dict[str, str]:
+        """What hotbed's own plans put in the start document."""
+        if self.rig.tended:
+            return {}
+        return {SETUP_KEY: encode_setup({**self.rig.setup(), "gas": self.rig.cell.only_gas})}
+
+    def _conditions(self) -> dict[str, Any]:
+        """hotbed's own plans record these themselves, with the bed's temperature for the bath's."""
+        if self.rig.tended:
+            return {}
+        return {
+            "shot": self._shots,
+            "gas": self.rig.cell.only_gas,
+            "pressure_Pa": self._pressure_Pa,
+            **dict.fromkeys(("temperature_K", "bath_temperature_K"), self._bath_K),
+        }
+
+    def _values(self, shot: RawShot) -> dict[str, Any]:
+        table, at_K = (
+            self.rig.tcr_table,
+            self.rig.monitor.bath_K if shot is _BLANK else self._bath_K,
+        )
+        tcr, curvature = float(table.tcr(at_K)), float(table.curvature(at_K))
         heating, drift = self.driver.heating_points, self.driver.drift_points
         return {
             "shot_time_s": _padded(shot.time_s, heating),
@@ -80,28 +150,26 @@ class Bridge(Role[BridgeDriver]):
             "tcr_per_K": tcr,
             "tcr_curvature_per_K2": curvature,
             "fired_at": float(shot.fired_at),
+            **self._conditions(),
         }
 
-    def read(self) -> dict[str, Any]:
-        return as_reading(self.values(), self.rig.clock.now())
-
-    def describe(self) -> dict[str, Any]:
-        return as_description(self.values(), self.name)
-
-    def pause(self) -> None:
-        self._cut()
-
-    def unstage(self) -> list[object]:
-        self._cut()
-        return list(super().unstage())
-
-    def _cut(self) -> None:
-        if self.firing:
-            self.rig.tasks.cancel(pausing=True)
+    def _shoot(self, will_wait: bool = True, once: bool = True) -> StatusBase:
+        self._check_power(self.power_W)
+        self._check_time(self.duration_s)
+        self.rig.interlocks.shot(will_wait)
+        self.shot = None
+        # hotbed's own plans wait for a steady bed before they replace a shot that was cut short.
+        again = None if self.rig.tended else self._shoot
+        return self._start(self._fire(), once=once, ends_on_pause=True, again=again)
 
     def _fire(self) -> Task:
         clock, monitor = self.rig.clock, self.rig.monitor
-        self._bath_K = monitor.check().bath_K
+        while (fading_s := self.ready_at - clock.now()) > 1e-3:
+            yield min(fading_s, self.rig.settings.protocol.poll)
+            monitor.check_if_due()
+        state = monitor.check()
+        self.rig.interlocks.shot()
+        self._bath_K, self._pressure_Pa = state.bath_K, state.pressure_Pa
         allowed = self.driver.drift_s + 2 * self.duration_s + _READOUT_ALLOWANCE_S
         deadline = clock.now() + allowed
         self.firing = True
@@ -114,7 +182,7 @@ class Bridge(Role[BridgeDriver]):
                 while due - clock.now() > 1e-4:
                     monitor.check_if_due()
                     yield min(due - clock.now(), monitor.seconds_to_check())
-            self.shot = progress
+            self.shot, self._shots = progress, self._shots + 1
         except ShotLost:
             pass
         finally:
@@ -129,18 +197,27 @@ class Bridge(Role[BridgeDriver]):
     def _read_duration(self) -> float:
         return self.duration_s
 
+    def _refuse_rewind(self) -> bool:
+        self._rewind_refused = True
+        return False
+
+    def _check_power(self, power: float | str) -> None:
+        watts, most = in_si(power, "power"), POWER_HEADROOM * self.rig.settings.limits.max_power
+        self._refuse(None if 0 < watts <= most else f"{watts:g} W is outside 0 to {most:g} W")
+
+    def _check_time(self, duration: float | str) -> None:
+        seconds, most = in_si(duration, "duration"), self.rig.settings.limits.max_heating_time
+        self._refuse(None if 0 < seconds <= most else f"{seconds:g} s is outside 0 to {most:g} s")
+
     def _set_power(self, power: float | str) -> StatusBase:
-        return self._configure(in_si(power, "power"), self.duration_s)
+        self.power_W = in_si(power, "power")
+        self.rig.subscribers.publish()
+        return DONE
 
     def _set_duration(self, duration: float | str) -> StatusBase:
-        return self._configure(self.power_W, in_si(duration, "duration"))
-
-    def _configure(self, power_W: float, duration_s: float) -> StatusBase:
-        self.rig.interlocks.shot_settings(power_W, duration_s)
-        self.power_W, self.duration_s = power_W, duration_s
-        status = StatusBase()
-        status.set_finished()
-        return status
+        self.duration_s = in_si(duration, "duration")
+        self.rig.subscribers.publish()
+        return DONE
 
 
 def _padded(values: Any, length: int) -> NDArray[np.float64]:

@@ -11,8 +11,8 @@ from hotbed.devices._tasks import Task
 from hotbed.devices.cell import UNKNOWN
 from hotbed.devices.drivers.base import GaugeDriver, RegulatorDriver, SupplyDriver, SwitchDriver
 from hotbed.devices.drivers.fixed import BottleValves
-from hotbed.devices.drivers.manual import ManualSwitch
-from hotbed.devices.errors import InterlockError, RigFault
+from hotbed.devices.drivers.manual import ManualRegulator, ManualSwitch
+from hotbed.devices.errors import OutOfLimits, RigFault
 from hotbed.devices.limits import BRIEF_S
 from hotbed.devices.roles.base import DriverSignal, Role, in_si
 from hotbed.devices.roles.outlets import Outlet
@@ -40,11 +40,13 @@ class Switch(Role[SwitchDriver]):
     def is_on(self) -> bool:
         return bool(self.driver.is_on())
 
+    def check_value(self, on: bool) -> None:
+        self._refuse(None if on in (True, False) else f"give True to {self.words[1]} it, or False")
+
     def set(self, on: bool) -> StatusBase:
-        if on not in (True, False):
-            raise InterlockError(f"{self.label}: give True to {self.words[1]} it, or False")
+        self.check_value(on)
         self._check(bool(on))
-        return self.rig.start(self._go(bool(on)))
+        return self._start(self._go(bool(on)), once=True)
 
     def move(self, on: bool) -> Task:
         """Move with no interlock, and wait until the move shows."""
@@ -77,7 +79,9 @@ class Valve(Switch):
     """Set it to True to open. Setting ``pulse`` opens it for that many seconds."""
 
     opened = Component(DriverSignal, getter="is_on", setter="set", kind="hinted")
-    pulse = Component(DriverSignal, getter="_last_pulse", setter="_pulse", kind="omitted")
+    pulse = Component(
+        DriverSignal, getter="_last_pulse", setter="_pulse", check="_check_pulse", kind="omitted"
+    )
 
     words = ("close", "open")
     #: Whether gas may be passing: from the order to open until it is seen closed.
@@ -151,16 +155,18 @@ class Valve(Switch):
     def _last_pulse(self) -> float:
         return self._pulse_s
 
+    def _check_pulse(self, duration: float | str) -> None:
+        allowed = 0 < in_si(duration, "duration") <= MAX_PULSE_S
+        self._refuse(None if allowed else f"a pulse lasts up to {MAX_PULSE_S:g} s")
+
     def _pulse(self, duration: float | str) -> StatusBase:
         rig, seconds = self.rig, in_si(duration, "duration")
-        if not 0 < seconds <= MAX_PULSE_S:
-            raise InterlockError(f"{self.label}: a pulse lasts up to {MAX_PULSE_S:g} s")
         rig.interlocks.open_valve(self.role, seconds)
         self._pulse_s = seconds
         vents = self.role == "vent" and rig.valves.sample.passing
         paced = not self.by_hand and (vents or (self.role == "pump" and not rig.tended))
         task = Outlet(self).open_for(seconds) if paced else self.open_for(seconds)
-        return rig.start(task, ends_on_pause=not self.by_hand)
+        return self._start(task, once=True, ends_on_pause=not self.by_hand)
 
     @property
     def is_brief(self) -> bool:
@@ -175,10 +181,17 @@ class Regulator(Role[RegulatorDriver]):
 
     setpoint_Pa = math.nan
 
+    def check_value(self, pressure: float | str) -> None:
+        target = in_si(pressure, "pressure")
+        self._refuse(None if 0 <= target < math.inf else f"{target} is not a pressure")
+        if self.name == "regulator2" and (problem := self.rig.settings.rating_problem(target)):
+            raise OutOfLimits(f"regulator 2: {problem}")
+
     def set(self, pressure: float | str) -> StatusBase:
+        self.check_value(pressure)
         target = in_si(pressure, "pressure")
         self.rig.interlocks.regulator(self.name, target)
-        return self.rig.start(self._turn(target))
+        return self._start(self._turn(target), once=isinstance(self.driver, ManualRegulator))
 
     def _turn(self, target_Pa: float) -> Task:
         self.driver.set_pressure(target_Pa)
@@ -227,10 +240,13 @@ class GasSupply(Role[SupplyDriver]):
             self.selected = ""
             self.driver.select("")
 
+    def check_value(self, gas: str) -> None:
+        self._refuse(self.rig.settings.gas_problem(gas_name(gas)))
+
     def set(self, gas: str) -> StatusBase:
-        name = gas_name(gas)
-        self.rig.interlocks.supply(name)
-        return self.rig.start(self._select(name))
+        self.check_value(gas)
+        self.rig.interlocks.supply()
+        return self._start(self._select(gas_name(gas)), once=True)
 
     def _select(self, gas: str) -> Task:
         self.selected = ""

@@ -8,7 +8,7 @@ from hotbed.analysis.beds.closed_cell import condenses, show_warmed
 from hotbed.analysis.units import show_duration, show_pressure, show_temperature
 from hotbed.devices.cell import AIRS, ROOM_AIR, UNKNOWN, Fill
 from hotbed.devices.errors import InterlockError
-from hotbed.devices.limits import BRIEF_S, CRYOGENIC_K, POWER_HEADROOM
+from hotbed.devices.limits import BRIEF_S, CRYOGENIC_K
 
 if TYPE_CHECKING:
     from hotbed.devices.rig import Rig
@@ -58,25 +58,15 @@ class Interlocks:
         )
 
     def regulator(self, name: str, pressure_Pa: float) -> None:
-        if not 0 <= pressure_Pa < math.inf:
-            raise InterlockError(f"{name}: {pressure_Pa} is not a pressure")
-        if name != "regulator2":
-            return
-        if problem := self._rig.settings.rating_problem(pressure_Pa):
-            raise InterlockError(f"regulator 2: {problem}")
-        if (opened := self._opened()) >= _FEED:
+        if name == "regulator2" and (opened := self._opened()) >= _FEED:
             self._feed(pressure_Pa, opened)
 
-    def supply(self, gas: str) -> None:
-        if problem := self._rig.settings.gas_problem(gas):
-            raise InterlockError(f"supply: {problem}")
+    def supply(self) -> None:
         if self._rig.valves.shutoff.is_on():
             raise InterlockError("close the shut-off valve before changing the bottle")
 
     def bath_setpoint(self, temperature_K: float) -> None:
         rig, cell = self._rig, self._cell
-        if problem := self._limits.temperature_problem(temperature_K):
-            raise InterlockError(f"bath: {problem}")
         bath_K = rig.look().bath_K
         if cell.may_burn and temperature_K > max(bath_K + 1.0, self._limits.warmest_room):
             raise InterlockError(f"bath: the cell may hold a mixture that burns; {_PURGE_FIRST}")
@@ -89,19 +79,11 @@ class Interlocks:
             self._rig.look()
             self._leave_at(self._limits.warmest_room)
 
-    def shot_settings(self, power_W: float, duration_s: float) -> None:
-        most_W, longest_s = POWER_HEADROOM * self._limits.max_power, self._limits.max_heating_time
-        if not 0 < power_W <= most_W:
-            raise InterlockError(f"bridge: {power_W:g} W is outside 0 to {most_W:g} W")
-        if not 0 < duration_s <= longest_s:
-            raise InterlockError(f"bridge: {duration_s:g} s is outside 0 to {longest_s:g} s")
-
-    def shot(self, power_W: float, duration_s: float) -> None:
-        self.shot_settings(power_W, duration_s)
+    def shot(self, will_wait: bool = False) -> None:
         bridge = self._rig.bridge
         if bridge.firing:
             raise InterlockError("bridge: a shot is already under way")
-        if (wait := bridge.ready_at - self._rig.clock.now()) > 1e-3:
+        if (wait := bridge.ready_at - self._rig.clock.now()) > 1e-3 and not will_wait:
             raise InterlockError(f"bridge: the last pulse needs {show_duration(wait)} more to fade")
         if self._cell.may_burn:
             raise InterlockError(f"bridge: the cell may hold a mixture that burns; {_PURGE_FIRST}")

@@ -89,12 +89,8 @@ class Securing:
 
     def stop_ramp(self) -> None:
         """Keep the bath where it is now."""
-        bath, limits = self._rig.bath, self._limits
         with self._attempt():
-            if bath.driver.is_running():
-                here = bath.driver.read_temperature()
-                if abs(here - (bath.target_K or bath.driver.read_setpoint())) > 1.0:
-                    bath.command(min(max(here, limits.min_temperature), limits.working_temperature))
+            self._rig.bath.stop_ramp()
 
     def stop_pump(self) -> None:
         """Unless its valve is open."""

@@ -1,81 +1,155 @@
 """The campaign that joins the steps."""
 
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
+from bluesky.preprocessors import pchain
+from bluesky.protocols import Readable
+
+from hotbed.core import RunKind
 from hotbed.devices import Rig, RigSettings
-from hotbed.plans._checks import CampaignSource, load_campaign, warn_if_left_damp
+from hotbed.plans import _outline
+from hotbed.plans._campaign.file import Campaign, CampaignSource, load_campaign
 from hotbed.plans._control import ending, preparation, pumping, sweeping
 from hotbed.plans._estimate import Estimator
 from hotbed.plans._timeline import Timeline
-from hotbed.plans.job import Job, Plan
+from hotbed.plans.job import Job, Options, PerStep, Plan, has_engine
 from hotbed.plans.progress import Progress
 from hotbed.plans.route import Leg, Point, fillings, route
-from hotbed.plans.settings import Activation, Campaign
+from hotbed.plans.steps.activate import Activate
+from hotbed.plans.steps.registry import Step, register
 
 
+@register()
 def campaign(
     rig: Rig,
     campaign: CampaignSource,
     *,
     progress: Progress | None = None,
-    md: Mapping[str, Any] | None = None,
+    detectors: Sequence[Readable] = (),
+    per_step: PerStep | None = None,
+    md: Options = None,
 ) -> Plan[str]:
-    """Leak test, activate, sweep and shut down. Returns the campaign's id.
+    """Leak test, activate, sweep and shut down, with a run for each gas.
 
-    ``campaign`` is a file's path, or its contents as a mapping. With ``progress``, only what is
-    missing is done.
+    Parameters
+    ----------
+    rig
+        From ``load_rig``, or a session's.
+    campaign
+        A file's path, or its contents as a mapping. Quantities are text with a unit.
+    progress
+        What an interrupted campaign had done; only the rest is done.
+    detectors
+        Further devices, which are triggered after each shot and read into its event.
+    per_step
+        A plan that is run at each point, before its shots, as
+        ``per_step(detectors, step, pos_cache)``. What it reads goes to the stream ``per_step``.
+    md
+        Your own metadata, which is stored with each run. Only ``campaign_id`` means anything.
+
+    Yields
+    ------
+    Msg
+
+    Returns
+    -------
+    str
+        The campaign's id.
     """
-    checked = load_campaign(campaign, rig.settings)
-    warn_if_left_damp(checked)
-    metadata = {"campaign_id": uuid.uuid4().hex, "campaign": checked.written, **(md or {})}
-    job = Job(rig, "campaign", checked.measurement, metadata)
-    rig.load_sample(checked.sample)
+    checked, supervisor = load_campaign(campaign, rig.settings), rig.supervisor
+    checked.warn_if_left_damp()
+    job = Job(rig, "campaign", checked.measurement, md, detectors, per_step)
+    campaign_id = job.facts["campaign_id"] or uuid.uuid4().hex
+    job.facts.update({"campaign_id": campaign_id, "campaign": checked.written})
+    planned = route(checked, rig.settings.filled_by_hand, rig.settings.physical.room_temperature)
+    if not (yield from has_engine()):
+        yield from _outline_of(job, checked, planned, progress or Progress())
+        return campaign_id
+    yield from job.tell(supervisor.sample, checked.sample)
     if progress is not None:
-        rig.history = [*progress.history, "campaign resumed after an interruption"]
-    yield from job.guarded(_steps(job, checked, progress or Progress()))
-    rig.notifier.send("end", f"the campaign on {checked.sample.name} is finished")
-    return str(metadata["campaign_id"])
+        history = [*progress.history, "campaign resumed after an interruption"]
+        yield from job.tell(supervisor.history, history)
+    yield from job.guarded(_steps(job, checked, planned, progress or Progress()))
+    yield from job.tell(supervisor.farewell, f"the campaign on {checked.sample.name} is finished")
+    return campaign_id
 
 
-def _steps(job: Job, campaign: Campaign, progress: Progress) -> Plan[None]:
+def _steps(job: Job, campaign: Campaign, planned: list[Leg], progress: Progress) -> Plan[None]:
     rig, settings = job.rig, job.rig.settings
-    planned = route(campaign, settings.filled_by_hand, settings.physical.room_temperature)
     legs = _unfinished(planned, progress, settings)
     # The cell may have been opened since this process last filled it.
     yield from job.set(rig.cell, "")
     # A crash may have left the heater on.
-    rig.bridge.driver.off()
+    yield from job.tell(rig.supervisor.heater_off, True)
     state = yield from job.look()
     air = progress.sign_of_air(state, settings.physical.ambient_pressure)
-    activation = campaign.activation if legs and (air or not progress.activated) else None
+    activation, steps = _preparation(campaign, legs, progress, air, settings)
 
     estimator = Estimator(settings, campaign.sample.record(), job.measurement, state.bath_K)
     total = sum(len(leg.points) for leg in planned)
-    job.timeline = Timeline(estimator.campaign(activation, legs), total, len(progress.finished))
+    parts = estimator.campaign(activation, list(steps.values()), legs)
+    job.timeline = Timeline(parts, total, len(progress.finished))
     if activation:
-        gas = activation.gas or preparation.unless_flammable(settings, legs[0].gas)
-        yield from job.run(
-            "preparation", _prepare(job, activation, gas, progress.activated and air)
-        )
+        exposure = air if progress.activated else ""
+        yield from job.run(RunKind.PREPARATION, _activate(job, activation, exposure))
+    if steps:
+        yield from job.run(RunKind.PREPARATION, _further_steps(job, steps))
     for leg in legs:
         yield from sweeping.measure_leg(job, leg, progress.shots)
     # A leak out of a cell above ambient, or a valve that has stuck, shows only under vacuum.
     last_gas = "" if settings.filled_by_hand else planned[-1].gas
-    yield from job.run("shutdown", ending.shut_down(job, campaign.end.vent, last_gas))
+    yield from job.run(RunKind.SHUTDOWN, ending.shut_down(job, campaign.end.vent, last_gas))
 
 
-def _prepare(job: Job, activation: Activation, gas: str, air: str | bool) -> Plan[None]:
+def _outline_of(job: Job, campaign: Campaign, planned: list[Leg], progress: Progress) -> Plan[None]:
+    rig = job.rig
+    legs = _unfinished(planned, progress, rig.settings)
+    activation, steps = _preparation(campaign, legs, progress, progress.exposure, rig.settings)
+    if activation:
+        yield from _outline.run(job, RunKind.PREPARATION, activation.outline(rig))
+    if steps:
+        moves = pchain(*(step.outline(rig) for step in steps.values()))
+        yield from _outline.run(job, RunKind.PREPARATION, moves)
+    for leg in legs:
+        yield from _outline.sweep(job, leg)
+    yield from _outline.shut_down(job, campaign.end.vent)
+
+
+def _preparation(
+    campaign: Campaign, legs: list[Leg], progress: Progress, air: str, settings: RigSettings
+) -> tuple[Activate | None, dict[int, Step]]:
+    """The activation that is still to be done, and the further steps by their numbers."""
+    if not legs:
+        return None, {}
+    activation = None
+    if campaign.activation and (air or not progress.activated):
+        gas = preparation.unless_flammable(settings, legs[0].gas)
+        activation = Activate.of(campaign.activation, gas)
+    done = 0 if activation or air else progress.steps_done
+    return activation, dict(enumerate(campaign.step[done:], start=done + 1))
+
+
+def _activate(job: Job, activation: Activate, air: str) -> Plan[None]:
     job.timeline.begin("preparation", job.rig.clock.now())
     if air:
-        job.rig.history.append(f"may have seen air: {air}")
-        yield from job.step("exposed", str(air), passed=False)
+        yield from job.remember(f"may have seen air: {air}")
+        yield from job.step("exposed", air, passed=False)
         yield from job.warn(f"activating again, since the sample may have seen air: {air}")
     yield from pumping.close_cell(job)
     yield from preparation.leak_test(job)
-    yield from preparation.activate(job, activation, gas)
+    yield from activation.run(job)
+
+
+def _further_steps(job: Job, steps: dict[int, Step]) -> Plan[None]:
+    job.timeline.begin("steps", job.rig.clock.now())
+    for number, step in steps.items():
+        step.check_cell(job.rig)
+        yield from ending.closed(job, step.run(job))
+        yield from job.step("step_done", step.name, number)
+    # Whatever they left in the cell, the first sweep makes its own leak test and purges.
+    yield from job.set(job.rig.cell, "")
 
 
 def _unfinished(legs: list[Leg], progress: Progress, settings: RigSettings) -> list[Leg]:

@@ -11,6 +11,13 @@ _VENT_S = 20.0
 _THIN_PA = 1e3
 
 
+def closed(job: Job, steps: Plan[object]) -> Plan[None]:
+    """Steps that begin and end with every valve closed."""
+    yield from pumping.close_cell(job)
+    yield from steps
+    yield from leave(job)
+
+
 def leave(job: Job) -> Plan[None]:
     """Close up, with no more gas than the cell can hold once the bed has followed the bath."""
     rig = job.rig
@@ -100,7 +107,7 @@ def _vent(job: Job) -> Plan[None]:
     yield from job.switch(True, rig.valves.sample, rig.valves.vent)
     state = yield from job.wait(_VENT_S)
     yield from pumping.close_cell(job)
-    rig.history.append("vented to air")
+    yield from job.remember("vented to air")
     if abs(state.pressure_Pa / rig.settings.physical.ambient_pressure - 1) > 2 * pumping.GAUGE_STEP:
         raise RigFault(
             f"the vented cell still reads {show_pressure(state.pressure_Pa)}: a stuck valve"

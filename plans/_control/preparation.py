@@ -76,7 +76,7 @@ def purge_inert(job: Job) -> Plan[None]:
         yield from _cycle(job, gas, cycle)
         if cell.is_inert:
             yield from job.set(cell, gas)
-            rig.history.append(f"purged {cycle} times with inert {gas}")
+            yield from job.remember(f"purged {cycle} times with inert {gas}")
             return
         if cycle > 1 and rig.monitor.coldest_K < rig.settings.limits.min_vent_temperature:
             yield from _warm_to_let_go(job)
@@ -96,7 +96,7 @@ def change_gas(job: Job, gas: str, cycles: int) -> Plan[None]:
     if cycles < 2:
         yield from job.warn(f"{cycles} purges leave other gas in the {gas}; use at least 2")
     yield from purge(job, gas, cycles)
-    job.rig.history.append(f"purged {cycles} times with {gas}")
+    yield from job.remember(f"purged {cycles} times with {gas}")
     yield from job.step("gas_changed", gas, cycles)
 
 
@@ -129,7 +129,7 @@ def activate(job: Job, activation: Activation, gas: str) -> Plan[None]:
         )
     yield from job.set(rig.cell, gas)
     summary = f"activated at {show_temperature(activation.temperature)} in {cycle} cycles of {gas}"
-    rig.history.append(summary)
+    yield from job.remember(summary)
     yield from job.step("activated", summary, cycle)
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+import bluesky.preprocessors as bpp
 import numpy as np
-from bluesky.utils import Msg
 
 from hotbed.analysis.approach import EarlierPulse
 from hotbed.analysis.errors import InputError
@@ -18,6 +18,7 @@ from hotbed.analysis.transient.callback import ReductionCallback
 from hotbed.analysis.transient.result import FLAG_MEANINGS
 from hotbed.analysis.transient.shots import point_record, reduced_record
 from hotbed.analysis.units import show_pressure, show_temperature
+from hotbed.core import Stream
 from hotbed.devices import RigFault
 from hotbed.plans._control import heat_pulse
 from hotbed.plans._control.pressure import Hold
@@ -51,13 +52,12 @@ class Measurer:
 
     def run(self, plan: Plan[None]) -> Plan[None]:
         """Record a plan that measures as one run, with the reduction subscribed."""
-        token = yield Msg("subscribe", None, self._reducer, "all")
-        yield from plan
-        yield Msg("unsubscribe", token=token)
+        yield from bpp.subs_wrapper(plan, self._reducer)
 
     def point(self, point: Point, hold: Hold) -> Plan[None]:
         """Wait for the bed, then take shots until enough are accepted."""
         job = self._job
+        yield from job.per_step(job.rig.bath.target_K or point.temperature_K)
         watch = BedWatch(job, hold)
         accepted = list(self._earlier.get(point.name, ()))
         rejected = 0
@@ -84,7 +84,7 @@ class Measurer:
                 break
         job.timeline.points_done += 1
         yield from job.stage(f"point {point.name} is done")
-        yield from job.emit("points", _summary(point, accepted))
+        yield from job.emit(Stream.POINTS, _summary(point, accepted))
 
     def check_tcr(self) -> Plan[None]:
         """Compare the table in use with the sensor's own R0(T), if the sweep was wide enough."""
@@ -151,12 +151,13 @@ class Measurer:
             "drift_background_K": watch.background(fired_at, arrays["drift_time_s"]),
             "shot_background_K": watch.background(fired_at, arrays["shot_time_s"]),
         }
-        yield from job.emit("primary", {**conditions, **context}, bridge)
+        yield from job.trigger(*job.detectors)
+        yield from job.emit(Stream.PRIMARY, {**conditions, **context}, bridge, *job.detectors)
         reduction = self._reducer.last
         assert reduction is not None
         accepted = role == "repeat" and bool(reduction.valid)
         yield from job.emit(
-            "reduced", {**reduced_record(reduction), **conditions, "accepted": accepted}
+            Stream.REDUCED, {**reduced_record(reduction), **conditions, "accepted": accepted}
         )
         shot = Shot(self._shots, reduction, watch.temperature_K(fired_at), state.pressure_Pa)
         self._learn(shot, point, watch, accepted)

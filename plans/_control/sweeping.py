@@ -3,10 +3,19 @@
 import math
 from collections.abc import Mapping, Sequence
 
+from hotbed.analysis.errors import InputError
 from hotbed.analysis.units import show_pressure
+from hotbed.core import RunKind
 from hotbed.devices.safety.monitor import State
 from hotbed.plans._control import ending, preparation, pumping
-from hotbed.plans._control.pressure import Hold, Regulated, fail_as_leak, hold_at, ramp
+from hotbed.plans._control.pressure import (
+    Hold,
+    Regulated,
+    fail_as_leak,
+    hold_as_found,
+    hold_at,
+    ramp,
+)
 from hotbed.plans._control.shots import Measurer
 from hotbed.plans._control.steady_bed import BedWatch
 from hotbed.plans.job import Job, Plan
@@ -37,6 +46,19 @@ def go_to(job: Job, temperature_K: float, pressure_Pa: float) -> Plan[Hold]:
     return hold
 
 
+def reach(job: Job, temperature_K: float | None, pressure_Pa: float | None) -> Plan[Hold]:
+    """As ``go_to``, keeping whichever of the two is not given."""
+    state = yield from job.look()
+    target_K = temperature_K or job.rig.bath.target_K or round(state.bath_K, 1)
+    if pressure_Pa is not None:
+        return (yield from go_to(job, target_K, pressure_Pa))
+    if job.rig.settings.filled_by_hand and (problem := job.rig.cell.overfull(target_K)):
+        raise InputError(f"{problem}; give a pressure, so that it is filled there")
+    hold = yield from hold_as_found(job)
+    yield from ramp(job, target_K, hold)
+    return hold
+
+
 def measure_leg(
     job: Job, leg: Leg, earlier: Mapping[str, Sequence[Shot]] | None = None
 ) -> Plan[None]:
@@ -64,7 +86,7 @@ def measure_leg(
         yield from measurer.check_tcr()
         yield from ending.leave(job)
 
-    yield from measurer.run(job.run("sweep", steps(), gas=leg.gas))
+    yield from measurer.run(job.run(RunKind.SWEEP, steps(), leg.gas))
 
 
 def _fill_by_hand(job: Job, temperature_K: float, pressure_Pa: float) -> Plan[Hold]:

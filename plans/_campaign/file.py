@@ -1,0 +1,165 @@
+"""The campaign file, and what can be said of it before anything moves."""
+
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, ModelWrapValidatorHandler, PrivateAttr, model_validator
+
+from hotbed.analysis.beds import Sample, find_material
+from hotbed.analysis.errors import InputError
+from hotbed.analysis.settings import Settings, load_settings, validate
+from hotbed.devices import RigSettings
+from hotbed.plans._checks import check_sweep, refuse
+from hotbed.plans._estimate import Estimator
+from hotbed.plans.hazards import check_way_out
+from hotbed.plans.route import route
+from hotbed.plans.settings import Activation, Ending, Measurement, Sweep
+from hotbed.plans.steps.activate import Activate
+from hotbed.plans.steps.registry import AnyStep
+
+logger = logging.getLogger(__name__)
+
+MAX_POINTS = 10_000
+# The shortest valid shot reaches 2 √0.3 sensor radii into the bed.
+_LEAST_CLEARANCE_RADII = 1.2
+
+
+class Campaign(Settings):
+    """A whole campaign file, with every quantity in SI units. ``load_campaign`` makes it.
+
+    Parameters
+    ----------
+    sample
+        What is in the cell.
+    activation
+        How it is dried; None if it needs no drying.
+    step
+        Further steps, run in order between the activation and the first sweep.
+    sweep
+        The points, with one entry for each gas.
+    measurement
+        When to fire, how hard and how often.
+    end
+        How the cell is left.
+    """
+
+    sample: Sample
+    activation: Activation | None = None
+    step: tuple[AnyStep, ...] = ()
+    sweep: tuple[Sweep, ...] = Field(min_length=1)
+    measurement: Measurement = Measurement()
+    end: Ending = Ending()
+
+    _written: dict[str, Any] = PrivateAttr(default_factory=dict)
+
+    @property
+    def written(self) -> dict[str, Any]:
+        """The campaign as its author wrote it, units and all."""
+        return self._written
+
+    @property
+    def points(self) -> int:
+        """How many points the sweeps have."""
+        return sum(len(sweep.pressures) * len(sweep.temperatures) for sweep in self.sweep)
+
+    def warn_if_left_damp(self) -> None:
+        """Log a warning for an adsorbent with no activation. No flag can show water in the bed."""
+        material = find_material(self.sample.material)
+        if material and material.adsorbent and not self.activation:
+            logger.warning(
+                "%s takes up water, which raises k, and the campaign has no [activation]",
+                self.sample.material,
+            )
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _remember_and_count(cls, values: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        campaign = handler(values)
+        if campaign.points > MAX_POINTS:
+            raise ValueError(
+                f"{campaign.points:,} points; a campaign may have up to {MAX_POINTS:,}"
+            )
+        if isinstance(values, Mapping):
+            campaign._written = dict(values)
+        return campaign
+
+
+CampaignSource = str | Path | Campaign | Mapping[str, Any]
+
+
+def load_campaign(source: CampaignSource, rig: RigSettings) -> Campaign:
+    """Read a campaign, and check it against the rig's limits.
+
+    Parameters
+    ----------
+    source
+        A file's path, or its contents as a mapping. Quantities are text with a unit.
+    rig
+        The settings of the rig that is to run it.
+
+    Returns
+    -------
+    Campaign
+        With every quantity in SI units.
+
+    Raises
+    ------
+    InputError
+        Naming the file, the place and the cause.
+
+    Examples
+    --------
+    >>> from hotbed.devices import load_rig_settings
+    >>> sample = {"name": "a", "material": "glass", "porosity": 0.4, "particle_diameter": "1 mm"}
+    >>> sweep = {"gas": "He", "temperatures": ["20 degC"], "pressures": ["1.2 bar", "1 mbar"]}
+    >>> load_campaign({"sample": sample, "sweep": [sweep]}, load_rig_settings("sim")).points
+    2
+    """
+    label = str(source) if isinstance(source, str | Path) else "campaign"
+    if isinstance(source, str | Path):
+        campaign = load_settings(source, Campaign)
+    else:
+        campaign = source if isinstance(source, Campaign) else validate(Campaign, source, label)
+    if campaign.activation:
+        Activate.of(campaign.activation).check(rig, f"{label}: activation.")
+    for number, step in enumerate(campaign.step, start=1):
+        step.check(rig, f"{label}: step[{number}].")
+    if campaign.end.vent:
+        limits, ends_K = rig.limits, rig.protocol.shutdown_temperature
+        if not limits.min_vent_temperature < ends_K < limits.max_vent_temperature:
+            refuse(f"{label}: end.vent", "air may not be let in at the rig's shutdown_temperature")
+    for number, sweep in enumerate(campaign.sweep, start=1):
+        check_sweep(sweep, rig, f"{label}: sweep[{number}].")
+    for leg in route(campaign, rig.filled_by_hand, rig.physical.room_temperature):
+        check_way_out(leg, rig, campaign.sample.record(), f"{label}: the {leg.gas} sweep")
+    clearance, radius = campaign.sample.record()["clearance_m"], rig.sensor.build().radius_m
+    if clearance and clearance < _LEAST_CLEARANCE_RADII * radius:
+        raise InputError(
+            f"{label}: sample.clearance: a {radius * 1e3:.3g} mm sensor needs at least "
+            f"{_LEAST_CLEARANCE_RADII * radius * 1e3:.2g} mm; use a smaller sensor"
+        )
+    return campaign
+
+
+def estimate_duration(campaign: Campaign, rig: RigSettings, order: str | None = None) -> float:
+    """How long a campaign should take, from the rig file and what is known of the material.
+
+    Parameters
+    ----------
+    campaign
+        From ``load_campaign``.
+    rig
+        The settings of the rig that is to run it.
+    order
+        ``"as_written"`` or ``"fastest"``; by default, the campaign's own.
+
+    Returns
+    -------
+    float
+        From start to shutdown, in s, without any wait for an operator.
+    """
+    legs = route(campaign, rig.filled_by_hand, rig.physical.room_temperature, order)
+    estimator = Estimator(rig, campaign.sample.record(), campaign.measurement)
+    return sum(estimator.campaign(campaign.activation, campaign.step, legs).values())
