@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass, field
 
+from bluesky import RunEngine
+from bluesky.utils import DuringTask
+
 from hotbed.analysis.runs import Run
 from hotbed.devices import RigSettings, load_rig
 from hotbed.devices.limits import VALVES
@@ -116,13 +119,13 @@ class ScriptedOperator:
 
 
 class Bench:
-    """A rig and a RunEngine, with the documents kept in memory."""
+    """A rig and hotbed's RunEngine, or a ``plain`` one, with the documents kept in memory."""
 
-    def __init__(self, *tables, clock=None, **more):
+    def __init__(self, *tables, clock=None, plain=False, **more):
         self.operator = ScriptedOperator()
         self.rig = load_rig(rig_settings(*tables, **more), clock=clock, operator=self.operator)
         self.sim = self.rig.sim
-        self.RE = RigEngine(self.rig)
+        self.RE = RunEngine(during_task=DuringTask()) if plain else RigEngine(self.rig)
         self._documents = []
         self.RE.subscribe(self._keep)
 
