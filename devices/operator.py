@@ -14,16 +14,34 @@ _NOBODY = "a hand valve needs an operator, but standard input is closed"
 
 
 class Operator(Protocol):
-    """Whoever is told what to do. Neither method may block for long."""
+    """Whoever is told what to do. No method may block for long."""
 
     def tell(self, text: str) -> None:
-        """Show a message that needs no answer."""
+        """Show a message that needs no answer.
+
+        Parameters
+        ----------
+        text
+            The message.
+        """
 
     def ask(self, text: str) -> None:
-        """Show an instruction."""
+        """Show an instruction.
+
+        Parameters
+        ----------
+        text
+            What to turn, and how far.
+        """
 
     def has_confirmed(self) -> bool:
-        """Whether the last instruction has been carried out."""
+        """Look for an answer.
+
+        Returns
+        -------
+        bool
+            Whether the last instruction has been carried out.
+        """
 
 
 class ConsoleOperator:

@@ -114,7 +114,11 @@ class SensorSettings(Settings):
 
 
 class RigSettings(Settings):
-    """A whole rig file. With no device tables at all, it is the simulated rig."""
+    """A whole rig file. With no device tables at all, it is the simulated rig.
+
+    Each field is a key or a table of the file, which docs/rig.md lists. Quantities are given as
+    text with a unit, and held in SI units.
+    """
 
     name: str = "simulated"
     allow_hydrogen: bool = False
@@ -158,7 +162,13 @@ class RigSettings(Settings):
         return self
 
     def devices(self) -> Iterator[tuple[str, DriverSettings]]:
-        """Each device's place in the file, and its table."""
+        """Go through the devices.
+
+        Yields
+        ------
+        tuple
+            Each one's place in the file, such as ``"valves.vent"``, and its table.
+        """
         for role in ("bath", "regulator1", "regulator2", "pump", "bridge"):
             yield role, getattr(self, role)
         yield from ((f"valves.{name}", table) for name, table in self.valves)
@@ -169,10 +179,12 @@ class RigSettings(Settings):
 
     @property
     def has_hardware(self) -> bool:
+        """Whether any driver speaks to an instrument."""
         return any(table.driver not in BUILT_IN for _, table in self.devices())
 
     @property
     def uses_simulator(self) -> bool:
+        """Whether any driver is ``sim``."""
         return self.supply.driver == "sim" or any(t.driver == "sim" for _, t in self.devices())
 
     @property
@@ -183,7 +195,7 @@ class RigSettings(Settings):
 
     @property
     def lowest_regulated_pressure(self) -> float:
-        """Below this, a pressure is reached with the pump."""
+        """In Pa. Below this, a pressure is reached with the pump."""
         return self.physical.ambient_pressure + 5e3
 
     @property
@@ -197,12 +209,34 @@ class RigSettings(Settings):
         return self.allow_hydrogen
 
     def inert_gas(self, temperature_K: float) -> str | None:
-        """The gas to put between hydrogen and air in a bed at ``temperature_K``, if any."""
+        """The gas to put between hydrogen and air in a bed at ``temperature_K``, if any.
+
+        Parameters
+        ----------
+        temperature_K
+            The bed's temperature, in K.
+
+        Returns
+        -------
+        str or None
+            One of the rig's gases.
+        """
         choices = ("He",) if temperature_K < CRYOGENIC_K else ("N2", "He", "Ar")
         return next((gas for gas in choices if gas in self.supply.gases), None)
 
     def gas_problem(self, gas: str) -> str | None:
-        """Why a gas may not be used, or None."""
+        """Why a gas may not be used, or None.
+
+        Parameters
+        ----------
+        gas
+            Its formula, such as ``"He"``.
+
+        Returns
+        -------
+        str or None
+            The reason in words.
+        """
         if gas in FLAMMABLE and not self.allow_hydrogen:
             return "hydrogen needs allow_hydrogen = true in the rig file, after a risk assessment"
         if gas not in self.supply.gases:
@@ -212,7 +246,18 @@ class RigSettings(Settings):
         return None
 
     def pressure_problem(self, pressure_Pa: float) -> str | None:
-        """Why this rig cannot hold a pressure, or None."""
+        """Why this rig cannot hold a pressure, or None.
+
+        Parameters
+        ----------
+        pressure_Pa
+            Absolute, in Pa.
+
+        Returns
+        -------
+        str or None
+            The reason in words.
+        """
         if pressure_Pa < 2 * self.protocol.base_pressure:
             return f"below {2 * self.protocol.base_pressure:.2g} Pa, twice the rig's base pressure"
         if problem := self.rating_problem(pressure_Pa):
@@ -229,7 +274,18 @@ class RigSettings(Settings):
         return None
 
     def rating_problem(self, pressure_Pa: float) -> str | None:
-        """Why some part may not be given ``pressure_Pa``, or could not measure it; or None."""
+        """Why some part may not be given ``pressure_Pa``, or could not measure it; or None.
+
+        Parameters
+        ----------
+        pressure_Pa
+            Absolute, in Pa.
+
+        Returns
+        -------
+        str or None
+            The reason in words.
+        """
         physical = self.physical
         real_gauge = any(table.driver not in BUILT_IN for _, table in self.gauges)
         ranges = {
@@ -248,6 +304,12 @@ class RigSettings(Settings):
         return self.limits.pressure_problem(pressure_Pa) or next(beyond, None)
 
     def record(self) -> dict[str, Any]:
-        """What a run stores. A webhook's address may hold a secret, so notify is left out."""
+        """What a run stores. A webhook's address may hold a secret, so notify is left out.
+
+        Returns
+        -------
+        dict
+            Plain JSON, in SI units.
+        """
         private = {"notify"} if self.uses_simulator else {"notify", "simulator"}
         return self.model_dump(mode="json", exclude=private)

@@ -30,7 +30,15 @@ class Step(Settings):
     name: ClassVar[str]
 
     def check(self, rig: RigSettings, place: str) -> None:
-        """Raise ``InputError`` if this ``rig`` could never do it, with ``place`` before the key."""
+        """Raise ``InputError`` if the rig could never do it.
+
+        Parameters
+        ----------
+        rig
+            The rig file's settings.
+        place
+            What goes before the key in a message, such as ``"campaign.toml: step[1]."``.
+        """
 
     def check_cell(self, rig: Rig) -> None:
         """Raise ``InputError`` if it cannot be done with what is in the cell of ``rig`` now."""

@@ -182,6 +182,7 @@ def test_a_plan_does_not_go_on_after_a_fault_during_its_pause(make):
     with pytest.raises(RigFault, match="bath alarm"):
         bench.RE.resume()
     assert not bench.sim.oil.running
+    bench.RE.abort()
 
 
 @pytest.mark.parametrize("after", ["trigger", "wait", "read", "save"])
