@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-AMENDMENT = "amendment"
+from hotbed.core.records import RunKind
+
 #: The flag of a measurement that an amendment rejected.
 SET_ASIDE = "set_aside"
 
@@ -28,7 +29,7 @@ class Amendment:
 
 def amendments_among(starts: Iterable[Mapping[str, Any]]) -> list[Amendment]:
     """Oldest first. Generations decide, as a server may list runs in another order."""
-    found = [start for start in starts if start.get("kind") == AMENDMENT]
+    found = [start for start in starts if start.get("kind") == RunKind.AMENDMENT]
     found.sort(key=lambda start: (start["generation"], start["time"]))
     undone = set()
     for start in reversed(found):

@@ -220,7 +220,7 @@ def _is_named(column: str, cell: str, word: str) -> bool:
     if cell.casefold() == word.casefold():
         return True
     if column == "gas":
-        from hotbed.analysis.beds.gases import gas_name
+        from hotbed.analysis.gases import gas_name
 
         with suppress(InputError):
             return gas_name(cell) == gas_name(word)

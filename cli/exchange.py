@@ -59,8 +59,10 @@ def import_files(
     from hotbed.store.reimports import earlier_options, what_changed
 
     method = method and given.method_name(method)
-    if method == "iso":
-        raise InputError("--method iso: import first, then run hotbed replay --method iso")
+    if method != "layered" and given.is_plane_source(method):
+        raise InputError(
+            f"--method {method}: import first, then run hotbed replay --method {method}"
+        )
     options = given.read_options(
         sample=sample,
         material=material,
@@ -126,7 +128,7 @@ def import_files(
 
 
 def _read(path: Path, method: str = "layered", **options: Any) -> "list[Transient] | xr.Dataset":
-    if method in given.PLANE_SOURCE:
+    if given.is_plane_source(method):
         if {"rho_c", "window_s", "half_space"} & set(options):
             raise InputError(
                 f"{path}: --rho-c, --window and --half-space are for other methods than the "

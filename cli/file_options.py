@@ -10,8 +10,6 @@ from hotbed.analysis.errors import InputError
 from hotbed.analysis.units import to_si
 from hotbed.cli.output import warn
 
-PLANE_SOURCE = ("layered", "iso")
-
 
 def _option(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, show_default=False)
@@ -91,7 +89,7 @@ def _read_option(option: str, text: str) -> Mapping[str, Any]:
 
         return {option: find_sensor(text)}
     if option == "gas":
-        from hotbed.analysis.beds.gases import gas_name
+        from hotbed.analysis.gases import gas_name
 
         return {option: gas_name(text)}
     if option == "columns":
@@ -126,11 +124,18 @@ def _window(text: str) -> tuple[float, float]:
     return start, end
 
 
+def is_plane_source(method: str) -> bool:
+    from hotbed.analysis.transient import METHODS
+
+    return method in METHODS
+
+
 def method_name(text: str) -> str:
     """The method's own name, for ``hot-wire`` as for ``hot_wire``."""
     name = text.lower().replace("-", "_").replace("laser_flash", "flash")
-    if name not in PLANE_SOURCE:
+    if not is_plane_source(name):
         from hotbed.analysis.methods import METHODS
+        from hotbed.analysis.transient import METHODS as PLANE_SOURCE
 
         if name not in METHODS:
             choices = ", ".join((*PLANE_SOURCE, *METHODS))

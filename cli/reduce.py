@@ -83,12 +83,12 @@ def reduce(
         columns=columns,
         half_space=half_space,
     )
-    if plot and method not in given.PLANE_SOURCE:
+    if plot and not given.is_plane_source(method):
         raise InputError("--plot is for the plane source: --method layered or iso")
     records: list[Record] = []
 
     def reduce_file(path: Path) -> None:
-        if method in given.PLANE_SOURCE:
+        if given.is_plane_source(method):
             records.extend(_plane_source(path, method, dict(options), plot, len(records) + 1))
         else:
             records.extend(_other_method(path, method, options))
@@ -141,7 +141,7 @@ def _other_method(path: Path, method: str, options: dict[str, Any]) -> Iterator[
 
 
 def _print_records(records: list[Record], method: str) -> None:
-    if method in given.PLANE_SOURCE:
+    if given.is_plane_source(method):
         from hotbed.analysis.transient import FLAG_MEANINGS
     else:
         from hotbed.analysis.methods.result import FLAG_MEANINGS

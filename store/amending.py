@@ -43,6 +43,7 @@ class _Item:
     point: str
     sample: str
     facts: Mapping[str, Any]
+    trial: bool = False
 
 
 def amendment(
@@ -61,7 +62,7 @@ def amendment(
     if target.shot is not None and target.run is None:
         raise InputError("--shot needs --run, as every run numbers its own shots")
     items = _chosen(folder, target)
-    measured = [item for item in items if item.number]
+    measured = [item for item in items if item.number and not item.trial]
     if reject and not measured:
         raise InputError(f"{folder.name}: {target} holds no measurements to reject")
     first = (measured or items)[0]
@@ -176,7 +177,8 @@ def _items(raw: Mapping[str, Any], run: Run) -> Iterator[_Item]:
         yield _Item(raw, number, row.get("point") or "", sample, {**row, "name": sample})
     facts = {"material": run.start.get("material"), **(run.start.get("sample_info") or {})}
     for shot in shots_of(run) or ([] if rows else [{}]):
-        yield _Item(raw, shot.get("shot"), shot.get("point") or "", name, facts | {"name": name})
+        where = (raw, shot.get("shot"), shot.get("point") or "", name)
+        yield _Item(*where, facts | {"name": name}, shot.get("role") == "trial")
 
 
 def _covers(items: list[_Item], whole_fillings: bool) -> dict[str, Any]:

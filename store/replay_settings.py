@@ -12,7 +12,9 @@ from typing import Any
 from hotbed.analysis.errors import InputError
 from hotbed.analysis.transient import TcrTable, find_sensor, tcr_disagreement, tcr_in_place
 from hotbed.analysis.transient.reduce import check_method
+from hotbed.analysis.transient.shots import counted_shots
 from hotbed.core.records import RunKind, Stream
+from hotbed.store.corrections import Corrections
 from hotbed.store.reducing import shots_of
 from hotbed.store.source import RunInfo, Source
 
@@ -75,12 +77,12 @@ class ReplaySettings:
         return derived
 
     def _derive(self, runs: list[RunInfo]) -> dict[str, Any]:
-        shots = [
-            shot
-            for run in runs
-            for shot in shots_of(self._source._fetch(run.uid, (Stream.PRIMARY,), arrays=False))
-            if shot.get("role") != "trial"  # A trial may be fired before the bed has settled.
-        ]
+        corrections, shots = Corrections(run.start for run in self._source._list()), []
+        for info in runs:
+            run = self._source._fetch(info.uid, (Stream.PRIMARY, Stream.REDUCED), arrays=False)
+            corrections.streams(run.start, run)
+            # A trial may be fired before the bed has settled.
+            shots += counted_shots(run)
         table = tcr_in_place(
             [shot.get("temperature_K", math.nan) for shot in shots],
             [shot.get("r0_ohm", math.nan) for shot in shots],

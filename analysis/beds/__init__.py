@@ -7,7 +7,6 @@ if TYPE_CHECKING:
     from hotbed.analysis.beds.evaluation import conductivity
     from hotbed.analysis.beds.findings import Finding
     from hotbed.analysis.beds.fitting import fit_table
-    from hotbed.analysis.beds.gases import GasProperties, gas_name, gas_properties
     from hotbed.analysis.beds.materials import Material, find_material
     from hotbed.analysis.beds.models.registry import MODELS, bed_model
     from hotbed.analysis.beds.packing import pellet_diameter, porosity_from_mass, sieve_diameter
@@ -15,6 +14,7 @@ if TYPE_CHECKING:
     from hotbed.analysis.beds.ranking import Ranking, rank_models
     from hotbed.analysis.beds.result import Fit, Prediction
     from hotbed.analysis.beds.sample import Sample
+    from hotbed.analysis.gases import GasProperties, gas_name, gas_properties
 
 # Loaded on first use, so that asking for a gas costs neither scipy nor pydantic.
 _MODULES = {

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
-from hotbed.analysis.beds.gases import GAS_CONSTANT, HIGHEST_K, HIGHEST_PA, LOWEST_K, gas_properties
 from hotbed.analysis.beds.sorption import Isotherm
 from hotbed.analysis.errors import InputError
+from hotbed.analysis.gases import GAS_CONSTANT, HIGHEST_K, HIGHEST_PA, LOWEST_K, gas_properties
 from hotbed.analysis.units import show_pressure
 
 #: The largest heat of adsorption assumed of an adsorbent with no isotherm, in J/mol.

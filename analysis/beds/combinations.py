@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from hotbed.analysis.beds.evaluation import Bed, MissingQuantity, pore_gas
-from hotbed.analysis.beds.gases import Array
 from hotbed.analysis.beds.models.rarefaction import ACCOMMODATIONS, BETA_FORMS, LENGTH_SCALES
 from hotbed.analysis.beds.models.registry import MODELS, Model
+from hotbed.analysis.gases import Array
 
 # The best for each class of material in Sonnick et al. (2022).
 FAVOURITES = {

@@ -12,7 +12,6 @@ from hotbed.analysis.beds.evaluation import CONDITIONS, resolve_model
 from hotbed.analysis.beds.findings import find_faults
 from hotbed.analysis.beds.findings.common import robust_sigma, whereabouts
 from hotbed.analysis.beds.findings.plausibility import implausible_parameters, outside_model_range
-from hotbed.analysis.beds.gases import Array
 from hotbed.analysis.beds.observations import (
     BED_COLUMNS,
     Columns,
@@ -33,6 +32,7 @@ from hotbed.analysis.beds.result import Fit
 from hotbed.analysis.beds.scatter import Estimate
 from hotbed.analysis.beds.uncertainty import SHARED, Uncertainty, assess, correlation
 from hotbed.analysis.errors import InputError
+from hotbed.analysis.gases import Array
 from hotbed.analysis.selection import Filters, selected
 
 _INSEPARABLE = 0.98

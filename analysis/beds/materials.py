@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
-from hotbed.analysis.beds.gases import Array
+from hotbed.analysis.gases import Array
 
 REFERENCE_K = 273.0
 _ALUMINIUM_1100 = (

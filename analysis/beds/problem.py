@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from hotbed.analysis.beds.evaluation import CONDITIONS, Bed, checked, resolve_model
-from hotbed.analysis.beds.gases import Array
 from hotbed.analysis.beds.materials import find_material
 from hotbed.analysis.beds.models.registry import MODELS, unknown
 from hotbed.analysis.beds.observations import BED_COLUMNS, Columns, Observations, empty, numbered
 from hotbed.analysis.beds.parameters import PARAMETERS
 from hotbed.analysis.errors import InputError
+from hotbed.analysis.gases import Array
 
 # The loss turns from square to linear at a plane source's stated reproducibility.
 ROBUST_SCALE = 0.02

@@ -17,12 +17,12 @@ from hotbed.analysis.beds.evaluation import (
     resolve_model,
 )
 from hotbed.analysis.beds.findings import Finding
-from hotbed.analysis.beds.gases import Array
 from hotbed.analysis.beds.observations import Columns, empty, gas_names, read_columns, take
 from hotbed.analysis.beds.parameters import PARAMETERS
 from hotbed.analysis.beds.problem import bed_of, checked_settings, inputs_of, ln_k, slope
 from hotbed.analysis.beds.scatter import Estimate, Scatter
 from hotbed.analysis.errors import InputError
+from hotbed.analysis.gases import Array
 
 logger = logging.getLogger(__name__)
 

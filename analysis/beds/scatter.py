@@ -8,8 +8,8 @@ error of its own.
 import numpy as np
 from pydantic import BaseModel, ConfigDict, NonNegativeFloat, PositiveFloat
 
-from hotbed.analysis.beds.gases import Array
 from hotbed.analysis.beds.observations import Columns, Observations, members
+from hotbed.analysis.gases import Array
 
 # What each is taken to be, within a factor of about e, until the data say otherwise.
 TYPICAL = {

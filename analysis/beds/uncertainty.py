@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hotbed.analysis.beds.gases import Array
 from hotbed.analysis.beds.problem import TETHER, Problem, robust_weights, slope
 from hotbed.analysis.beds.scatter import Scatter, estimate_scatter
+from hotbed.analysis.gases import Array
 
 #: Errors that every filling shares, so that no data show them, where the table states none:
 #: the instrument's scale and the particle density, both as fractions.

@@ -9,7 +9,6 @@ import numpy as np
 from hotbed.analysis.beds.combinations import Combinations
 from hotbed.analysis.beds.evaluation import Bed, range_warnings
 from hotbed.analysis.beds.findings.plausibility import why_implausible
-from hotbed.analysis.beds.gases import Array
 from hotbed.analysis.beds.models.registry import Model
 from hotbed.analysis.beds.observations import SIZES, Index, Observations, numbered
 from hotbed.analysis.beds.problem import (
@@ -22,6 +21,7 @@ from hotbed.analysis.beds.problem import (
     slope,
 )
 from hotbed.analysis.errors import InputError
+from hotbed.analysis.gases import Array
 
 _MOST_FOLDS = 8
 

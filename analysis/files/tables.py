@@ -189,7 +189,7 @@ def tidy_names(known: Mapping[str, Any]) -> dict[str, Any]:
     if tidy.get("particle_shape"):
         tidy["particle_shape"] = fold(tidy["particle_shape"])
     if tidy.get("gas"):
-        from hotbed.analysis.beds.gases import gas_name
+        from hotbed.analysis.gases import gas_name
 
         with suppress(InputError):  # only a model needs to know the gas
             tidy["gas"] = gas_name(tidy["gas"])

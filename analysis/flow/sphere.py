@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.constants import Stefan_Boltzmann, gas_constant
 
-from hotbed.analysis.beds import gas_properties
 from hotbed.analysis.errors import InputError
 from hotbed.analysis.flow.correlations import Estimate, sphere_nusselt
+from hotbed.analysis.gases import gas_properties
 from hotbed.analysis.methods.result import propagate, require_positive
 
 _UNEVEN_LIMIT = 0.1  # of the mean difference between surface and gas

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hotbed.analysis.amendments import AMENDMENT, Amendment, amendments_among
+from hotbed.analysis.amendments import Amendment, amendments_among
 from hotbed.analysis.errors import InputError
 from hotbed.analysis.report import wording
 from hotbed.analysis.report.sketch import Sketch, sketch
@@ -20,6 +20,7 @@ from hotbed.analysis.transient.shots import (
     reduction_from_record,
     transient_from_event,
 )
+from hotbed.core.records import RunKind, Stream
 
 Event = Mapping[str, Any]
 
@@ -68,7 +69,7 @@ class Evidence:
         """The rig's runs, by campaign, in order. Runs outside any campaign go together."""
         groups: dict[str, list[Run]] = {}
         for run in self.runs:
-            if run.kind not in ("import", AMENDMENT):
+            if run.kind not in (RunKind.IMPORT, RunKind.AMENDMENT):
                 groups.setdefault(run.start.get("campaign_id") or "", []).append(run)
         return list(groups.values())
 
@@ -77,7 +78,7 @@ class Evidence:
 
     @staticmethod
     def steps(runs: list[Run]) -> list[Event]:
-        return [step for run in runs for step in run.streams.get("steps", ())]
+        return [step for run in runs for step in run.streams.get(Stream.STEPS, ())]
 
     def listed_shots(self) -> list[Shot]:
         return [shot for shot in self.shots if shot.anchor]
@@ -109,10 +110,10 @@ def gather_evidence(runs: Iterable[Run]) -> Evidence:
     """Read the runs once. A replay holds no curves of its own, so it is passed over."""
     evidence, allowance = Evidence(), dict(MOST_PLOTTED)
     for run in runs:
-        if run.kind == "replay":
+        if run.kind == RunKind.REPLAY:
             continue
-        results = {event.get("shot"): event for event in run.streams.get("reduced", ())}
-        for event in run.streams.get("primary", ()):
+        results = {event.get("shot"): event for event in run.streams.get(Stream.REDUCED, ())}
+        for event in run.streams.get(Stream.PRIMARY, ()):
             if "shot_rise_K" not in event or event.get("shot") not in results:
                 continue
             shot = _shot(run, event, results[event["shot"]])
@@ -123,7 +124,7 @@ def gather_evidence(runs: Iterable[Run]) -> Evidence:
                 shot.anchor = f"shot-{len(evidence.shots)}"
                 budget = _draw(shot, event, run.start)
                 evidence.budgets += [budget] if budget and shot.status == "accepted" else []
-        light = {name: events for name, events in run.streams.items() if name != "primary"}
+        light = {name: events for name, events in run.streams.items() if name != Stream.PRIMARY}
         evidence.runs.append(Run(run.start, run.stop, light))
     return evidence
 

@@ -16,6 +16,7 @@ from hotbed.analysis.report.look import Look
 from hotbed.analysis.report.modelling import Model
 from hotbed.analysis.report.points import UNNAMED
 from hotbed.analysis.runs import Run
+from hotbed.core.records import Stream
 
 _POOR_FIT = 0.05
 _MANY_REJECTED = 0.2
@@ -88,11 +89,11 @@ def _of_campaign(runs: list[Run]) -> Iterator[Finding]:
         elif run.stop is None or run.stop.get("exit_status") != "success":
             ended = f"{which} ended early: {reason.rstrip('.')}"
             yield about(ended + ("" if last else ". Work went on afterwards"), concern=last)
-        for step in run.streams.get("steps", ()):
+        for step in run.streams.get(Stream.STEPS, ()):
             if not step["passed"] and step["detail"] not in reason:
                 # A pump-down that stops short is noted; the leak test then decides.
                 yield about(step["detail"], concern=step["step"] != "evacuate")
-        for point in run.streams.get("points", ()):
+        for point in run.streams.get(Stream.POINTS, ()):
             where = wording.conditions(point["gas"], point["temperature_K"], point["pressure_Pa"])
             if point.get("outliers"):
                 shots = wording.joined(str(point["outliers"]).split(";"))
@@ -108,7 +109,7 @@ def _of_campaign(runs: list[Run]) -> Iterator[Finding]:
 
 
 def _progress(run: Run) -> str:
-    latest = (run.streams.get("log") or [{}])[-1]
+    latest = (run.streams.get(Stream.LOG) or [{}])[-1]
     done, total = latest.get("points_done"), latest.get("points_total")
     stage = f" while {latest['stage']}" if latest.get("stage") else ""
     return stage + (f", with {done} of {total} points done" if total else "")

@@ -9,6 +9,7 @@ from hotbed.analysis.report import wording
 from hotbed.analysis.report.drawing import COLOURS, Plot, add_legend, label_decades, new_axes
 from hotbed.analysis.report.look import Look
 from hotbed.analysis.runs import Run
+from hotbed.core.records import Stream
 
 _TEMPERATURES = {
     "bath_setpoint_K": {"label": "set point", "color": "#888888", "linestyle": ":"},
@@ -21,7 +22,7 @@ def history_plots(runs: list[Run], look: Look) -> Iterator[Plot]:
     """The figures for one campaign's runs."""
     start = runs[0].start
     name, simulated = str(start.get("sample") or "Rig"), bool(start.get("simulated"))
-    if sum(len(run.streams.get("log", ())) for run in runs) > 1:
+    if sum(len(run.streams.get(Stream.LOG, ())) for run in runs) > 1:
         yield _temperatures(runs, name, simulated, look)
         yield _pressure(runs, name, simulated)
     if tested := [run for run in runs if run.streams.get("leak_test")]:
@@ -40,17 +41,17 @@ def _series(runs: list[Run], stream: str, key: str) -> tuple[np.ndarray, np.ndar
             values.append(event.get(key))
         hours.append(math.nan)
         values.append(math.nan)
-        latest = max([run.start["time"], *(e["time"] for e in run.streams.get("log", ()))])
+        latest = max([run.start["time"], *(e["time"] for e in run.streams.get(Stream.LOG, ()))])
     return np.array(hours), np.array(values, dtype=float)
 
 
 def _temperatures(runs: list[Run], name: str, simulated: bool, look: Look) -> Plot:
     figure, axes = new_axes(f"{name}: bath", "Time (h)", look.temperature_label, simulated)
     for key, style in _TEMPERATURES.items():
-        hours, kelvin = _series(runs, "log", key)
+        hours, kelvin = _series(runs, Stream.LOG, key)
         if np.isfinite(kelvin).any():
             axes.plot(hours, look.degrees(kelvin), linewidth=1.2, **style)  # type: ignore[arg-type]
-    hours, kelvin = _series(runs, "reduced", "temperature_K")
+    hours, kelvin = _series(runs, Stream.REDUCED, "temperature_K")
     if np.isfinite(kelvin).any():
         axes.plot(hours, look.degrees(kelvin), ".", color="black", markersize=5, label="shots")
     low, high = axes.get_ylim()
@@ -62,7 +63,7 @@ def _temperatures(runs: list[Run], name: str, simulated: bool, look: Look) -> Pl
 
 def _pressure(runs: list[Run], name: str, simulated: bool) -> Plot:
     figure, axes = new_axes(f"{name}: pressure", "Time (h)", "Pressure (Pa)", simulated)
-    hours, pascal = _series(runs, "log", "pressure_Pa")
+    hours, pascal = _series(runs, Stream.LOG, "pressure_Pa")
     positive = pascal[pascal > 0]
     if positive.size and positive.max() > 20 * positive.min():
         (line,) = axes.semilogy(hours, np.where(pascal > 0, pascal, np.nan), color=COLOURS[2])

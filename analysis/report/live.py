@@ -9,9 +9,10 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from event_model import DocumentRouter
 
-from hotbed.analysis.runs import single_events
 from hotbed.analysis.units import ZERO_CELSIUS_K
+from hotbed.core.records import Stream, read_start
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,7 +26,7 @@ _MOST_READINGS = 4000
 _REDRAW_S = 1.0
 
 
-class LivePlots:
+class LivePlots(DocumentRouter):
     """A Bluesky callback: ``RE.subscribe(LivePlots())``. Make it on the main thread.
 
     The RunEngine's thread only notes the numbers, so no plot can slow or stop a measurement.
@@ -42,6 +43,7 @@ class LivePlots:
     """
 
     def __init__(self) -> None:
+        super().__init__()
         self._lock = threading.Lock()
         self._streams: dict[str, str] = {}
         self._start: Mapping[str, Any] = {}
@@ -77,36 +79,37 @@ class LivePlots:
         except Exception as error:  # each toolkit fails in its own way
             logger.warning("live plots are off: %s", error)
 
-    def __call__(self, name: str, document: dict[str, Any]) -> None:
+    def __call__(self, name: str, document: Any, validate: bool = False) -> tuple[str, Any]:
         try:
             with self._lock:
-                for pair in single_events([(name, document)]):
-                    self._note(*pair)
+                super().__call__(name, document, validate)
         except (KeyError, TypeError, ValueError) as error:
             logger.debug("live plots skipped a %s document: %r", name, error)
-
-    def _note(self, name: str, document: Mapping[str, Any]) -> None:
-        if name == "start":
-            if any(document.get(key) != self._start.get(key) for key in ("sample", "campaign_id")):
-                self._shots.clear()
-                self._log.clear()
-            self._start, self._streams = document, {}
-        elif name == "descriptor":
-            self._streams[document["uid"]] = document.get("name", "")
-        elif name == "event":
-            stream, data = self._streams[document["descriptor"]], document["data"]
-            if stream == "reduced" and data["valid"] and data.get("accepted", True):
-                gas = str(self._start.get("gas") or "")
-                self._shots.append((gas, float(data["temperature_K"]), float(data["k"])))
-            elif stream == "log":
-                self._stage = str(data.get("stage", ""))
-                self._log.append(
-                    [document["time"], *(float(data.get(k, math.nan)) for k in _LOGGED)]
-                )
-                if len(self._log) > _MOST_READINGS:
-                    # Thin the older half, so that memory stays flat over weeks.
-                    del self._log[1 : _MOST_READINGS // 2 : 2]
         self._stale = True
+        return name, document
+
+    def start(self, doc: Any) -> None:
+        start = read_start(doc)
+        if any(start.get(key) != self._start.get(key) for key in ("sample", "campaign_id")):
+            self._shots.clear()
+            self._log.clear()
+        self._start, self._streams = start, {}
+
+    def descriptor(self, doc: Any) -> None:
+        self._streams[doc["uid"]] = doc.get("name", "")
+
+    def event(self, doc: Any) -> Any:
+        stream, data = self._streams[doc["descriptor"]], doc["data"]
+        if stream == Stream.REDUCED and data["valid"] and data.get("accepted", True):
+            gas = str(self._start.get("gas") or "")
+            self._shots.append((gas, float(data["temperature_K"]), float(data["k"])))
+        elif stream == Stream.LOG:
+            self._stage = str(data.get("stage", ""))
+            self._log.append([doc["time"], *(float(data.get(k, math.nan)) for k in _LOGGED)])
+            if len(self._log) > _MOST_READINGS:
+                # Thin the older half, so that memory stays flat over weeks.
+                del self._log[1 : _MOST_READINGS // 2 : 2]
+        return doc
 
     def _refresh(self) -> None:
         if self._stale and time.monotonic() >= self._next_draw:

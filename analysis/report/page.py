@@ -29,6 +29,7 @@ from hotbed.analysis.report.results import Result
 from hotbed.analysis.report.selection import chosen_rows
 from hotbed.analysis.runs import Run
 from hotbed.analysis.selection import Filters
+from hotbed.core.atomic import replacing
 
 FIGURE_FORMATS = ("svg", "pdf", "png")
 
@@ -194,14 +195,10 @@ class _Gallery:
 
 def _write(path: Path, content: bytes) -> None:
     """In one step, so that a browser reloading mid-run never shows half a page."""
-    draft = path.parent / f".{path.name}.{os.getpid()}.part"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        try:
+        with replacing(path) as draft:
             draft.write_bytes(content)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 

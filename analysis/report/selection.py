@@ -4,13 +4,13 @@ from collections.abc import Iterable, Iterator
 
 import xarray as xr
 
-from hotbed.analysis.amendments import AMENDMENT
 from hotbed.analysis.beds.models.registry import unknown
 from hotbed.analysis.beds.observations import match_material
 from hotbed.analysis.report.points import measurements
 from hotbed.analysis.runs import Run
 from hotbed.analysis.selection import Filters, select_rows
 from hotbed.analysis.table import DIMENSION
+from hotbed.core.records import RunKind, Stream
 
 
 def chosen_rows(
@@ -32,7 +32,7 @@ def chosen_rows(
         streams = {
             name: [event for event in events if (run.uid, event.get("point")) not in dropped]
             for name, events in run.streams.items()
-            if name in ("primary", "reduced", "points")
+            if name in (Stream.PRIMARY, Stream.REDUCED, Stream.POINTS)
         }
         return Run(run.start, run.stop, run.streams | streams)
 
@@ -54,6 +54,6 @@ def one_material(
         run
         for run in runs
         if run.uid in uids
-        or run.kind == AMENDMENT
+        or run.kind == RunKind.AMENDMENT
         or str(run.start.get("material") or run.start.get("sample")).casefold() == found.casefold()
     )

@@ -64,7 +64,7 @@ def _gas_capacity(bed: Mapping[str, Any]) -> float:
 
 @lru_cache(maxsize=1024)
 def _looked_up(name: str, temperature_K: float, pressure_Pa: float) -> float:
-    from hotbed.analysis.beds import gas_properties
+    from hotbed.analysis.gases import gas_properties
 
     try:
         gas = gas_properties(name, temperature_K, pressure_Pa)

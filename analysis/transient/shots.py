@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from hotbed.analysis.amendments import SET_ASIDE
 from hotbed.analysis.errors import InputError
 from hotbed.analysis.runs import Run
 from hotbed.analysis.transient.capacity import assess_capacity
@@ -16,6 +17,7 @@ from hotbed.analysis.transient.point import summarise_point
 from hotbed.analysis.transient.reduce import check_method, reduce_transient
 from hotbed.analysis.transient.result import Reduction
 from hotbed.analysis.transient.sensor import Sensor
+from hotbed.core.records import Stream
 
 _REDUCED_NUMBERS = tuple(
     field.name
@@ -62,6 +64,20 @@ def transient_from_event(data: Mapping[str, Any], start: Mapping[str, Any]) -> T
     )
 
 
+def counted_shots(run: Run) -> list[dict[str, Any]]:
+    """The ``primary`` events that are neither trials nor set aside by an amendment.
+
+    Parameters
+    ----------
+    run
+        The run, as amended.
+    """
+    results = run.streams.get(Stream.REDUCED, ())
+    aside = {event.get("shot") for event in results if SET_ASIDE in event.get("flags", "")}
+    shots = run.streams.get(Stream.PRIMARY, ())
+    return [s for s in shots if s.get("role") != "trial" and s.get("shot", 0) not in aside]
+
+
 def transients_of_sample(runs: Iterable[Run], sample: str | None = None) -> list[Transient]:
     """One sample's stored shots, without the trials. Unnamed, it must be the only sample.
 
@@ -75,11 +91,7 @@ def transients_of_sample(runs: Iterable[Run], sample: str | None = None) -> list
     found: dict[str, list[Transient]] = {}
     for run in runs:
         name = str(run.start.get("sample") or "")
-        events = [
-            event
-            for event in run.streams.get("primary", ())
-            if "shot_rise_K" in event and event.get("role") != "trial"
-        ]
+        events = [event for event in counted_shots(run) if "shot_rise_K" in event]
         if not events:
             continue
         shots = found.setdefault(name, [])

@@ -7,8 +7,8 @@ from typing import Any
 
 from hotbed.analysis.beds import conductivity, find_material, gas_properties
 from hotbed.analysis.beds.closed_cell import condenses
-from hotbed.analysis.beds.gases import HIGHEST_PA, LOWEST_K
 from hotbed.analysis.beds.sorption import DubininAstakhov, Isotherm
+from hotbed.analysis.gases import HIGHEST_PA, LOWEST_K
 from hotbed.devices.sim.expansion import Expansion
 from hotbed.devices.sim.gas import WATER
 from hotbed.devices.sim.settings import SimulatorSettings

@@ -9,8 +9,8 @@ from hotbed.analysis.beds.findings.lone import outlier_points, outlier_shots
 from hotbed.analysis.beds.findings.order import first_shots, hysteresis
 from hotbed.analysis.beds.findings.outliers import outlier_series
 from hotbed.analysis.beds.findings.step import temperature_step
-from hotbed.analysis.beds.gases import Array
 from hotbed.analysis.beds.observations import Observations
+from hotbed.analysis.gases import Array
 
 __all__ = ["Finding", "find_faults"]
 

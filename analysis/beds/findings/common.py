@@ -7,8 +7,8 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from hotbed.analysis.beds.gases import Array
 from hotbed.analysis.beds.observations import Index, Observations, members
+from hotbed.analysis.gases import Array
 from hotbed.analysis.points import repeat_numbers
 from hotbed.analysis.selection import filter_for
 

@@ -13,9 +13,9 @@ from hotbed.analysis.beds.findings.common import (
     robust_sigma,
     whereabouts,
 )
-from hotbed.analysis.beds.gases import Array
 from hotbed.analysis.beds.observations import Index, Observations, members
 from hotbed.analysis.beds.scatter import TYPICAL
+from hotbed.analysis.gases import Array
 from hotbed.analysis.points import SAME_LN_PRESSURE
 from hotbed.analysis.units import show_pressure
 

@@ -16,7 +16,6 @@ from hotbed.analysis.beds.findings.common import (
     whereabouts,
 )
 from hotbed.analysis.beds.findings.step import SAME_CURVE
-from hotbed.analysis.beds.gases import Array
 from hotbed.analysis.beds.observations import (
     Index,
     Observations,
@@ -24,6 +23,7 @@ from hotbed.analysis.beds.observations import (
     members,
     numbered,
 )
+from hotbed.analysis.gases import Array
 from hotbed.analysis.points import SAME_K, SAME_LN_PRESSURE
 
 

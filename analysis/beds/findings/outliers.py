@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from hotbed.analysis.beds.findings.common import Finding, Points, in_words, whereabouts
-from hotbed.analysis.beds.gases import Array
 from hotbed.analysis.beds.observations import Index, levels, members, numbered
 from hotbed.analysis.beds.scatter import TYPICAL
+from hotbed.analysis.gases import Array
 
 # A plane source's stated accuracy, and how many standard deviations make an outlier.
 _LEAST_SIZE, _LEAST_SCORE = 0.05, 4.5

@@ -15,8 +15,8 @@ from hotbed.analysis.beds.findings.common import (
     robust_sigma,
     rows_of,
 )
-from hotbed.analysis.beds.gases import Array
 from hotbed.analysis.beds.observations import Index, levels, members, numbered
+from hotbed.analysis.gases import Array
 from hotbed.analysis.points import SAME_K
 
 _MOST_PLACES = 80

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from hotbed.analysis.beds.gases import Array
 from hotbed.analysis.beds.models.granular import HANDBOOK
 from hotbed.analysis.beds.models.registry import bed_model
+from hotbed.analysis.gases import Array
 
 
 @bed_model(

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from hotbed.analysis.beds.gases import Array
 from hotbed.analysis.beds.models.kernels import (
     cell_core,
     deformation,
@@ -11,6 +10,7 @@ from hotbed.analysis.beds.models.kernels import (
     radiative_k,
 )
 from hotbed.analysis.beds.models.registry import bed_model, unknown
+from hotbed.analysis.gases import Array
 
 THESIS = "as given by Henriksen (2013)"
 HANDBOOK = "as given by Gross and Hardy (DOE)"

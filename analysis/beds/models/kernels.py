@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from hotbed.analysis.beds.gases import Array
+from hotbed.analysis.gases import Array
 
 STEFAN_BOLTZMANN = 5.670374419e-8
 

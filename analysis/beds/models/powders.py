@@ -9,12 +9,12 @@ from functools import cache
 
 import numpy as np
 
-from hotbed.analysis.beds.gases import Array
 from hotbed.analysis.beds.models.granular import maxwell, zehner_schlunder
 from hotbed.analysis.beds.models.kernels import cell_core, deformation, log_tail, radiative_k
 from hotbed.analysis.beds.models.rarefaction import STRUCTURES
 from hotbed.analysis.beds.models.registry import FunctionT, bed_model
 from hotbed.analysis.beds.models.solids import russell
+from hotbed.analysis.gases import Array
 
 _PAPER = "as given by Sonnick et al. (2022)"
 _TESTED = (0.31, 0.94)

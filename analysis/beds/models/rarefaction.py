@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hotbed.analysis.beds.gases import GAS_CONSTANT, Array, GasProperties
 from hotbed.analysis.beds.models.registry import unknown
+from hotbed.analysis.gases import GAS_CONSTANT, Array, GasProperties
 
 ACCOMMODATIONS = ("baule", "goodman", "kaganer", "bauer", "song")
 BETA_FORMS = (1, 2, 3, 4, 5)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hotbed.analysis.beds.gases import Array
 from hotbed.analysis.beds.models.granular import HANDBOOK, THESIS
 from hotbed.analysis.beds.models.kernels import deformation, log_tail, radiative_k
 from hotbed.analysis.beds.models.registry import bed_model
+from hotbed.analysis.gases import Array
 
 _OPEN = {"porosity": (0.85, 0.98)}
 _AXIAL, _RADIAL = (5**0.5 + 1) / 5, 3**-0.5

@@ -11,10 +11,10 @@ from scipy.optimize import brentq
 
 from hotbed.analysis.beds import MODELS, bed_model, conductivity, evaluation, fit_table
 from hotbed.analysis.beds.evaluation import Bed
-from hotbed.analysis.beds.gases import gas_properties
 from hotbed.analysis.beds.models import granular, powders, rarefaction
 from hotbed.analysis.beds.models.kernels import cell_core, deformation
 from hotbed.analysis.errors import InputError
+from hotbed.analysis.gases import gas_properties
 from support.beds import simulated_table
 
 BED = {"porosity": 0.4, "ks": 1, "kf": 0.025, "temperature_K": 300, "particle_diameter_m": 1e-3}

@@ -65,7 +65,7 @@ def test_the_page_on_other_methods(follow, campaign_folder):
 
 
 def test_the_page_on_correcting(follow):
-    out = follow("how-to/correcting.md")
+    out = follow("correcting.md")
     first, dropped = out.split("Fe-btc: zbs")[1:3]
     assert "outlier_series" in first and "outlier_series" not in dropped
     assert "weighed again" in Page(Path("fillings.html")).text["amendments"]

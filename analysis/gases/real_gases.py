@@ -1,6 +1,6 @@
 """Gas properties from CoolProp, with its gaps filled.
 
-``python -m hotbed.analysis.beds.real_gases`` writes gas_table.csv from them.
+``python -m hotbed.analysis.gases.real_gases`` writes gas_table.csv from them.
 """
 
 import math
@@ -12,9 +12,16 @@ from typing import Any
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from hotbed.analysis.beds import gases
-from hotbed.analysis.beds.gases import GAS_CONSTANT, SPECIES
 from hotbed.analysis.errors import InputError
+from hotbed.analysis.gases.species import (
+    GAS_CONSTANT,
+    HIGHEST_K,
+    LOWEST_K,
+    SPECIES,
+    TABLE,
+    TABLE_PA,
+    TABULATED,
+)
 
 State = tuple[float, float, float, float, float]
 
@@ -131,7 +138,7 @@ def _coolprop() -> Any:
 
 def _table_row(name: str, temperature: float) -> list[float]:
     limit = condensation_pressure(name, temperature)
-    bar = min(gases.TABLE_PA, 0.98 * limit) / 1e5
+    bar = min(TABLE_PA, 0.98 * limit) / 1e5
     dilute, half, full = np.log(
         [real_state(name, temperature, f * bar * 1e5) for f in (1e-6, 0.5, 1)]
     )
@@ -144,15 +151,15 @@ def _table_row(name: str, temperature: float) -> list[float]:
 
 def write_table(path: Path) -> None:
     """Tabulate the logarithm of each property as a quadratic in pressure, in bar."""
-    terms = [f"ln_{name}_{power}" for power in range(3) for name in gases.TABULATED]
+    terms = [f"ln_{name}_{power}" for power in range(3) for name in TABULATED]
     lines = [
         f"# Format 1. Written by real_gases.py from CoolProp {_coolprop().__version__}.",
         ",".join(["gas", "temperature_K", "ln_condensation_Pa", *terms]),
     ]
     for name in SPECIES:
         corners = [_fluid(name).Ttriple() + 1e-3, _fluid(name).T_critical() - 0.2]
-        nodes = np.union1d(np.geomspace(gases.LOWEST_K, gases.HIGHEST_K, 65), corners).round(3)
-        for temperature in nodes[nodes >= gases.LOWEST_K]:
+        nodes = np.union1d(np.geomspace(LOWEST_K, HIGHEST_K, 65), corners).round(3)
+        for temperature in nodes[nodes >= LOWEST_K]:
             row = _table_row(name, float(temperature))
             numbers = [f"{x:.7g}" for x in row[:7]] + [f"{x:.3g}" for x in row[7:]]
             lines.append(",".join([name, *numbers]))
@@ -160,4 +167,4 @@ def write_table(path: Path) -> None:
 
 
 if __name__ == "__main__":
-    write_table(gases.TABLE)
+    write_table(TABLE)

@@ -1,61 +1,32 @@
-"""Gas names and properties.
+"""Gas properties.
 
 Up to 5 bar they come from gas_table.csv, because CoolProp takes seconds to import. Above that
 they come from the equations that the table was made from.
 """
 
 import csv
-import re
-import unicodedata
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hotbed.analysis.errors import InputError
+from hotbed.analysis.gases.species import (
+    BOLTZMANN,
+    GAS_CONSTANT,
+    HIGHEST_K,
+    HIGHEST_PA,
+    LOWEST_K,
+    SPECIES,
+    TABLE,
+    TABLE_PA,
+    TABULATED,
+    gas_name,
+)
 from hotbed.analysis.units import show_pressure
 
 Array = NDArray[np.float64]
-
-GAS_CONSTANT = 8.314462618
-BOLTZMANN = 1.380649e-23
-# Below 77 K, because a bath of liquid nitrogen is colder at altitude.
-LOWEST_K, HIGHEST_K = 70.0, 1000.0
-HIGHEST_PA = 1e8
-TABLE_PA = 5e5
-TABLE = Path(__file__).with_name("gas_table.csv")
-TABULATED = ("k", "cp", "cv", "viscosity", "compressibility")
-
-
-@dataclass(frozen=True)
-class Species:
-    """The constants of one gas."""
-
-    word: str
-    molar_mass: float
-    diameter_m: float
-    monatomic: bool = False
-    spellings: tuple[str, ...] = ()
-
-
-SPECIES = {
-    "air": Species("air", 28.96546e-3, 369e-12, spellings=("dryair", "syntheticair")),
-    "N2": Species("nitrogen", 28.01348e-3, 375e-12, spellings=("dinitrogen", "gn2")),
-    "He": Species("helium", 4.002602e-3, 219e-12, True, ("he4", "4he", "helium4")),
-    "H2": Species("hydrogen", 2.01588e-3, 289e-12, spellings=("dihydrogen", "normalhydrogen")),
-    "Ar": Species("argon", 39.948e-3, 364e-12, True),
-    "CO2": Species("carbondioxide", 44.0098e-3, 455e-12),
-    "Kr": Species("krypton", 83.798e-3, 413e-12, True),
-    "SF6": Species("sulfurhexafluoride", 146.0554e-3, 617e-12, spellings=("sulphurhexafluoride",)),
-    "SO2": Species("sulfurdioxide", 64.0638e-3, 542e-12, spellings=("sulphurdioxide",)),
-}
-_NAMES = {
-    spelling: name
-    for name, species in SPECIES.items()
-    for spelling in (name.lower(), species.word, *species.spellings)
-}
 
 
 @dataclass(frozen=True)
@@ -98,30 +69,6 @@ class GasProperties:
     def prandtl(self) -> Array:
         """The Prandtl number."""
         return self.cp * self.viscosity / self.k
-
-
-def gas_name(text: str) -> str:
-    """The name that hotbed uses for a gas.
-
-    Parameters
-    ----------
-    text : str
-        A formula or a name, in any letter case.
-
-    Returns
-    -------
-    str
-        The formula, or ``"air"``. InputError if the gas is unknown.
-
-    Examples
-    --------
-    >>> gas_name("Nitrogen")
-    'N2'
-    """
-    key = re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", str(text))).lower()
-    if key not in _NAMES:
-        raise InputError(f"unknown gas {str(text)[:40]!r}; choose from {', '.join(SPECIES)}")
-    return _NAMES[key]
 
 
 def gas_properties(
@@ -191,7 +138,7 @@ def _state(name: str, temperature: Array, pressure: Array) -> Array:
     values = np.exp(dilute + bar * (linear + bar * square))
     dense = np.flatnonzero(pressure > TABLE_PA)
     if dense.size:
-        from hotbed.analysis.beds.real_gases import real_state
+        from hotbed.analysis.gases.real_gases import real_state
 
         values[:, dense] = np.transpose(
             [real_state(name, temperature[row], pressure[row]) for row in dense]
