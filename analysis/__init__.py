@@ -1,5 +1,5 @@
 """Physics, fitting, file readers and the report. Import from the subpackages."""
 
-from hotbed.analysis.errors import HotbedError, InputError
+from hotbed.core.errors import HotbedError, InputError
 
 __all__ = ["HotbedError", "InputError"]

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.points import SAME_K, SAME_LN_PRESSURE, number_points, repeat_numbers
 from hotbed.analysis.table import COLUMNS, DIMENSION, make_table, material_names
-from hotbed.analysis.units import KINDS, to_si
+from hotbed.core.errors import InputError
+from hotbed.core.units import KINDS, to_si
 
 logger = logging.getLogger(__name__)
 

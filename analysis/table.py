@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hotbed.analysis.errors import InputError
+from hotbed.core.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -95,8 +95,14 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]+")
 def make_table(rows: Iterable[Mapping[str, Any]] | pd.DataFrame) -> xr.Dataset:
     """A Dataset along ``measurement`` with every one of ``COLUMNS``, in SI.
 
-    Missing text is "", a missing number NaN and a missing ``valid`` True. Other keys are ignored.
+    Parameters
+    ----------
+    rows
+        By column name. Missing text is "", a missing number NaN and a missing ``valid`` True.
+        Other keys are ignored.
 
+    Examples
+    --------
     >>> make_table([{"temperature_K": 293.15, "k_W_mK": 0.2}]).k_W_mK.item()
     0.2
     """

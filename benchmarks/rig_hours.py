@@ -13,7 +13,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 
 from hotbed import plans
-from hotbed.analysis.runs import Run
+from hotbed.core.runs import Run
 from hotbed.devices import RigSettings, load_rig
 from hotbed.profiles.engine import RigEngine
 

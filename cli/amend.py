@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 import typer
 
-from hotbed.analysis.errors import InputError
 from hotbed.cli.output import DataFolder, JsonFlag, print_json, printable
+from hotbed.core.errors import InputError
 
 
 def _option(metavar: str, text: str) -> Any:

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hotbed.analysis.units import show_duration
 from hotbed.cli.output import DataFolder, JsonFlag, print_json, print_table, printable, warn
+from hotbed.core.units import show_duration
 
 if TYPE_CHECKING:
     from hotbed.profiles import Session

@@ -9,9 +9,9 @@ from typing import Annotated
 
 import typer
 
-from hotbed.analysis.errors import InputError
 from hotbed.cli.campaigns import CampaignFile, RigFile
 from hotbed.cli.output import print_table, printable
+from hotbed.core.errors import InputError
 
 _MOST_BAD_PERCENT = 50
 
@@ -27,7 +27,7 @@ def emulate(
     ] = 0.0,
 ) -> None:
     """Emulate a rig's instruments, to rehearse a campaign. They run until Ctrl-C."""
-    from hotbed.analysis.settings import read_toml
+    from hotbed.core.settings import read_toml
     from hotbed.devices import load_rig_settings
     from hotbed.devices.emulators import Emulators
     from hotbed.plans import load_campaign

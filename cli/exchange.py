@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hotbed.analysis.errors import InputError
 from hotbed.cli import file_options as given
 from hotbed.cli.filters import Where, Without
 from hotbed.cli.output import DataFolder, printable
+from hotbed.core.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -59,7 +59,7 @@ def import_files(
     from hotbed.store.reimports import earlier_options, what_changed
 
     method = method and given.method_name(method)
-    if method != "layered" and given.is_plane_source(method):
+    if method and method != "layered" and given.is_plane_source(method):
         raise InputError(
             f"--method {method}: import first, then run hotbed replay --method {method}"
         )

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
-from hotbed.analysis.errors import InputError
-from hotbed.analysis.units import to_si
 from hotbed.cli.output import warn
+from hotbed.core.errors import InputError
+from hotbed.core.units import to_si
 
 
 def _option(metavar: str, text: str) -> Any:

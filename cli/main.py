@@ -7,8 +7,8 @@ import sys
 
 import typer
 
-from hotbed.analysis.errors import HotbedError, InputError
 from hotbed.cli.output import warn
+from hotbed.core.errors import HotbedError, InputError
 
 # Command -> "module:function". Those modules import their heavy libraries late.
 COMMANDS = {

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hotbed.analysis.errors import InputError
 from hotbed.cli import file_options as given
 from hotbed.cli.output import JsonFlag, print_json, print_table
+from hotbed.core.errors import InputError
 
 if TYPE_CHECKING:
     from hotbed.analysis.beds import Fit

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
-from hotbed.analysis.errors import InputError
 from hotbed.cli import file_options as given
 from hotbed.cli.output import JsonFlag, print_json, print_table, printable
+from hotbed.core.errors import InputError
 
 Record = dict[str, Any]
 

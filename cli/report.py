@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hotbed.analysis.errors import InputError
 from hotbed.cli.filters import IncludeSimulated, Where, Without, command_line
 from hotbed.cli.models import Assignments, Conductivity, Exclude, Source
 from hotbed.cli.output import printable
+from hotbed.core.errors import InputError
 
 if TYPE_CHECKING:
-    from hotbed.analysis.runs import Run
+    from hotbed.core.runs import Run
 
 
 def report(

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hotbed.analysis.errors import InputError
 from hotbed.cli.output import JsonFlag, print_json, print_table, printable
+from hotbed.core.errors import InputError
 
 if TYPE_CHECKING:
     from hotbed.analysis.transient import Transient
@@ -79,7 +79,7 @@ def calibrate(
 
 
 def _in_si(text: str, kind: str, option: str) -> float:
-    from hotbed.analysis.units import to_si
+    from hotbed.core.units import to_si
 
     try:
         return float(text)

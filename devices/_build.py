@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from hotbed.analysis.settings import load_settings
 from hotbed.analysis.transient import TcrTable
+from hotbed.core.settings import load_settings
 from hotbed.devices.clock import Clock, VirtualClock, WallClock
 from hotbed.devices.drivers.base import DriverContext, DriverSettings
 from hotbed.devices.drivers.emulator_link import EmulatorLink

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from ophyd.status import StatusBase
 
 from hotbed.analysis.beds.closed_cell import ClosedCell, condenses, show_warmed
-from hotbed.analysis.units import show_temperature
+from hotbed.core.units import show_temperature
 from hotbed.devices._tasks import DONE
 from hotbed.devices.limits import CRYOGENIC_K, FLAMMABLE
 from hotbed.devices.settings import RigSettings

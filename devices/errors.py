@@ -2,7 +2,7 @@
 
 from ophyd.utils import LimitError
 
-from hotbed.analysis.errors import HotbedError
+from hotbed.core.errors import HotbedError
 
 
 class RigFault(HotbedError):

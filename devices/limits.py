@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from hotbed.analysis.settings import (
+from hotbed.core.settings import (
     Duration,
     Length,
     Power,
@@ -15,7 +15,7 @@ from hotbed.analysis.settings import (
     TemperatureDifference,
     TemperatureRate,
 )
-from hotbed.analysis.units import ATMOSPHERE_PA, TORR_PA, show_pressure, show_temperature
+from hotbed.core.units import ATMOSPHERE_PA, TORR_PA, show_pressure, show_temperature
 
 VALVES = ("shutoff", "needle", "sample", "vent", "pump")
 FLAMMABLE = frozenset({"H2"})

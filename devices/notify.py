@@ -9,7 +9,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from hotbed.analysis.settings import Settings
+from hotbed.core.settings import Settings
 
 logger = logging.getLogger(__name__)
 

@@ -9,10 +9,10 @@ from ophyd import Device
 from ophyd.status import StatusBase
 
 from hotbed.analysis.beds import Sample
-from hotbed.analysis.settings import validate
 from hotbed.analysis.transient import TcrTable
 from hotbed.core import data_keys
 from hotbed.core.records import REDUCTION_VERSION, Setup
+from hotbed.core.settings import validate
 from hotbed.devices._subscriptions import Subscriptions
 from hotbed.devices._tasks import Action, Task, TaskRunner
 from hotbed.devices.cell import Cell

@@ -13,10 +13,10 @@ from pydantic import (
     model_validator,
 )
 
-from hotbed.analysis.beds import gas_name
-from hotbed.analysis.settings import Settings, suggest
+from hotbed.analysis.gases import gas_name
 from hotbed.analysis.transient import Sensor, TcrTable, find_sensor
-from hotbed.analysis.units import show_pressure
+from hotbed.core.settings import Settings, suggest
+from hotbed.core.units import show_pressure
 from hotbed.devices.drivers.base import DriverSettings
 from hotbed.devices.drivers.emulator_link import EmulatorPort
 from hotbed.devices.drivers.registry import DRIVERS

@@ -1,7 +1,7 @@
 """Whether a rig can do what is asked, decided before anything moves."""
 
-from hotbed.analysis.beds import gas_properties
-from hotbed.analysis.errors import InputError
+from hotbed.analysis.gases import gas_properties
+from hotbed.core.errors import InputError
 from hotbed.devices import Rig, RigSettings
 from hotbed.devices.limits import CRYOGENIC_K, FLAMMABLE
 from hotbed.plans.hazards import check_way_out

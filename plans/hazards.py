@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from hotbed.analysis.beds.closed_cell import show_warmed
-from hotbed.analysis.errors import InputError
-from hotbed.analysis.units import show_pressure, show_temperature
+from hotbed.core.errors import InputError
+from hotbed.core.units import show_pressure, show_temperature
 from hotbed.devices import RigSettings
 from hotbed.devices.cell import GAUGE_DOUBT, Cell, Fill
 from hotbed.devices.limits import FLAMMABLE

@@ -13,10 +13,10 @@ import bluesky.preprocessors as bpp
 from bluesky.protocols import Readable, Triggerable
 from bluesky.utils import FailedStatus, Msg, RequestAbort, RequestStop, separate_devices
 
-from hotbed.analysis.errors import InputError
-from hotbed.analysis.units import show_pressure
 from hotbed.core import RunKind, Start, Stream, data_keys
+from hotbed.core.errors import InputError
 from hotbed.core.records import start_metadata
+from hotbed.core.units import show_pressure
 from hotbed.devices import Rig
 from hotbed.devices.safety.monitor import State
 from hotbed.devices.safety.pausing import GLANCE_S

@@ -8,8 +8,8 @@ from typing import Any
 
 from hotbed.analysis.transient import Reduction
 from hotbed.analysis.transient.shots import reduce_event
-from hotbed.analysis.units import show_pressure
 from hotbed.core import Run, RunKind, Stream
+from hotbed.core.units import show_pressure
 from hotbed.devices.safety.monitor import State
 
 # A thousandth of an atmosphere.

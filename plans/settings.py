@@ -2,9 +2,10 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from hotbed.analysis.settings import (
+from hotbed.analysis.transient import METHODS
+from hotbed.core.settings import (
     Duration,
     Percentage,
     Pressure,
@@ -21,6 +22,12 @@ def _one_to_a_hundred(count: object) -> object:
     if not (isinstance(count, int) and 1 <= count <= 100):
         raise ValueError(f"{count!r} is not a whole number from 1 to 100")
     return count
+
+
+def _known_method(name: str) -> str:
+    if name not in METHODS:
+        raise ValueError(f"unknown method {name!r}; choose from {', '.join(METHODS)}")
+    return name
 
 
 AtLeastOnce = Annotated[int, BeforeValidator(_one_to_a_hundred)]
@@ -60,7 +67,7 @@ class Sweep(Settings):
 class Measurement(Settings):
     """``[measurement]``: when to fire, how hard, and how often."""
 
-    method: Literal["layered", "iso"] = "layered"
+    method: Annotated[str, AfterValidator(_known_method)] = "layered"
     pacing: Literal["predict", "timetable"] = "predict"
     order: Literal["as_written", "fastest"] = "as_written"
     #: With "predict": how far leftover drift may move k, and how far from the bath the bed may be.

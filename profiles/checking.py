@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from hotbed.analysis.errors import HotbedError
-from hotbed.analysis.units import show_pressure, show_temperature
+from hotbed.core.errors import HotbedError
+from hotbed.core.units import show_pressure, show_temperature
 from hotbed.devices import Rig, RigFault, RigSettings
 from hotbed.devices.roles.plumbing import Gauge, Regulator, Switch
 from hotbed.plans import Campaign

@@ -12,7 +12,7 @@ from bluesky import RunEngine
 from bluesky.run_engine import TransitionError
 from bluesky.utils import DuringTask, Msg
 
-from hotbed.analysis.errors import InputError
+from hotbed.core.errors import InputError
 from hotbed.devices import InterlockError, Rig
 from hotbed.devices.safety.pausing import GLANCE_S
 from hotbed.plans.job import reason_for

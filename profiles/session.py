@@ -8,7 +8,7 @@ from typing import Any, Self
 from bluesky.utils import RunEngineInterrupted
 
 from hotbed import plans
-from hotbed.analysis.errors import HotbedError
+from hotbed.core.errors import HotbedError
 from hotbed.devices import Operator, Rig, RigFault, RigSource, load_rig
 from hotbed.devices.lock import lock_rig
 from hotbed.plans import CampaignSource

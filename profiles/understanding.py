@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from hotbed.analysis.errors import InputError
-from hotbed.analysis.units import show_pressure, show_temperature
+from hotbed.core.errors import InputError
+from hotbed.core.units import show_pressure, show_temperature
 from hotbed.devices import RigSettings
 from hotbed.plans import Campaign
 

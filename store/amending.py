@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from hotbed.analysis.amendments import amendments_among
-from hotbed.analysis.errors import InputError
-from hotbed.analysis.runs import Run
-from hotbed.analysis.settings import suggest
+from hotbed.core.errors import InputError
 from hotbed.core.records import RunKind, Stream
+from hotbed.core.runs import Run
+from hotbed.core.settings import suggest
 from hotbed.store.compose import NewRun, compose
 from hotbed.store.corrections import Corrections, curves_of, filling_key, table_key
 from hotbed.store.current import current_runs, newest_replays

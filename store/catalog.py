@@ -16,9 +16,9 @@ from tiled.client import Context, from_context, from_uri
 from tiled.client.container import Container
 from tiled.queries import KeysFilter
 
-from hotbed.analysis.errors import HotbedError
-from hotbed.analysis.runs import Document, Run, single_events
-from hotbed.core.records import read_start
+from hotbed.core.errors import HotbedError
+from hotbed.core.records import Document, read_start
+from hotbed.core.runs import Run, single_events
 from hotbed.store.journal import Entry, read_documents
 
 # Added to a run's metadata last of all. A run without it was cut short, and is written again.

@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 from event_model import compose_run
 
-from hotbed.analysis.runs import Document
 from hotbed.analysis.table import COLUMNS
 from hotbed.core.data_keys import describe, hints
-from hotbed.core.records import Stream
+from hotbed.core.records import Document, Stream
 from hotbed.store.journal import FORMAT_VERSION, encode
 
 #: A run's uid, and its file in the journal.

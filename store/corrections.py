@@ -8,8 +8,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from hotbed.analysis.amendments import SET_ASIDE, Amendment, amendments_among
-from hotbed.analysis.runs import Run
 from hotbed.core.records import Stream
+from hotbed.core.runs import Run
 from hotbed.store.facts import corrected
 
 Start = Mapping[str, Any]

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 from typing import TYPE_CHECKING, Any
 
-from hotbed.analysis.runs import Run
 from hotbed.core.records import RunKind, Stream
+from hotbed.core.runs import Run
 from hotbed.store.corrections import SAMPLE_KEYS, Corrections
 from hotbed.store.reducing import is_complete, recalibrate, reduce_missing
 

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.memory import collector_paused
-from hotbed.analysis.runs import Run
 from hotbed.analysis.table import make_table
+from hotbed.core.errors import InputError
 from hotbed.core.records import RunKind, Stream
+from hotbed.core.runs import Run
 from hotbed.store.current import current_runs
 from hotbed.store.facts import density_share
 from hotbed.store.reducing import results_by_shot, shots_of

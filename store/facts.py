@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from hotbed.analysis.errors import InputError
-from hotbed.analysis.units import KINDS, to_si
+from hotbed.core.errors import InputError
+from hotbed.core.units import KINDS, to_si
 
 # As a campaign file names it -> as a run records it, and its kind.
 _FACTS = {
@@ -49,7 +49,7 @@ STEER_REDUCTION = {"clearance_m", "thickness_m", "backing_k_W_mK", "backing_rho_
 
 def read_facts(given: Mapping[str, object]) -> dict[str, Any]:
     """Checked, in SI, and named as a run records them. Under such a name a bare number is SI."""
-    from hotbed.analysis.settings import suggest
+    from hotbed.core.settings import suggest
 
     facts: dict[str, Any] = {}
     for word, value in given.items():
@@ -138,7 +138,7 @@ def _weighed(
     facts: Mapping[str, Any], changes: Mapping[str, Any], stated: Mapping[str, Any]
 ) -> dict[str, Any]:
     from hotbed.analysis.beds import Sample
-    from hotbed.analysis.settings import validate
+    from hotbed.core.settings import validate
 
     table = {key: stated[key] for key in (*_WEIGHING, "u_porosity") if stated.get(key) is not None}
     if "bed_volume_m3" in changes:

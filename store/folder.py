@@ -4,8 +4,9 @@ import os
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from hotbed.analysis.errors import InputError
-from hotbed.analysis.runs import Document, Run
+from hotbed.core.errors import InputError
+from hotbed.core.records import Document
+from hotbed.core.runs import Run
 from hotbed.store.journal import JOURNAL, Entry, read_documents, scan
 from hotbed.store.server import is_url
 from hotbed.store.source import RunInfo, Source

@@ -14,12 +14,11 @@ from typing import TYPE_CHECKING, Any
 
 from hotbed.analysis.credit import credit_of
 from hotbed.analysis.files.details import is_given
-from hotbed.analysis.runs import REDUCTION_VERSION
 from hotbed.analysis.table import COLUMNS
 from hotbed.analysis.transient import Transient
 from hotbed.analysis.transient.curve import SLAB_FIELDS
 from hotbed.analysis.transient.shots import event_from_transient
-from hotbed.core.records import RunKind, Stream
+from hotbed.core.records import REDUCTION_VERSION, RunKind, Stream
 from hotbed.store.compose import NewRun, compose
 from hotbed.store.current import imported_curves, replaced_imports
 from hotbed.store.folder import Folder

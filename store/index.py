@@ -13,8 +13,8 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hotbed.analysis.errors import HotbedError, InputError
 from hotbed.core.atomic import replacing
+from hotbed.core.errors import HotbedError, InputError
 from hotbed.store.journal import FORMAT_VERSION, Entry, scan
 from hotbed.store.server import describe_failure
 

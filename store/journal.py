@@ -18,7 +18,7 @@ from typing import IO, Any
 
 import orjson
 
-from hotbed.analysis.errors import InputError
+from hotbed.core.errors import InputError
 from hotbed.core.records import FORMAT_VERSION, Document, read_start
 from hotbed.store.locks import is_held
 

@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
-from hotbed.analysis.errors import HotbedError
+from hotbed.core.errors import HotbedError
 from hotbed.store.journal import Entry, scan
 from hotbed.store.server import check_url, server_errors
 

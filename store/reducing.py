@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from hotbed.analysis.errors import InputError
-from hotbed.analysis.runs import Run
+from hotbed.core.errors import InputError
 from hotbed.core.records import Stream
+from hotbed.core.runs import Run
 
 if TYPE_CHECKING:
     from hotbed.analysis.transient import Reduction

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.memory import collector_paused
-from hotbed.analysis.runs import REDUCTION_VERSION, Run
 from hotbed.analysis.transient import Reduction
 from hotbed.analysis.transient.shots import point_record
-from hotbed.core.records import RunKind, Stream
+from hotbed.core.errors import InputError
+from hotbed.core.records import REDUCTION_VERSION, RunKind, Stream
+from hotbed.core.runs import Run
 from hotbed.store.compose import NewRun, compose
 from hotbed.store.corrections import SAMPLE_KEYS
 from hotbed.store.current import newest_replays

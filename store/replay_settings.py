@@ -9,10 +9,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.transient import TcrTable, find_sensor, tcr_disagreement, tcr_in_place
 from hotbed.analysis.transient.reduce import check_method
 from hotbed.analysis.transient.shots import counted_shots
+from hotbed.core.errors import InputError
 from hotbed.core.records import RunKind, Stream
 from hotbed.store.corrections import Corrections
 from hotbed.store.reducing import shots_of

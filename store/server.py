@@ -6,8 +6,8 @@ import re
 from collections.abc import Collection, Iterator
 from urllib.parse import urlsplit
 
-from hotbed.analysis.errors import HotbedError, InputError
-from hotbed.analysis.runs import Run
+from hotbed.core.errors import HotbedError, InputError
+from hotbed.core.runs import Run
 from hotbed.store.journal import FORMAT_VERSION, check_version
 from hotbed.store.source import RunInfo, Source
 

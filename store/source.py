@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 from typing import TYPE_CHECKING, Any, Self
 
-from hotbed.analysis.errors import InputError
-from hotbed.analysis.runs import Run
+from hotbed.core.errors import InputError
 from hotbed.core.records import RunKind
+from hotbed.core.runs import Run
 from hotbed.store.corrections import SAMPLE_KEYS, Corrections
 
 if TYPE_CHECKING:

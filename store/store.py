@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hotbed.analysis.errors import InputError
+from hotbed.core.errors import InputError
 from hotbed.store.background import Background
 from hotbed.store.folder import Folder
 from hotbed.store.index import CATALOG, Index, why_no_catalog

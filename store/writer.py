@@ -10,8 +10,8 @@ import threading
 from pathlib import Path
 from typing import IO, Any
 
-from hotbed.analysis.errors import HotbedError
 from hotbed.core.atomic import replacing
+from hotbed.core.errors import HotbedError
 from hotbed.store.journal import JOURNAL, encode, last_number
 from hotbed.store.locks import hold, sync_folder
 

@@ -65,7 +65,7 @@ def test_a_transient_model(python, tmp_path):
     np.savetxt(path, np.c_[shot.time_s, shot.rise_K], delimiter=",", header=heading, comments="")
     (result,) = json.loads(python("-m", "hotbed.cli", "reduce", path, "--method=plates", "--json"))
     assert result["k"] == pytest.approx(bed.k, rel=0.01)
-    script = "from hotbed.plans.schema import Measurement; Measurement(method='plates')"
+    script = "from hotbed.plans.settings import Measurement; Measurement(method='plates')"
     python("-c", script)
 
 
@@ -76,3 +76,12 @@ def test_a_table_column(python, data, tmp_path):
     (row,) = csv.DictReader((tmp_path / "table.csv").read_text("utf-8-sig").splitlines())
     last_reading = (data / "transients" / "pmma.csv").read_text().split(",")[-1]
     assert float(row["total_rise_K"]) == pytest.approx(float(last_reading), abs=1e-3)
+
+
+def test_a_protocol_step(python, tmp_path):
+    python("-m", "hotbed.cli", "init", tmp_path)
+    campaign = tmp_path / "campaign.toml"
+    check = ("-m", "hotbed.cli", "check", campaign, "--rig", tmp_path / "rig.toml", "--json")
+    before = json.loads(python(*check))["duration_s"]
+    campaign.write_text(campaign.read_text("utf-8") + '[[step]]\nname = "dwell"\ntime = "2 h"\n')
+    assert json.loads(python(*check))["duration_s"] == pytest.approx(before + 7200)

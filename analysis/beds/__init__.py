@@ -21,7 +21,7 @@ _MODULES = {
     "evaluation": ("conductivity",),
     "findings": ("Finding",),
     "fitting": ("fit_table",),
-    "gases": ("GasProperties", "gas_name", "gas_properties"),
+    ".gases": ("GasProperties", "gas_name", "gas_properties"),
     "materials": ("Material", "find_material"),
     "models.registry": ("MODELS", "bed_model"),
     "packing": ("pellet_diameter", "porosity_from_mass", "sieve_diameter"),
@@ -58,7 +58,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     for module, names in _MODULES.items():
         if name in names:
-            globals()[name] = getattr(import_module(f"{__name__}.{module}"), name)
+            globals()[name] = getattr(import_module(f".{module}", __name__), name)
             return globals()[name]
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

@@ -15,9 +15,9 @@ from pydantic import BaseModel, ConfigDict
 from hotbed.analysis.beds.observations import Columns, Observations, members, numbered, take
 from hotbed.analysis.beds.problem import Problem, bed_of, ln_k
 from hotbed.analysis.beds.uncertainty import Uncertainty, assess
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.gases import Array
-from hotbed.analysis.units import show_pressure, show_temperature
+from hotbed.core.errors import InputError
+from hotbed.core.units import show_pressure, show_temperature
 
 Change = Literal["gas", "pressure", "temperature", "filling"]
 

@@ -10,9 +10,9 @@ from functools import lru_cache
 from typing import Any
 
 from hotbed.analysis.beds.sorption import Isotherm
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.gases import GAS_CONSTANT, HIGHEST_K, HIGHEST_PA, LOWEST_K, gas_properties
-from hotbed.analysis.units import show_pressure
+from hotbed.core.errors import InputError
+from hotbed.core.units import show_pressure
 
 #: The largest heat of adsorption assumed of an adsorbent with no isotherm, in J/mol.
 MOST_HEAT_J_MOL = {

@@ -11,8 +11,8 @@ from hotbed.analysis.beds.materials import find_material, power_law
 from hotbed.analysis.beds.models import rarefaction
 from hotbed.analysis.beds.models.registry import MODELS, Model, find_model, unknown
 from hotbed.analysis.beds.parameters import CHOICES, PARAMETERS
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.gases import Array, gas_properties, not_a_gas
+from hotbed.core.errors import InputError
 
 logger = logging.getLogger(__name__)
 

@@ -31,9 +31,9 @@ from hotbed.analysis.beds.ranking import rivals_of
 from hotbed.analysis.beds.result import Fit
 from hotbed.analysis.beds.scatter import Estimate
 from hotbed.analysis.beds.uncertainty import SHARED, Uncertainty, assess, correlation
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.gases import Array
 from hotbed.analysis.selection import Filters, selected
+from hotbed.core.errors import InputError
 
 _INSEPARABLE = 0.98
 _POOR_FIT = 0.1

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from hotbed.analysis.beds.evaluation import CONDITIONS, beyond_reach
 from hotbed.analysis.beds.materials import find_material
 from hotbed.analysis.beds.models.registry import unknown
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.gases import Array, gas_name
 from hotbed.analysis.points import number_points
 from hotbed.analysis.table import material_names
-from hotbed.analysis.units import to_si
+from hotbed.core.errors import InputError
+from hotbed.core.units import to_si
 
 logger = logging.getLogger(__name__)
 

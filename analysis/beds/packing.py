@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hotbed.analysis.errors import InputError
+from hotbed.core.errors import InputError
 
 
 def porosity_from_mass(

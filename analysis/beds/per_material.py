@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hotbed.analysis.beds.observations import BED_COLUMNS, Columns, by_material, empty, read_columns
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.selection import held
+from hotbed.core.errors import InputError
 
 logger = logging.getLogger(__name__)
 ResultT = TypeVar("ResultT")

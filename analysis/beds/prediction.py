@@ -22,8 +22,8 @@ from hotbed.analysis.beds.observations import (
     take,
 )
 from hotbed.analysis.beds.result import Fit, OutOfRange, Prediction
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.table import material_names
+from hotbed.core.errors import InputError
 
 logger = logging.getLogger(__name__)
 

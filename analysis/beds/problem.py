@@ -10,8 +10,8 @@ from hotbed.analysis.beds.materials import find_material
 from hotbed.analysis.beds.models.registry import MODELS, unknown
 from hotbed.analysis.beds.observations import BED_COLUMNS, Columns, Observations, empty, numbered
 from hotbed.analysis.beds.parameters import PARAMETERS
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.gases import Array
+from hotbed.core.errors import InputError
 
 # The loss turns from square to linear at a plane source's stated reproducibility.
 ROBUST_SCALE = 0.02

@@ -25,8 +25,8 @@ from hotbed.analysis.beds.observations import (
 from hotbed.analysis.beds.per_material import for_each_material
 from hotbed.analysis.beds.problem import Problem, checked_settings, inputs_of
 from hotbed.analysis.beds.validation import Trial, split, try_combinations, try_model
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.selection import Filters, selected
+from hotbed.core.errors import InputError
 
 _MOST_POINTS, _MOST_RIVALS = 300, 8
 # Mean errors this close are the same for any purpose, however regular the difference.

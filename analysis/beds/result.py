@@ -21,8 +21,8 @@ from hotbed.analysis.beds.observations import Columns, empty, gas_names, read_co
 from hotbed.analysis.beds.parameters import PARAMETERS
 from hotbed.analysis.beds.problem import bed_of, checked_settings, inputs_of, ln_k, slope
 from hotbed.analysis.beds.scatter import Estimate, Scatter
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.gases import Array
+from hotbed.core.errors import InputError
 
 logger = logging.getLogger(__name__)
 

@@ -16,7 +16,7 @@ from pydantic import (
 from hotbed.analysis.beds.materials import find_material
 from hotbed.analysis.beds.packing import pellet_diameter, porosity_from_mass, sieve_diameter
 from hotbed.analysis.beds.sorption import Isotherms
-from hotbed.analysis.settings import (
+from hotbed.core.settings import (
     Density,
     Length,
     Mass,
@@ -25,7 +25,7 @@ from hotbed.analysis.settings import (
     SpecificHeat,
     Volume,
 )
-from hotbed.analysis.units import to_si
+from hotbed.core.units import to_si
 
 _Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
 _PERCENT = BeforeValidator(lambda v: to_si(v, "fraction") if isinstance(v, str) else v)

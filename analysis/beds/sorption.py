@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny
 
 from hotbed.analysis.gases import GAS_CONSTANT, gas_name
-from hotbed.analysis.settings import Density, Pressure, Settings, quantity, suggest
+from hotbed.core.settings import Density, Pressure, Settings, quantity, suggest
 
 
 class Isotherm(Settings):

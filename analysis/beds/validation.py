@@ -20,8 +20,8 @@ from hotbed.analysis.beds.problem import (
     safe_log,
     slope,
 )
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.gases import Array
+from hotbed.core.errors import InputError
 
 _MOST_FOLDS = 8
 

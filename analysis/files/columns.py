@@ -4,7 +4,6 @@ import logging
 from collections.abc import Sequence
 from pathlib import Path
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.files.grid import Grid, cell_text
 from hotbed.analysis.files.headers import (
     Column,
@@ -13,6 +12,7 @@ from hotbed.analysis.files.headers import (
 from hotbed.analysis.files.layout import Layout, find_layout
 from hotbed.analysis.files.sheet import Sheet
 from hotbed.analysis.files.splitting import read_grids
+from hotbed.core.errors import InputError
 
 __all__ = ["Column", "Sheet", "read_columns"]
 

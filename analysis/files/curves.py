@@ -7,12 +7,12 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.files.columns import Column, Sheet, find_layouts, missing_column
 from hotbed.analysis.files.grid import Grid, too_many_points
 from hotbed.analysis.files.headers import Fit, HeaderError, header_score, match_headers
 from hotbed.analysis.files.layout import MAX_HEADER_ROW, Layout
 from hotbed.analysis.files.notes import Notes
+from hotbed.core.errors import InputError
 
 logger = logging.getLogger(__name__)
 

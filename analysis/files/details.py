@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.files.headers import Column
 from hotbed.analysis.transient import Sensor, Transient, find_sensor
 from hotbed.analysis.transient.curve import SLAB_FIELDS
+from hotbed.core.errors import InputError
 
 logger = logging.getLogger(__name__)
 

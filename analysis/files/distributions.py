@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.files.columns import Column, Sheet, pick_sheet, read_columns
 from hotbed.analysis.files.grid import Cell, cell_text
 from hotbed.analysis.files.header_units import fold
 from hotbed.analysis.files.splitting import read_grids
+from hotbed.core.errors import InputError
 
 logger = logging.getLogger(__name__)
 

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, Any
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.files.tables import NEEDS_APOSTROPHE, PROVENANCE
 from hotbed.analysis.table import COLUMNS, make_table
 from hotbed.core.atomic import replacing
+from hotbed.core.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr

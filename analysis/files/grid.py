@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from hotbed.analysis.errors import InputError
+from hotbed.core.errors import InputError
 
 MAX_ROWS = 1_048_576  # as many as a worksheet has
 MAX_CELLS = 10_000_000

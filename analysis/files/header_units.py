@@ -8,7 +8,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from hotbed.analysis.units import SPELLINGS, Unit
+from hotbed.core.units import SPELLINGS, Unit
 
 _GREEK = str.maketrans(
     {"α": "alpha", "δ": "delta", "∆": "delta", "ε": "epsilon", "λ": "lambda", "ρ": "rho"}

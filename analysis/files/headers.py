@@ -7,10 +7,10 @@ from enum import IntEnum
 from functools import cache, lru_cache
 from typing import NamedTuple
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.files.grid import Cell
 from hotbed.analysis.files.header_units import find_unit, fold, is_any_unit, is_blank_unit
-from hotbed.analysis.units import KINDS, Unit
+from hotbed.core.errors import InputError
+from hotbed.core.units import KINDS, Unit
 
 UNITLESS_KINDS = ("text", "boolean", "number")
 _MAX_HEADER_LENGTH = 80

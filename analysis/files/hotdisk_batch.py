@@ -11,10 +11,10 @@ import numpy as np
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.files.details import Curve
 from hotbed.analysis.files.source import read_text
-from hotbed.analysis.units import ZERO_CELSIUS_K
+from hotbed.core.errors import InputError
+from hotbed.core.units import ZERO_CELSIUS_K
 
 MAX_TAGS = 6_000_000  # a shot has about 1,300
 MAX_NESTING = 64

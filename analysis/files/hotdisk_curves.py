@@ -11,12 +11,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.files.grid import Cell, Grid, Row, cell_text
 from hotbed.analysis.files.header_units import fold
 from hotbed.analysis.files.headers import Column, Fit, Match, match_headers
 from hotbed.analysis.files.numbers import decimal_marks, is_missing, is_number, parse_cell
-from hotbed.analysis.units import Unit
+from hotbed.core.errors import InputError
+from hotbed.core.units import Unit
 
 MAX_HEAD_ROWS = 30
 TIME = Column("time_s", "duration", ("t",))

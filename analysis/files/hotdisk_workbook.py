@@ -9,7 +9,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.files import details
 from hotbed.analysis.files.columns import Column, Sheet, warn_of_unread
 from hotbed.analysis.files.details import Curve, as_needed, is_given, make_transients
@@ -20,6 +19,7 @@ from hotbed.analysis.files.layout import find_layout
 from hotbed.analysis.files.numbers import is_number
 from hotbed.analysis.files.splitting import read_grids
 from hotbed.analysis.transient import Transient
+from hotbed.core.errors import InputError
 
 logger = logging.getLogger(__name__)
 

@@ -5,12 +5,12 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.files.grid import SPACES, Cell, Grid, Row, cell_text
 from hotbed.analysis.files.header_units import find_unit, fold
 from hotbed.analysis.files.headers import Column, Fit, Match, header_score, match_headers
 from hotbed.analysis.files.numbers import is_missing, is_number, starts_with_number
-from hotbed.analysis.units import KINDS
+from hotbed.core.errors import InputError
+from hotbed.core.units import KINDS
 
 logger = logging.getLogger(__name__)
 

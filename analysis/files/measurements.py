@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.files.details import is_given
 from hotbed.analysis.files.source import file_format
 from hotbed.analysis.files.tables import read_table, table_in
@@ -17,6 +16,7 @@ from hotbed.analysis.files.transients import (
     transients_in,
 )
 from hotbed.analysis.transient import Transient
+from hotbed.core.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.files.grid import refuse_oversized
 from hotbed.analysis.files.header_units import find_unit
 from hotbed.analysis.files.source import MAX_FILE_BYTES, read_bytes
 from hotbed.analysis.table import COLUMNS, TableColumn, make_table
+from hotbed.core.errors import InputError
 
 _KEPT_ATTRIBUTES = ("source", "simulated", "simulated_runs")
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from hotbed.analysis.files.grid import Cell
 from hotbed.analysis.files.header_units import find_unit, is_blank_unit, unit_names
-from hotbed.analysis.units import Unit
+from hotbed.core.units import Unit
 
 _MISSING = {"", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "nan", "null", "none"}
 _MISSING |= {"#n/a", "#div/0!", "#value!", "#num!", "#ref!"}

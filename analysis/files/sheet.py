@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.files.grid import Cell, cell_text
 from hotbed.analysis.files.header_units import find_unit, fold, unit_names
 from hotbed.analysis.files.headers import (
@@ -32,7 +31,8 @@ from hotbed.analysis.files.numbers import (
     parse_spread,
     parse_truth,
 )
-from hotbed.analysis.units import KINDS, Unit
+from hotbed.core.errors import InputError
+from hotbed.core.units import KINDS, Unit
 
 logger = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ import locale
 import sys
 from pathlib import Path
 
-from hotbed.analysis.errors import InputError
+from hotbed.core.errors import InputError
 
 MAX_FILE_BYTES = 100_000_000
 

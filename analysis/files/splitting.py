@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.files import grid as grids
 from hotbed.analysis.files.grid import SPACES, Cell, Grid, Row, cell_text
 from hotbed.analysis.files.headers import Column
 from hotbed.analysis.files.layout import MAX_HEADER_CELLS, MAX_HEADER_ROW, row_score
 from hotbed.analysis.files.numbers import is_number, starts_with_number
 from hotbed.analysis.files.source import file_format, read_text
+from hotbed.core.errors import InputError
 
 _OPEN_CELL = re.compile(r'(?:^|[,;\t])"[^"]*$')
 _CLOSES_CELL = re.compile(r'[^"]*[^",;\t]"(?:[,;\t]|$)')

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.files.columns import Column, Sheet, pick_sheet, warn_of_unread
 from hotbed.analysis.files.details import TEMPERATURE_NAMES
 from hotbed.analysis.files.grid import Grid
@@ -20,6 +19,7 @@ from hotbed.analysis.files.hotdisk_workbook import has_curves, is_hotdisk, witho
 from hotbed.analysis.files.source import file_format
 from hotbed.analysis.files.splitting import read_grids
 from hotbed.analysis.table import COLUMNS, make_table
+from hotbed.core.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.files import details, hotdisk_workbook
 from hotbed.analysis.files.columns import Column, Sheet, warn_of_unread
 from hotbed.analysis.files.curves import (
@@ -29,6 +28,7 @@ from hotbed.analysis.files.splitting import read_grids
 from hotbed.analysis.files.tables import CONDITIONS, TABLE_COLUMNS, conditions, tidy_names
 from hotbed.analysis.transient import Transient
 from hotbed.analysis.transient.curve import MAX_POINTS
+from hotbed.core.errors import InputError
 
 _READINGS = (RISE, TEMPERATURE)
 _POWER = Column("power_W", "power", (*details.POWER_NAMES, "P"), required=False)

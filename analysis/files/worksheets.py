@@ -8,10 +8,10 @@ from typing import Any
 
 from openpyxl.reader.excel import ExcelReader
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.files.grid import Cell, Grid, Row, refuse_oversized
 from hotbed.analysis.files.source import read_bytes
 from hotbed.analysis.memory import collector_paused
+from hotbed.core.errors import InputError
 
 MAX_UNPACKED_BYTES = 150_000_000
 MAX_COMPRESSION = 100  # worksheets of measurements shrink about 4 to 20 times

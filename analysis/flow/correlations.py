@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.methods.result import Array, require_positive
+from hotbed.core.errors import InputError
 
 
 class Estimate(NamedTuple):

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.constants import Stefan_Boltzmann, gas_constant
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.flow.correlations import Estimate, sphere_nusselt
 from hotbed.analysis.gases import gas_properties
 from hotbed.analysis.methods.result import propagate, require_positive
+from hotbed.core.errors import InputError
 
 _UNEVEN_LIMIT = 0.1  # of the mean difference between surface and gas
 _LOSS_LIMIT = 0.1  # of the power
@@ -45,7 +45,13 @@ class SphereTest:
     flags: tuple[str, ...]
 
     def compare(self, porosity: float) -> dict[str, Estimate]:
-        """What each sphere-to-gas correlation gives at this test's Re and Pr."""
+        """What each sphere-to-gas correlation gives at this test's Re and Pr.
+
+        Parameters
+        ----------
+        porosity
+            Of the bed, as a fraction.
+        """
         return sphere_nusselt(self.reynolds, self.prandtl, porosity)
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.methods.result import Array
+from hotbed.core.errors import InputError
 
 _SHORT_S, _LONG_S = 60.0, 300.0
 

@@ -11,7 +11,6 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.gases.species import (
     BOLTZMANN,
     GAS_CONSTANT,
@@ -24,7 +23,8 @@ from hotbed.analysis.gases.species import (
     TABULATED,
     gas_name,
 )
-from hotbed.analysis.units import show_pressure
+from hotbed.core.errors import InputError
+from hotbed.core.units import show_pressure
 
 Array = NDArray[np.float64]
 

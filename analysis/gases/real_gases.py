@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.gases.species import (
     GAS_CONSTANT,
     HIGHEST_K,
@@ -22,6 +21,7 @@ from hotbed.analysis.gases.species import (
     TABLE_PA,
     TABULATED,
 )
+from hotbed.core.errors import InputError
 
 State = tuple[float, float, float, float, float]
 

@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
-from hotbed.analysis.errors import InputError
+from hotbed.core.errors import InputError
 
 GAS_CONSTANT = 8.314462618
 BOLTZMANN = 1.380649e-23

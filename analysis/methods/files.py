@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.files import details
 from hotbed.analysis.files.columns import Column, Sheet, only_layout, pick_sheet, warn_of_unread
 from hotbed.analysis.files.curves import (
@@ -30,6 +29,7 @@ from hotbed.analysis.methods.fitting import MAX_READINGS
 from hotbed.analysis.methods.laser_flash import flash
 from hotbed.analysis.methods.line_source import hot_wire, needle_probe
 from hotbed.analysis.methods.result import Array, MethodResult, require_positive
+from hotbed.core.errors import InputError
 
 _CURVES: dict[str, Callable[..., MethodResult]] = {
     function.__name__: function for function in (hot_wire, needle_probe, flash)

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.methods.result import Array, MethodResult
+from hotbed.core.errors import InputError
 
 MAX_READINGS = 1_000_000
 FEWEST_IN_WINDOW = 20

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hotbed.analysis.errors import InputError
+from hotbed.core.errors import InputError
 
 Array = NDArray[np.float64]
 

@@ -7,8 +7,8 @@ contradicts itself. A ``drop_K`` is the temperature difference along the flow of
 import math
 from collections.abc import Callable, Mapping
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.methods.result import MethodResult, propagate, require_positive
+from hotbed.core.errors import InputError
 
 Uncertainties = Mapping[str, float] | None
 

@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 
 from hotbed.analysis.amendments import Amendment, amendments_among
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.report import wording
 from hotbed.analysis.report.sketch import Sketch, sketch
-from hotbed.analysis.runs import Run
 from hotbed.analysis.transient import Reduction, Term
 from hotbed.analysis.transient.budget import combine
 from hotbed.analysis.transient.plots import shot_curves
@@ -20,7 +18,9 @@ from hotbed.analysis.transient.shots import (
     reduction_from_record,
     transient_from_event,
 )
+from hotbed.core.errors import InputError
 from hotbed.core.records import RunKind, Stream
+from hotbed.core.runs import Run
 
 Event = Mapping[str, Any]
 

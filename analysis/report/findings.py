@@ -15,8 +15,8 @@ from hotbed.analysis.report.evidence import Evidence
 from hotbed.analysis.report.look import Look
 from hotbed.analysis.report.modelling import Model
 from hotbed.analysis.report.points import UNNAMED
-from hotbed.analysis.runs import Run
 from hotbed.core.records import Stream
+from hotbed.core.runs import Run
 
 _POOR_FIT = 0.05
 _MANY_REJECTED = 0.2

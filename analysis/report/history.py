@@ -8,8 +8,8 @@ import numpy as np
 from hotbed.analysis.report import wording
 from hotbed.analysis.report.drawing import COLOURS, Plot, add_legend, label_decades, new_axes
 from hotbed.analysis.report.look import Look
-from hotbed.analysis.runs import Run
 from hotbed.core.records import Stream
+from hotbed.core.runs import Run
 
 _TEMPERATURES = {
     "bath_setpoint_K": {"label": "set point", "color": "#888888", "linestyle": ":"},

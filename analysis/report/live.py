@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from event_model import DocumentRouter
 
-from hotbed.analysis.units import ZERO_CELSIUS_K
 from hotbed.core.records import Stream, read_start
+from hotbed.core.units import ZERO_CELSIUS_K
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,7 +37,7 @@ class LivePlots(DocumentRouter):
     Examples
     --------
     >>> plots = LivePlots()
-    >>> plots("start", {"uid": "a", "time": 0.0, "sample": "sand"})
+    >>> _ = plots("start", {"uid": "a", "time": 0.0, "sample": "sand"})
     >>> type(plots.draw()).__name__
     'Figure'
     """

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from hotbed.analysis.errors import InputError
-from hotbed.analysis.units import ZERO_CELSIUS_K, to_si
+from hotbed.core.errors import InputError
+from hotbed.core.units import ZERO_CELSIUS_K, to_si
 
 _INCH_M = 0.0254
 _SIZE = re.compile(r"\s*([\d.]+)\s*(?:[x×]\s*([\d.]+)\s*)?([a-z]+)\s*")

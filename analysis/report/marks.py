@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from hotbed.analysis.beds import Fit
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.report import wording
 from hotbed.analysis.selection import matching
+from hotbed.core.errors import InputError
 
 _RED = "#c01818"
 # The rest concern a whole side or series, which a ring on every point would only bury.

@@ -11,8 +11,8 @@ from hotbed.analysis.beds import Fit, fit_table
 from hotbed.analysis.beds.evaluation import resolve_model
 from hotbed.analysis.beds.observations import match_material
 from hotbed.analysis.beds.parameters import PARAMETERS
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.report import wording
+from hotbed.core.errors import InputError
 
 _UNITS = {"conductivity": "W/(m K)", "length": "m", "pressure": "Pa"}
 _MEANINGS = {

@@ -14,7 +14,6 @@ import xarray as xr
 from markupsafe import Markup
 
 from hotbed.analysis.beds import Fit
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.report import provenance, sketch, wording
 from hotbed.analysis.report.agreement import compare_methods
 from hotbed.analysis.report.drawing import Plot, house_style, inline_svg, render, resize
@@ -27,9 +26,10 @@ from hotbed.analysis.report.modelling import fitted_models
 from hotbed.analysis.report.points import gather_points, measurements
 from hotbed.analysis.report.results import Result
 from hotbed.analysis.report.selection import chosen_rows
-from hotbed.analysis.runs import Run
 from hotbed.analysis.selection import Filters
 from hotbed.core.atomic import replacing
+from hotbed.core.errors import InputError
+from hotbed.core.runs import Run
 
 FIGURE_FORMATS = ("svg", "pdf", "png")
 

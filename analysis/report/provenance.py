@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from hotbed.analysis.report import wording
-from hotbed.analysis.runs import Run
+from hotbed.core.runs import Run
 
 _PACKAGES = ("hotbed", "numpy", "scipy")
 _MOST_SETUPS = 20

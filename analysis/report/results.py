@@ -11,7 +11,7 @@ from hotbed.analysis.report import wording
 from hotbed.analysis.report.marks import findings_by_point
 from hotbed.analysis.report.modelling import Model
 from hotbed.analysis.report.series import fillings
-from hotbed.analysis.units import ATMOSPHERE_PA
+from hotbed.core.units import ATMOSPHERE_PA
 
 _ROOM_K = 293.15
 _MOST_HEADLINES = 4

@@ -7,10 +7,10 @@ import xarray as xr
 from hotbed.analysis.beds.models.registry import unknown
 from hotbed.analysis.beds.observations import match_material
 from hotbed.analysis.report.points import measurements
-from hotbed.analysis.runs import Run
 from hotbed.analysis.selection import Filters, select_rows
 from hotbed.analysis.table import DIMENSION
 from hotbed.core.records import RunKind, Stream
+from hotbed.core.runs import Run
 
 
 def chosen_rows(

@@ -7,9 +7,9 @@ from typing import Any
 
 from hotbed.analysis.amendments import SET_ASIDE
 from hotbed.analysis.methods.result import FLAG_MEANINGS as METHOD_FLAGS
-from hotbed.analysis.runs import Run
 from hotbed.analysis.transient import FLAG_MEANINGS
-from hotbed.analysis.units import ZERO_CELSIUS_K, show_pressure
+from hotbed.core.runs import Run
+from hotbed.core.units import ZERO_CELSIUS_K, show_pressure
 
 MISSING = "–"
 _METHODS = {"dsc": "DSC", "heat_flow_meter": "heat-flow meter", "flash": "laser flash"}

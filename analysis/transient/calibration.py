@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.transient._fitting.primary import Curve
 from hotbed.analysis.transient.budget import RELATIVE_U_POWER, RELATIVE_U_TCR
 from hotbed.analysis.transient.catalogue import write_sensor
@@ -20,6 +19,7 @@ from hotbed.analysis.transient.reduce import reduce_transient
 from hotbed.analysis.transient.result import Reduction
 from hotbed.analysis.transient.sensor import Sensor, number_within
 from hotbed.analysis.transient.solver import LN_ALPHA, LN_COVER, LN_K, NoFit
+from hotbed.core.errors import InputError
 
 MAX_SHOTS = 200
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.transient.result import Reduction
 from hotbed.analysis.transient.sensor import ANY_SOLID_J_M3K
+from hotbed.core.errors import InputError
 
 # A stated specific heat is one number for all temperatures, and ρc is itself good to a few %.
 _ALLOWANCE = 1.3

@@ -8,9 +8,9 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.transient.sensor import Sensor
 from hotbed.core.atomic import replacing
+from hotbed.core.errors import InputError
 
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 64 * 1024

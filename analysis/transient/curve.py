@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.transient.sensor import Sensor, number_within
+from hotbed.core.errors import InputError
 
 Floats = NDArray[np.float64]
 

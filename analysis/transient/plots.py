@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.transient.curve import Floats, Transient
 from hotbed.analysis.transient.result import Reduction
+from hotbed.core.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

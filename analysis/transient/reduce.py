@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.transient._fitting.primary import Curve
 from hotbed.analysis.transient._fitting.rivals import UPTAKE, Contest, hold_contest
 from hotbed.analysis.transient.budget import combine, fit_budget, rivals_term
@@ -15,6 +14,7 @@ from hotbed.analysis.transient.models.registry import METHODS
 from hotbed.analysis.transient.result import Reduction, Rival
 from hotbed.analysis.transient.sensor import number_within
 from hotbed.analysis.transient.solver import CONTACT, DELAY, REACH, SIZE, SLOPE, NoFit
+from hotbed.core.errors import InputError
 
 
 def reduce_transient(

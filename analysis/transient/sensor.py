@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, fields
 from numbers import Real
 from typing import Any
 
-from hotbed.analysis.errors import InputError
+from hotbed.core.errors import InputError
 
 NICKEL_RHO_C_J_M3K = 3.95e6
 #: Dulong and Petit's limit comes to less than this for nearly every dense solid.

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from hotbed.analysis.amendments import SET_ASIDE
-from hotbed.analysis.errors import InputError
-from hotbed.analysis.runs import Run
 from hotbed.analysis.transient.capacity import assess_capacity
 from hotbed.analysis.transient.curve import SLAB_FIELDS, Floats, Transient
 from hotbed.analysis.transient.point import summarise_point
 from hotbed.analysis.transient.reduce import check_method, reduce_transient
 from hotbed.analysis.transient.result import Reduction
 from hotbed.analysis.transient.sensor import Sensor
+from hotbed.core.errors import InputError
 from hotbed.core.records import Stream
+from hotbed.core.runs import Run
 
 _REDUCED_NUMBERS = tuple(
     field.name

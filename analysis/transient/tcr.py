@@ -9,9 +9,9 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.transient.curve import Floats
-from hotbed.analysis.units import ZERO_CELSIUS_K
+from hotbed.core.errors import InputError
+from hotbed.core.units import ZERO_CELSIUS_K
 
 _NICKEL = Polynomial([1, 5.485e-3, 6.65e-6, 0, 2.805e-11, 0, -2e-17])  # DIN 43760, in °C
 _NICKEL_SLOPE, _NICKEL_BEND = _NICKEL.deriv(), _NICKEL.deriv(2)

@@ -3,7 +3,7 @@
 import logging
 from typing import Literal
 
-from hotbed.analysis.units import ZERO_CELSIUS_K, show_temperature
+from hotbed.core.units import ZERO_CELSIUS_K, show_temperature
 from hotbed.devices.drivers.base import DriverContext
 from hotbed.devices.drivers.transport.instrument import Instrument
 from hotbed.devices.drivers.transport.line import Dialect, Line, LineSpec, connect_line, fields

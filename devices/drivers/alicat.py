@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from hotbed.analysis.units import show_pressure
+from hotbed.core.units import show_pressure
 from hotbed.devices.drivers.base import DriverContext
 from hotbed.devices.drivers.transport.instrument import Instrument
 from hotbed.devices.drivers.transport.line import Dialect, Line, LineSpec, connect_line, fields

@@ -13,7 +13,7 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from hotbed.analysis.settings import Settings
+from hotbed.core.settings import Settings
 from hotbed.devices.clock import Clock
 
 

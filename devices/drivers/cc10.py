@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from hotbed.analysis.units import ATMOSPHERE_PA, show_pressure
+from hotbed.core.units import ATMOSPHERE_PA, show_pressure
 from hotbed.devices.drivers.base import DriverContext
 from hotbed.devices.drivers.transport.instrument import Instrument
 from hotbed.devices.drivers.transport.line import Dialect, Line, LineSpec, connect_line, fields

@@ -13,8 +13,8 @@ from xml.etree import ElementTree
 import numpy as np
 from pydantic import Field
 
-from hotbed.analysis.errors import InputError
-from hotbed.analysis.settings import Duration, read_small_file
+from hotbed.core.errors import InputError
+from hotbed.core.settings import Duration, read_small_file
 from hotbed.devices.drivers.base import DriverContext, RawShot
 from hotbed.devices.drivers.transport.instrument import Instrument, Miss
 from hotbed.devices.drivers.transport.line import Dialect, LineSpec, connect_line, fields

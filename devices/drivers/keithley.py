@@ -9,7 +9,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from hotbed.analysis.settings import Current, Resistance
+from hotbed.core.settings import Current, Resistance
 from hotbed.devices.clock import Clock
 from hotbed.devices.drivers.base import DriverContext, RawShot
 from hotbed.devices.drivers.keithley2400 import Source

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from hotbed.analysis.units import show_pressure
+from hotbed.core.units import show_pressure
 from hotbed.devices.clock import Clock
 from hotbed.devices.drivers.base import RegulatorDriver, SupplyDriver, SwitchDriver
 from hotbed.devices.operator import Desk

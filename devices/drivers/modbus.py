@@ -9,8 +9,8 @@ from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 
-from hotbed.analysis.errors import InputError
-from hotbed.analysis.settings import Duration
+from hotbed.core.errors import InputError
+from hotbed.core.settings import Duration
 from hotbed.devices.clock import Clock
 from hotbed.devices.drivers.base import DriverContext
 from hotbed.devices.drivers.transport.instrument import Instrument, Miss

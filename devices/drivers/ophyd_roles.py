@@ -11,7 +11,7 @@ from typing import Annotated, Any, TypeVar
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from hotbed.analysis.settings import Duration
+from hotbed.core.settings import Duration
 from hotbed.devices.drivers.base import DriverContext, DriverSettings, RawShot
 from hotbed.devices.drivers.transport.scale import PressureUnit, Scale, TemperatureUnit
 from hotbed.devices.errors import InstrumentError

@@ -2,7 +2,7 @@
 
 import re
 
-from hotbed.analysis.units import ZERO_CELSIUS_K
+from hotbed.core.units import ZERO_CELSIUS_K
 from hotbed.devices.drivers.base import BathDriver
 from hotbed.devices.emulators.text import TextInstrument
 

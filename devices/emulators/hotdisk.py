@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from hotbed.analysis.errors import InputError
-from hotbed.analysis.units import ZERO_CELSIUS_K
+from hotbed.core.errors import InputError
+from hotbed.core.units import ZERO_CELSIUS_K
 from hotbed.devices.drivers.hotdisk import read_schedule
 from hotbed.devices.emulators.clock import EventClock
 from hotbed.devices.emulators.text import TextInstrument

@@ -10,9 +10,9 @@ from functools import partial, reduce
 from pathlib import Path
 from typing import Any, Self
 
-from hotbed.analysis.beds import gas_name
-from hotbed.analysis.errors import InputError
-from hotbed.analysis.settings import validate
+from hotbed.analysis.gases import gas_name
+from hotbed.core.errors import InputError
+from hotbed.core.settings import validate
 from hotbed.devices.drivers.ac200 import AC200Settings
 from hotbed.devices.drivers.alicat import AlicatSettings
 from hotbed.devices.drivers.base import DriverSettings

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hotbed.analysis.beds import gas_name
+from hotbed.analysis.gases import gas_name
 from hotbed.devices.settings import RigSettings
 
 # Over TCP, where pymodbus answers fastest. The addresses are only names, and are replaced.

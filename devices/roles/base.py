@@ -7,7 +7,7 @@ from ophyd import Device, Signal
 from ophyd.status import StatusBase
 from ophyd.utils import ReadOnlyError
 
-from hotbed.analysis.units import show_duration, to_si
+from hotbed.core.units import show_duration, to_si
 from hotbed.devices._tasks import Action, Task
 from hotbed.devices.errors import OutOfLimits, RigFault
 

@@ -3,7 +3,7 @@
 from ophyd import Component
 from ophyd.status import StatusBase
 
-from hotbed.analysis.units import show_temperature
+from hotbed.core.units import show_temperature
 from hotbed.devices._tasks import Task
 from hotbed.devices.drivers.base import BathDriver
 from hotbed.devices.errors import RigFault

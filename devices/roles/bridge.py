@@ -11,9 +11,9 @@ from ophyd.device import Staged
 from ophyd.status import StatusBase
 
 from hotbed.analysis.transient import rise_from_change
-from hotbed.analysis.units import show_duration
 from hotbed.core import Stream, data_keys
 from hotbed.core.records import SETUP_KEY, encode_setup
+from hotbed.core.units import show_duration
 from hotbed.devices._tasks import DONE, Task
 from hotbed.devices.drivers.base import BridgeDriver, RawShot
 from hotbed.devices.errors import RigFault, ShotLost

@@ -6,7 +6,7 @@ from typing import Any
 from ophyd import Component
 from ophyd.status import StatusBase
 
-from hotbed.analysis.beds import gas_name
+from hotbed.analysis.gases import gas_name
 from hotbed.devices._tasks import Task
 from hotbed.devices.cell import UNKNOWN
 from hotbed.devices.drivers.base import GaugeDriver, RegulatorDriver, SupplyDriver, SwitchDriver

@@ -5,7 +5,7 @@ from collections.abc import Set
 from typing import TYPE_CHECKING
 
 from hotbed.analysis.beds.closed_cell import condenses, show_warmed
-from hotbed.analysis.units import show_duration, show_pressure, show_temperature
+from hotbed.core.units import show_duration, show_pressure, show_temperature
 from hotbed.devices.cell import AIRS, ROOM_AIR, UNKNOWN, Fill
 from hotbed.devices.errors import InterlockError
 from hotbed.devices.limits import BRIEF_S, CRYOGENIC_K

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from hotbed.analysis.units import show_pressure, show_temperature
+from hotbed.core.units import show_pressure, show_temperature
 from hotbed.devices.cell import Fill
 from hotbed.devices.drivers.base import SwitchDriver
 from hotbed.devices.errors import RigFault

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from hotbed.analysis.units import show_pressure, show_temperature
+from hotbed.core.units import show_pressure, show_temperature
 from hotbed.devices._tasks import Task
 from hotbed.devices.cell import ROOM_AIR
 from hotbed.devices.drivers.manual import ManualSwitch

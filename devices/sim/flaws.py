@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from hotbed.analysis.settings import Duration, Percentage, Settings, TemperatureDifference
-from hotbed.analysis.units import ATMOSPHERE_PA
+from hotbed.core.settings import Duration, Percentage, Settings, TemperatureDifference
+from hotbed.core.units import ATMOSPHERE_PA
 
 Array = NDArray[np.float64]
 

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from hotbed.analysis.beds.evaluation import checked, resolve_model
 from hotbed.analysis.beds.sorption import Isotherms
-from hotbed.analysis.settings import (
+from hotbed.core.settings import (
     Duration,
     PressureRate,
     Resistance,

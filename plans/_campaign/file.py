@@ -8,8 +8,8 @@ from typing import Any, Self
 from pydantic import Field, ModelWrapValidatorHandler, PrivateAttr, model_validator
 
 from hotbed.analysis.beds import Sample, find_material
-from hotbed.analysis.errors import InputError
-from hotbed.analysis.settings import Settings, load_settings, validate
+from hotbed.core.errors import InputError
+from hotbed.core.settings import Settings, load_settings, validate
 from hotbed.devices import RigSettings
 from hotbed.plans._checks import check_sweep, refuse
 from hotbed.plans._estimate import Estimator

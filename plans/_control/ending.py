@@ -1,6 +1,6 @@
 """Leaving the cell, between plans and for good."""
 
-from hotbed.analysis.units import show_pressure
+from hotbed.core.units import show_pressure
 from hotbed.devices import RigFault
 from hotbed.plans._control import preparation, pumping
 from hotbed.plans._control.pressure import Hold, Regulated, hold_as_found, ramp, rest

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from hotbed.analysis.beds import gas_properties
-from hotbed.analysis.errors import InputError
-from hotbed.analysis.units import show_pressure, show_temperature
+from hotbed.analysis.gases import gas_properties
+from hotbed.core.errors import InputError
+from hotbed.core.units import show_pressure, show_temperature
 from hotbed.devices import RigFault, RigSettings
 from hotbed.devices.limits import CRYOGENIC_K, FLAMMABLE
 from hotbed.plans._control import pumping

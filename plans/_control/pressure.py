@@ -1,6 +1,6 @@
 """Keeping the cell's pressure while its temperature moves, and the ramp that needs it."""
 
-from hotbed.analysis.units import show_pressure, show_temperature
+from hotbed.core.units import show_pressure, show_temperature
 from hotbed.devices import RigFault
 from hotbed.devices.cell import ROOM_AIR
 from hotbed.devices.roles.bath import Arrival

@@ -2,7 +2,7 @@
 
 import math
 
-from hotbed.analysis.units import show_duration, show_pressure
+from hotbed.core.units import show_duration, show_pressure
 from hotbed.devices import RigFault
 from hotbed.devices.cell import ROOM_AIR, UNKNOWN
 from hotbed.devices.limits import BRIEF_S

@@ -7,7 +7,6 @@ import bluesky.preprocessors as bpp
 import numpy as np
 
 from hotbed.analysis.approach import EarlierPulse
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.transient import (
     Reduction,
     summarise_point,
@@ -17,8 +16,9 @@ from hotbed.analysis.transient import (
 from hotbed.analysis.transient.callback import ReductionCallback
 from hotbed.analysis.transient.result import FLAG_MEANINGS
 from hotbed.analysis.transient.shots import point_record, reduced_record
-from hotbed.analysis.units import show_pressure, show_temperature
 from hotbed.core import Stream
+from hotbed.core.errors import InputError
+from hotbed.core.units import show_pressure, show_temperature
 from hotbed.devices import RigFault
 from hotbed.plans._control import heat_pulse
 from hotbed.plans._control.pressure import Hold

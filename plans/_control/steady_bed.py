@@ -9,7 +9,7 @@ import numpy as np
 
 from hotbed.analysis.approach import Approach, Array, EarlierPulse, Forecast
 from hotbed.analysis.transient import rise_from_change
-from hotbed.analysis.units import show_duration
+from hotbed.core.units import show_duration
 from hotbed.devices.safety.monitor import State
 from hotbed.plans._control.pressure import Hold, rest
 from hotbed.plans.job import Job, LevelMark, Plan

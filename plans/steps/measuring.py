@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 from bluesky.protocols import Readable
 
-from hotbed.analysis.errors import InputError
-from hotbed.analysis.settings import Pressure, Settings, Temperature, validate
 from hotbed.core import RunKind
+from hotbed.core.errors import InputError
+from hotbed.core.settings import Pressure, Settings, Temperature, validate
 from hotbed.devices import Rig
 from hotbed.plans import _outline
 from hotbed.plans._checks import check_cell_for, check_conditions, check_sweep

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeVar
 
 from pydantic import BeforeValidator, SerializeAsAny, ValidationInfo
 
-from hotbed.analysis.settings import Settings, suggest, validate
 from hotbed.core import RunKind
+from hotbed.core.settings import Settings, suggest, validate
 from hotbed.devices import Rig, RigSettings
 from hotbed.plans import _outline
 from hotbed.plans._control import ending

@@ -1,6 +1,6 @@
 """Taking the bed to a temperature."""
 
-from hotbed.analysis.settings import Pressure, Temperature
+from hotbed.core.settings import Pressure, Temperature
 from hotbed.devices import Rig, RigSettings
 from hotbed.plans import _outline
 from hotbed.plans._checks import check_cell_for, check_conditions

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from hotbed.analysis.errors import InputError
+from hotbed.core.errors import InputError
 
 _HERE = Path(__file__).parent
 DEMO_CAMPAIGN = _HERE / "demo.toml"

@@ -1,9 +1,9 @@
 import pytest
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.points import number_points
 from hotbed.analysis.selection import filter_columns, select_rows
 from hotbed.analysis.table import make_table
+from hotbed.core.errors import InputError
 
 NAMES = ("sample", "gas", "filling", "temperature_K", "pressure_Pa", "flags", "run_uid")
 ROWS = [

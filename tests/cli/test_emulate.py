@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 import tomli_w
 
-from hotbed.analysis.errors import InputError
+from hotbed.core.errors import InputError
 from hotbed.devices import RigSettings, load_rig
 from hotbed.devices.drivers.base import DriverSettings
 from hotbed.devices.drivers.registry import DRIVERS

@@ -6,7 +6,7 @@ import json
 import pytest
 
 from hotbed import plans
-from hotbed.analysis.runs import REDUCTION_VERSION
+from hotbed.core.records import REDUCTION_VERSION
 from hotbed.store import Store
 from support.pages import Page
 from support.playback import play_back

@@ -3,7 +3,7 @@
 import pytest
 
 from hotbed import plans
-from hotbed.analysis.errors import InputError
+from hotbed.core.errors import InputError
 from hotbed.devices import RigFault
 from hotbed.devices.sim.settings import Fault
 from support.rigs import BRISK, GLASS, Bench, assert_safe, k_error, sweep_table

@@ -6,7 +6,7 @@ from bluesky import RunEngine
 from bluesky.utils import Msg, RunEngineInterrupted
 
 from hotbed import plans
-from hotbed.analysis.errors import InputError
+from hotbed.core.errors import InputError
 from hotbed.devices import InterlockError, RigFault, load_rig
 from hotbed.devices.sim.settings import Fault
 from support.rigs import (

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hotbed import plans
-from hotbed.analysis.errors import InputError
+from hotbed.core.errors import InputError
 from hotbed.devices import RigFault
 from support.rigs import (
     BRISK,

@@ -2,6 +2,7 @@
 
 import inspect
 import runpy
+from pathlib import Path
 
 import pytest
 
@@ -12,27 +13,8 @@ from hotbed.plans.steps import registry
 from hotbed.profiles import open_session, queueserver, shell
 from support.rigs import BRISK, GLASS, rig_settings, sweep_table
 
-MODULE = """
-from hotbed.analysis.settings import Duration
-from hotbed.devices import Rig
-from hotbed.plans.steps import Job, Options, Plan, Step, register
-
-
-class Dwell(Step):
-    time: Duration = 600.0
-
-    def seconds(self, estimator) -> float:
-        return self.time
-
-    def run(self, job: Job) -> Plan[None]:
-        state = yield from job.wait(self.time)
-        yield from job.step("dwell", "left the closed cell alone", state.pressure_Pa)
-
-
-@register(Dwell)
-def dwell(rig: Rig, time: str = "10 min", *, md: Options = None) -> Plan[None]:
-    yield from Dwell.alone(rig, md, time=time)
-"""
+PAGE = (Path(__file__).parents[2] / "docs" / "extending.md").read_text(encoding="utf-8")
+MODULE = PAGE.partition("# New file: plans/steps/dwell.py")[2].partition("```")[0]
 CAMPAIGN = {"sample": GLASS, "sweep": [sweep_table(repeats=1)]}
 
 

@@ -12,7 +12,7 @@ from collections import Counter
 import pytest
 
 from hotbed import plans
-from hotbed.analysis.errors import InputError
+from hotbed.core.errors import InputError
 from hotbed.devices import Rig, RigFault
 from hotbed.profiles import open_session
 from hotbed.store import Store

@@ -3,9 +3,9 @@ import shutil
 
 import pytest
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.examples import MEASUREMENTS
 from hotbed.analysis.files import read_transients
+from hotbed.core.errors import InputError
 from hotbed.store import Store, load_table
 from support.sweeps import record, sweep
 

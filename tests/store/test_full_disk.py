@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from hotbed.analysis.errors import HotbedError
+from hotbed.core.errors import HotbedError
 from hotbed.devices import load_rig
 from hotbed.profiles import open_session
 from hotbed.store import open_source

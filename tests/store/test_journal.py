@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hotbed.analysis.errors import HotbedError, InputError
+from hotbed.core.errors import HotbedError, InputError
 from hotbed.store import Store, open_source
 from hotbed.store.journal import encode, read_documents
 from support.sweeps import record, sweep

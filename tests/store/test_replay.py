@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.transient import TcrTable
 from hotbed.analysis.transient.calibration import Reference, calibrate_sensor
 from hotbed.analysis.transient.shots import transient_from_event
+from hotbed.core.errors import InputError
 from hotbed.store import Store
 from support.sweeps import SENSOR, TRUE_K, record, sweep
 

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from hotbed.analysis.errors import InputError
+from hotbed.core.errors import InputError
 from hotbed.devices import load_rig
 from hotbed.profiles import open_session
 from hotbed.store import Store, load_table, open_source

@@ -3,8 +3,8 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from hotbed.analysis.errors import InputError
-from hotbed.analysis.runs import Run
+from hotbed.core.errors import InputError
+from hotbed.core.runs import Run
 from hotbed.store import Store, open_source
 from support.sweeps import TRUE_K, record, sweep
 

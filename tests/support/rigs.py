@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from bluesky import RunEngine
 from bluesky.utils import DuringTask
 
-from hotbed.analysis.runs import Run
+from hotbed.core.runs import Run
 from hotbed.devices import RigSettings, load_rig
 from hotbed.devices.limits import VALVES
 from hotbed.profiles.engine import RigEngine

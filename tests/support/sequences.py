@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from bluesky.utils import Msg, RunEngineInterrupted
 
 from hotbed import plans
-from hotbed.analysis.errors import HotbedError, InputError
+from hotbed.core.errors import HotbedError, InputError
 from hotbed.devices import InterlockError, load_rig
 from hotbed.devices.limits import VALVES
 from hotbed.devices.sim.settings import Fault

@@ -17,7 +17,7 @@ from hotbed.analysis.beds.observations import Index, Observations, members
 from hotbed.analysis.beds.scatter import TYPICAL
 from hotbed.analysis.gases import Array
 from hotbed.analysis.points import SAME_LN_PRESSURE
-from hotbed.analysis.units import show_pressure
+from hotbed.core.units import show_pressure
 
 # A plane source's stated accuracy; a shot must also be this many standard deviations from the rest.
 _LEAST_SIZE, _SHOT_SCORE = 0.05, 8

@@ -9,7 +9,7 @@ from difflib import get_close_matches
 from functools import cached_property
 from typing import Any, TypeVar
 
-from hotbed.analysis.errors import InputError
+from hotbed.core.errors import InputError
 
 FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
 FAMILIES = ("granular", "powder", "solid", "foam", "empirical")

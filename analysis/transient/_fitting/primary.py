@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.transient._fitting.drift import estimate_baseline
 from hotbed.analysis.transient._fitting.spikes import find_spikes, find_strays
 from hotbed.analysis.transient.curve import Floats, Transient
@@ -30,6 +29,7 @@ from hotbed.analysis.transient.solver import (
     Problem,
     solve,
 )
+from hotbed.core.errors import InputError
 
 # Longer curves are averaged in blocks, which bounds the time and memory of any fit.
 MOST_FITTED_POINTS = 2000

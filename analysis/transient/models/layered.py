@@ -7,7 +7,6 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.transient.curve import Floats
 from hotbed.analysis.transient.models import media
 from hotbed.analysis.transient.models.method import Method
@@ -21,6 +20,7 @@ from hotbed.analysis.transient.models.quadrature import (
 )
 from hotbed.analysis.transient.sensor import Sensor
 from hotbed.analysis.transient.solver import DELAY, OFFSET
+from hotbed.core.errors import InputError
 
 _BAND = 32.0
 _IDENTITY = np.eye(PATTERNS)

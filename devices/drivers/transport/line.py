@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import TypeVar
 
-from hotbed.analysis.errors import InputError
+from hotbed.core.errors import InputError
 from hotbed.devices.drivers.base import DriverContext
 from hotbed.devices.drivers.transport.instrument import Miss
 from hotbed.devices.drivers.transport.ports import Port, open_port

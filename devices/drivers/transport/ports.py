@@ -9,7 +9,7 @@ from typing import Annotated, Literal, Protocol
 
 from pydantic import AfterValidator, Field
 
-from hotbed.analysis.settings import Duration
+from hotbed.core.settings import Duration
 from hotbed.devices.drivers.base import DriverSettings
 from hotbed.devices.errors import InstrumentError
 

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from pydantic import AfterValidator
 
-from hotbed.analysis.errors import InputError
-from hotbed.analysis.units import to_si
+from hotbed.core.errors import InputError
+from hotbed.core.units import to_si
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ import pytest
 
 from hotbed.analysis.beds import Sample
 from hotbed.analysis.beds.closed_cell import ClosedCell
-from hotbed.analysis.errors import InputError
-from hotbed.analysis.settings import validate
+from hotbed.core.errors import InputError
+from hotbed.core.settings import validate
 from support.rigs import AX_21, CARBON, CU_BTC, GLASS
 
 

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from hotbed.analysis.beds import MODELS, Fit, conductivity, fit_table, predict
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.examples import MEASUREMENTS
+from hotbed.core.errors import InputError
 from hotbed.store import load_table
 from support.beds import EXACT, SHORT, SWEEP_PA, left_out_errors, scaled, simulated_table
 

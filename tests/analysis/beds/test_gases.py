@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hotbed.analysis.beds import gas_name, gas_properties
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.gases import SPECIES
 from hotbed.analysis.gases.real_gases import condensation_pressure, real_state
+from hotbed.core.errors import InputError
 
 # Sonnick et al. (2022), and the CRC Handbook for N2 and H2.
 NEAR_300_K = {"air": 0.0262, "He": 0.1536, "Ar": 0.0177, "CO2": 0.0171, "Kr": 0.0095}

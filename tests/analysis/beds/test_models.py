@@ -13,8 +13,8 @@ from hotbed.analysis.beds import MODELS, bed_model, conductivity, evaluation, fi
 from hotbed.analysis.beds.evaluation import Bed
 from hotbed.analysis.beds.models import granular, powders, rarefaction
 from hotbed.analysis.beds.models.kernels import cell_core, deformation
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.gases import gas_properties
+from hotbed.core.errors import InputError
 from support.beds import simulated_table
 
 BED = {"porosity": 0.4, "ks": 1, "kf": 0.025, "temperature_K": 300, "particle_diameter_m": 1e-3}

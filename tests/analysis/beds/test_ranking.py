@@ -6,8 +6,8 @@ import pytest
 
 from hotbed.analysis.beds import conductivity, fit_table, rank_models
 from hotbed.analysis.beds.combinations import FAVOURITES, Combinations
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.examples import MEASUREMENTS
+from hotbed.core.errors import InputError
 from hotbed.profiles import open_session
 from support.beds import SHORT, SWEEP_PA, simulated_table
 from support.rigs import BRISK, merged, rig_settings, sweep_table

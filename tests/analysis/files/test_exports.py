@@ -7,9 +7,9 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.files import read_table, write_table
 from hotbed.analysis.table import make_table
+from hotbed.core.errors import InputError
 
 SUFFIXES = [".csv", ".xlsx", ".nc"]
 NAMES = [

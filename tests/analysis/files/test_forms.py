@@ -8,7 +8,6 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.files import (
     read_pore_sizes,
     read_sieve,
@@ -18,6 +17,7 @@ from hotbed.analysis.files import (
 )
 from hotbed.analysis.methods import MethodResult
 from hotbed.analysis.methods import files as method_files
+from hotbed.core.errors import InputError
 from support.files import save_aligned, save_text, save_workbook, typed
 
 

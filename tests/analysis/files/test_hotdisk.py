@@ -4,9 +4,9 @@ import re
 import numpy as np
 import pytest
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.files import read_table, read_transients
 from hotbed.analysis.transient import find_sensor, reduce_transient
+from hotbed.core.errors import InputError
 from support.files import HOTDISK, save_sheets, save_text, vendor_sheets
 from support.finite_volume import Bed
 from support.transients import simulate

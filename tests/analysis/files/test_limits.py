@@ -4,9 +4,9 @@ import zipfile
 
 import pytest
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.files import read_table, read_transients
 from hotbed.analysis.files.source import MAX_FILE_BYTES
+from hotbed.core.errors import InputError
 from support.files import HOTDISK
 
 ENTITY = b'<!DOCTYPE a [<!ENTITY x "text">]>'

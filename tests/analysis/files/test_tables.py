@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.examples import MEASUREMENTS
 from hotbed.analysis.files import read_pore_sizes, read_sieve, read_table
 from hotbed.analysis.files.header_units import find_unit, unit_names
 from hotbed.analysis.files.numbers import parse_cell
-from hotbed.analysis.units import KINDS, Unit
+from hotbed.core.errors import InputError
+from hotbed.core.units import KINDS, Unit
 from support.files import save_sheets
 
 

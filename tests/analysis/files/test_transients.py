@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.files import read_transients
 from hotbed.analysis.transient import Sensor, find_sensor
+from hotbed.core.errors import InputError
 from support.files import save_sheets, save_text
 
 TIME = np.arange(-5, 21) / 2

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hotbed.analysis import flow
-from hotbed.analysis.errors import InputError
+from hotbed.core.errors import InputError
 
 RIG = {"diameter_m": 0.06, "bed_area_m2": 0.08997, "emissivity": 0.045}
 FIRST_TEST = {

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.methods import reduce_file
 from hotbed.analysis.table import make_table
+from hotbed.core.errors import InputError
 from support.other_methods import line_source, rear_face, write_curve, write_needle_file
 
 CUT_BAR = """\

@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.methods import flash
+from hotbed.core.errors import InputError
 from support.other_methods import noisy, rear_face, wandering
 
 TIME = np.linspace(-0.5, 5, 1101)

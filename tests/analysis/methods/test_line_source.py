@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.methods import hot_wire, needle_probe
+from hotbed.core.errors import InputError
 from support.other_methods import line_source, noisy, probe, wandering
 
 WIRE_TIME = np.arange(1, 1001) / 100

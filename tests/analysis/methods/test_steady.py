@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.methods import cut_bar, dsc, guarded_hot_plate, heat_flow_meter, radial_flow
+from hotbed.core.errors import InputError
 
 PLATE = {"power_W": 2.0, "area_m2": 0.04, "thickness_m": 0.025, "drop_K": 20.0}
 METER = {"flux_in_W_m2": 41.0, "flux_out_W_m2": 39.0, "thickness_m": 0.02, "drop_K": 16.0}

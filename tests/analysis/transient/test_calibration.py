@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import pytest
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.transient import find_sensor, reduce_transient
 from hotbed.analysis.transient.calibration import MAX_SHOTS, Reference, calibrate_sensor
+from hotbed.core.errors import InputError
 from support.transients import FOAM, LARGE, METAL, POLYMER, errors, sample, simulate
 
 

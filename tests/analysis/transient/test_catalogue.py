@@ -1,7 +1,7 @@
 import pytest
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.transient import find_sensor
+from hotbed.core.errors import InputError
 
 
 def test_designs_are_found_as_the_vendor_writes_them():

@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.transient import Sensor, layered_rise
 from hotbed.analysis.transient.models import media
 from hotbed.analysis.transient.models.layered import LayeredModel
 from hotbed.analysis.transient.models.standard import StandardModel, ring_shape
+from hotbed.core.errors import InputError
 from support.finite_volume import Bed, step_response
 from support.transients import FOAM, LARGE, METAL, MICA, POLYMER, POWDER, SMALL
 

@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.transient import FLAG_MEANINGS, METHODS, Transient, reduce_transient
 from hotbed.analysis.transient.curve import MAX_POINTS
+from hotbed.core.errors import InputError
 from support.finite_volume import step_response
 from support.transients import POWDER, SMALL
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import pytest
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.transient import reduce_transient
+from hotbed.core.errors import InputError
 from support.transients import POWDER, simulate, with_answers
 
 SLABS = {row["file"]: (shot, float(row["k_W_mK"])) for shot, row in with_answers("slabs")}

@@ -3,7 +3,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hotbed.analysis.errors import InputError
 from hotbed.analysis.transient import (
     TcrTable,
     nickel_ratio,
@@ -11,6 +10,7 @@ from hotbed.analysis.transient import (
     tcr_disagreement,
     tcr_in_place,
 )
+from hotbed.core.errors import InputError
 
 SWEEP_K = np.repeat([243.0, 263, 278, 293, 333, 378, 423], 3)
 GRID_K = np.arange(243.0, 424, 5)

@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 import pytest
 from openpyxl import load_workbook
 
-from hotbed.analysis.errors import InputError
+from hotbed.core.errors import InputError
 from hotbed.devices import InstrumentError
 from hotbed.devices.clock import VirtualClock
 from hotbed.devices.drivers.hotdisk import read_schedule

@@ -1,6 +1,6 @@
 import pytest
 
-from hotbed.analysis.errors import InputError
+from hotbed.core.errors import InputError
 from hotbed.devices import InstrumentError, load_rig
 from support.emulated import hardware
 from support.peers import HASTY, scripted

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hotbed.analysis.errors import InputError
-from hotbed.analysis.units import KINDS, show_duration, show_pressure, show_temperature, to_si
+from hotbed.core.errors import InputError
+from hotbed.core.units import KINDS, show_duration, show_pressure, show_temperature, to_si
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,8 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
-from hotbed.analysis.errors import InputError
-from hotbed.analysis.units import to_si
+from hotbed.core.errors import InputError
+from hotbed.core.units import to_si
 
 logger = logging.getLogger(__name__)
 

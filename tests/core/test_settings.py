@@ -1,7 +1,7 @@
 import pytest
 
-from hotbed.analysis.errors import InputError
-from hotbed.analysis.settings import Settings, Temperature, load_settings, read_toml
+from hotbed.core.errors import InputError
+from hotbed.core.settings import Settings, Temperature, load_settings, read_toml
 from hotbed.profiles import examples
 
 TEXT = 'name = "tørr"\n[[step]]\ntemperature = "150 °C"\n'
