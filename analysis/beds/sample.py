@@ -1,6 +1,7 @@
 """The ``[sample]`` table of a campaign file."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -13,7 +14,8 @@ from pydantic import (
     model_validator,
 )
 
-from hotbed.analysis.beds.materials import find_material
+from hotbed.analysis.beds.curves import Knots, interpolate, read_knots
+from hotbed.analysis.beds.materials import ROOM_K, find_material
 from hotbed.analysis.beds.packing import pellet_diameter, porosity_from_mass, sieve_diameter
 from hotbed.analysis.beds.sorption import Isotherms
 from hotbed.core.settings import (
@@ -22,7 +24,6 @@ from hotbed.core.settings import (
     Mass,
     Percentage,
     Settings,
-    SpecificHeat,
     Volume,
 )
 from hotbed.core.units import to_si
@@ -32,6 +33,14 @@ _PERCENT = BeforeValidator(lambda v: to_si(v, "fraction") if isinstance(v, str) 
 _Fraction = Annotated[float, _PERCENT, Field(gt=0, lt=1, strict=True)]
 _Label = Annotated[_Name, BeforeValidator(lambda v: str(v) if type(v) is int else v)]
 _Lines = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+
+
+def _specific_heat(given: Any) -> float | Knots:
+    if isinstance(given, Mapping):
+        return read_knots(given, "specific heat")
+    if (value := to_si(given, "specific heat")) <= 0:
+        raise ValueError("must be above zero")
+    return value
 
 
 class Pellet(Settings):
@@ -62,8 +71,8 @@ class Sample(Settings):
         By default spheres, or cylinders for pellets.
     aggregate_size, agglomerate_size, peak_pore : str
         Lengths (m) for the powder models.
-    specific_heat : str
-        Of the solid, J/(kg K).
+    specific_heat : str or dict
+        Of the solid, J/(kg K): at room temperature, or as ``{"77 K": "90 J/(kg K)", ...}``.
     adsorbent, isotherm
         Whether it takes up gas, and how much.
     clearance : str
@@ -101,7 +110,7 @@ class Sample(Settings):
     agglomerate_size: Length | None = None
     peak_pore: Length | None = None
 
-    specific_heat: SpecificHeat | None = None
+    specific_heat: Annotated[float | Knots, BeforeValidator(_specific_heat)] | None = None
     #: Whether it takes up gas. A material that is not built in is assumed to.
     adsorbent: Annotated[bool, Field(strict=True)] | None = None
     isotherm: Isotherms = ()
@@ -134,6 +143,10 @@ class Sample(Settings):
         """
         material = find_material(self.material)
         adsorbent = bool(self.isotherm) or (material and material.adsorbent)
+        heat, table = self.specific_heat, {}
+        if isinstance(heat, tuple):
+            table = {"specific_heat_table": [list(pair) for pair in heat]}
+            heat = float(interpolate(heat, ROOM_K))
         return {
             "name": self.name,
             "material": self.material,
@@ -147,8 +160,8 @@ class Sample(Settings):
             "peak_pore_m": self.peak_pore,
             "clearance_m": self.clearance,
             "particle_density_kg_m3": self._density(),
-            "specific_heat_J_kgK": self.specific_heat
-            or (material and material.specific_heat_J_kgK),
+            "specific_heat_J_kgK": heat or (material and material.specific_heat_J_kgK),
+            **table,
             "adsorbent": adsorbent if self.adsorbent is None else self.adsorbent,
             "isotherms": [isotherm.model_dump() for isotherm in self.isotherm],
             "history": list(self.history),

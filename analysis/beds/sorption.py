@@ -7,7 +7,11 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny
 
 from hotbed.analysis.gases import GAS_CONSTANT, gas_name
+from hotbed.analysis.gases.density import molar_density
 from hotbed.core.settings import Density, Pressure, Settings, quantity, suggest
+
+# The relative step of the central differences.
+_STEP = 1e-4
 
 
 class Isotherm(Settings):
@@ -22,6 +26,29 @@ class Isotherm(Settings):
     def loading(self, temperature_K: float, pressure_Pa: float) -> float:
         """The absolute amount adsorbed, in mol/kg, at a temperature in K and a pressure in Pa."""
         raise NotImplementedError
+
+    def excess(self, temperature_K: float, pressure_Pa: float) -> float:
+        """n − ρ V_a in mol/kg, at a state in K and Pa: what a sorption balance would read."""
+        displaced = self.adsorbed_volume * molar_density(self.gas, temperature_K, pressure_Pa)
+        return self.loading(temperature_K, pressure_Pa) - displaced
+
+    def isosteric_heat(self, temperature_K: float, pressure_Pa: float) -> float:
+        """q = −R T² (∂n/∂T)/(∂n/∂ln p) in J/mol, at a state in K and Pa; 0 if empty or full."""
+        up, down = (self.loading(temperature_K, pressure_Pa * f) for f in (1 + _STEP, 1 - _STEP))
+        if up <= down:
+            return 0.0
+        release = self._release(temperature_K, pressure_Pa)
+        return GAS_CONSTANT * temperature_K**2 * release * 2 * _STEP / (up - down)
+
+    def heat_capacity(self, temperature_K: float, pressure_Pa: float) -> float:
+        """−q ∂n/∂T in J/(kg K), at a state in K and Pa: what desorption adds to the solid's."""
+        state = temperature_K, pressure_Pa
+        return self.isosteric_heat(*state) * self._release(*state)
+
+    def _release(self, temperature_K: float, pressure_Pa: float) -> float:
+        """−∂n/∂T at constant pressure, in mol/(kg K)."""
+        cold, warm = (self.loading(temperature_K * f, pressure_Pa) for f in (1 - _STEP, 1 + _STEP))
+        return (cold - warm) / (2 * _STEP * temperature_K)
 
     @staticmethod
     def from_record(record: Mapping[str, Any]) -> "Isotherm":

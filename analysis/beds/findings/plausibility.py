@@ -6,7 +6,7 @@ import numpy as np
 
 from hotbed.analysis.beds.evaluation import Bed, outside_range, range_warnings
 from hotbed.analysis.beds.findings.common import Finding, rows_of
-from hotbed.analysis.beds.materials import find_material
+from hotbed.analysis.beds.materials import Material, find_material
 from hotbed.analysis.beds.parameters import PARAMETERS
 from hotbed.analysis.beds.problem import Problem
 from hotbed.analysis.gases import Array
@@ -44,7 +44,7 @@ def implausible_parameters(problem: Problem, x: Array, u: Mapping[str, float]) -
     for name, value in problem.values(x).items():
         doubt = why_implausible(name, float(value), u[name], problem.data.material)
         # A value that a known material bears out is more than apparent.
-        if name == "ks0" and (doubt or not find_material(problem.data.material)):
+        if name == "ks0" and (doubt or not _measured(problem.data.material)):
             doubt = ". ".join(filter(None, [doubt, _why_apparent(problem, x)]))
         if doubt:
             yield Finding(kind="implausible_parameter", place=name, size=0.0, message=f"{doubt}.")
@@ -61,13 +61,18 @@ def why_implausible(name: str, value: float, u: float, material: str) -> str:
     low, high = _POSSIBLE.get(name, (-np.inf, np.inf))
     if not low <= value <= high:
         return f"{shown} is outside what a solid can have, {low:g} to {high:g}"
-    known = find_material(material) if name == "ks0" else None
+    known = _measured(material) if name == "ks0" else None
     if known and abs(np.log(value / known.ks0)) > max(np.log(_FAR), 2 * u / value):
         return (
             f"{shown} W/(m K) is far from the {known.ks0:.3g} known for {known.name}; "
             "check the porosity and the particle shape"
         )
     return ""
+
+
+def _measured(name: str) -> Material | None:
+    material = find_material(name)
+    return None if material is None or material.ks_assumed else material
 
 
 def _why_apparent(problem: Problem, x: Array) -> str:

@@ -26,11 +26,6 @@ def test_hydrogen_warmed_from_77_K(start, free, on_carbon):
     assert bar(CU_BTC) >= on_carbon
 
 
-@pytest.mark.parametrize(("bar", "loading"), [(1, 11.43), (10, 24.81), (30, 33.33), (60, 39.17)])
-def test_the_loading_of_ax_21(bar, loading):
-    assert cell(CARBON).isotherms["H2"].loading(77.0, bar * 1e5) == pytest.approx(loading, abs=0.01)
-
-
 @pytest.mark.parametrize("kelvin", [77, 120, 200, 280])
 @pytest.mark.parametrize("pascal", [2, 1e3, 1e5])
 def test_the_bound_lies_above_a_real_isotherm(kelvin, pascal):

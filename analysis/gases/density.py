@@ -1,0 +1,61 @@
+"""A gas's density and dew line, quickly and at any state: a shutdown must never fail on them."""
+
+import math
+from functools import lru_cache
+
+from hotbed.analysis.gases.properties import gas_properties
+from hotbed.analysis.gases.species import GAS_CONSTANT, HIGHEST_K, HIGHEST_PA, LOWEST_K
+from hotbed.core.errors import InputError
+
+# Compressibility is interpolated on a grid this fine in ln T and ln p, since every poll needs it.
+_GRID = 0.08
+IDEAL_BELOW_PA = 1e4
+
+
+def molar_density(gas: str, temperature_K: float, pressure_Pa: float) -> float:
+    """p/(Z R T) in mol/m³, at a state in K and Pa. Past the table, Z is that at its edge."""
+    compressibility = _compressibility(gas, temperature_K, pressure_Pa)
+    return pressure_Pa / (compressibility * GAS_CONSTANT * temperature_K)
+
+
+def condenses(gas: str, temperature_K: float, pressure_Pa: float) -> bool:
+    """Whether ``gas`` is liquid or solid at a temperature in K and a pressure in Pa."""
+    level = math.log(min(max(pressure_Pa, 1.0), HIGHEST_PA / 3))
+    # Most states are far from the dew line, and share a colder, denser one that is cached.
+    if _tabulated(gas, 10 * (temperature_K // 10), math.exp(math.ceil(level))) is not None:
+        return False
+    return _tabulated(gas, round(temperature_K, 1), math.exp(round(50 * level) / 50)) is None
+
+
+def _compressibility(gas: str, temperature_K: float, pressure_Pa: float) -> float:
+    if pressure_Pa < IDEAL_BELOW_PA:
+        return 1.0
+    row, down = divmod(math.log(temperature_K) / _GRID, 1)
+    column, across = divmod(math.log(pressure_Pa) / _GRID, 1)
+    cold, warm = (
+        (1 - across) * _node(gas, line, column) + across * _node(gas, line, column + 1)
+        for line in (row, row + 1)
+    )
+    return cold + down * (warm - cold)
+
+
+@lru_cache(maxsize=2**14)
+def _node(gas: str, row: float, column: float) -> float:
+    """Past the dew line, the value on it."""
+    pressure_Pa = min(math.exp(column * _GRID), HIGHEST_PA)
+    while pressure_Pa >= IDEAL_BELOW_PA:
+        if (value := _tabulated(gas, math.exp(row * _GRID), pressure_Pa)) is not None:
+            return value
+        pressure_Pa *= 0.9
+    return 1.0
+
+
+@lru_cache(maxsize=2**12)
+def _tabulated(gas: str, temperature_K: float, pressure_Pa: float) -> float | None:
+    """The compressibility, or None if it is no gas. The table's edge must not stop a shutdown."""
+    inside_K = min(max(temperature_K, LOWEST_K), HIGHEST_K)
+    try:
+        state = gas_properties(gas, inside_K, pressure_Pa)
+    except InputError:
+        return None
+    return float(pressure_Pa * state.molar_mass / (state.density * GAS_CONSTANT * inside_K))
