@@ -116,11 +116,13 @@ class Cell:
 
         A reading is ``fine`` when it has more than a gauge's two digits.
         """
+        # A broken thermometer may read zero or less, and amounts are divided by it.
+        coldest_K = coldest_K if coldest_K > 1.0 else 1.0
         with self._lock:
             at_ambient = abs(pressure_Pa / self._ambient_Pa - 1) < _AT_AMBIENT
             if fine:
                 self._fine_Pa = pressure_Pa
-            elif abs(self._fine_Pa / pressure_Pa - 1) < GAUGE_DOUBT - 1:
+            elif abs(self._fine_Pa - pressure_Pa) < (GAUGE_DOUBT - 1) * pressure_Pa:
                 pressure_Pa = max(pressure_Pa, self._fine_Pa)
             elif not at_ambient:
                 self._fine_Pa, pressure_Pa = math.nan, GAUGE_DOUBT * pressure_Pa

@@ -4,6 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from hotbed.analysis.gases.species import forms_of
 from hotbed.core.settings import (
     Duration,
     Length,
@@ -18,7 +19,7 @@ from hotbed.core.settings import (
 from hotbed.core.units import ATMOSPHERE_PA, TORR_PA, show_pressure, show_temperature
 
 VALVES = ("shutoff", "needle", "sample", "vent", "pump")
-FLAMMABLE = frozenset({"H2"})
+FLAMMABLE = frozenset(forms_of("H2"))
 #: Below this a bed must be free of air, and helium is the only inert gas to purge it with.
 CRYOGENIC_K = 200.0
 #: At constant current the power grows during a shot.

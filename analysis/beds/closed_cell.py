@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from hotbed.analysis.beds.sorption import Isotherm
+from hotbed.analysis.beds.sorption import Isotherm, by_gas
 from hotbed.analysis.gases import GAS_CONSTANT, HIGHEST_PA
 from hotbed.analysis.gases.density import IDEAL_BELOW_PA, condenses, molar_density
 from hotbed.core.units import show_pressure
@@ -17,6 +17,7 @@ from hotbed.core.units import show_pressure
 MOST_HEAT_J_MOL = {
     "He": 2.5e3,
     "H2": 9e3,
+    "pH2": 9e3,
     "Ar": 16e3,
     "N2": 18e3,
     "air": 18e3,
@@ -25,6 +26,7 @@ MOST_HEAT_J_MOL = {
     "SF6": 35e3,
     "SO2": 45e3,
 }
+_NO_GAS_PA = 1e-30
 
 
 @dataclass(frozen=True)
@@ -42,9 +44,7 @@ class ClosedCell:
         if not sample:
             return cls()
         density = (1 - sample["porosity"]) * (sample["particle_density_kg_m3"] or 0.0)
-        isotherms = {
-            each["gas"]: Isotherm.from_record(each) for each in sample.get("isotherms", ())
-        }
+        isotherms = by_gas(map(Isotherm.from_record, sample.get("isotherms", ())))
         adsorbent = sample.get("adsorbent") is not False
         return cls(adsorbent, sample["porosity"], density, isotherms)
 
@@ -65,14 +65,17 @@ class ClosedCell:
 
         In Pa, and at most 1000 bar. An adsorbent with no isotherm is bounded by Clausius and
         Clapeyron, with the heat in ``MOST_HEAT_J_MOL``. Cooling counts as for an ideal gas.
+        A liquid, or a state that no gas can have, has no bound and gives 1000 bar.
         """
-        ideal = pressure_Pa * to_K / from_K
-        if to_K <= from_K or pressure_Pa <= 0:
-            return ideal
-        if condenses(gas, from_K, pressure_Pa):
+        if pressure_Pa <= 0:
+            return 0.0
+        ideal = pressure_Pa * to_K / from_K if from_K > 0 else math.nan
+        if not 0 <= ideal < HIGHEST_PA or (to_K > from_K and condenses(gas, from_K, pressure_Pa)):
             return HIGHEST_PA
+        if to_K <= from_K:
+            return ideal
         warmed = ideal
-        if gas in self.isotherms or ideal > IDEAL_BELOW_PA:
+        if (gas in self.isotherms and ideal > _NO_GAS_PA) or ideal > IDEAL_BELOW_PA:
             warmed = self._balanced(gas, sum(self.amounts(gas, from_K, pressure_Pa)), to_K, ideal)
         if self.adsorbent and gas not in self.isotherms:
             growth = math.exp(MOST_HEAT_J_MOL[gas] / GAS_CONSTANT * (1 / from_K - 1 / to_K))

@@ -1,13 +1,14 @@
 """Isotherms: how much of a gas a bed holds on its surfaces."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny
 
 from hotbed.analysis.gases import GAS_CONSTANT, gas_name
 from hotbed.analysis.gases.density import molar_density
+from hotbed.analysis.gases.species import forms_of
 from hotbed.core.settings import Density, Pressure, Settings, quantity, suggest
 
 # The relative step of the central differences.
@@ -86,6 +87,12 @@ class Langmuir(Isotherm):
 
 
 ISOTHERMS: dict[str, type[Isotherm]] = {"dubinin_astakhov": DubininAstakhov, "langmuir": Langmuir}
+
+
+def by_gas(isotherms: Iterable[Isotherm]) -> dict[str, Isotherm]:
+    """The isotherm for each gas; later ones win. Hydrogen's serves parahydrogen, and back."""
+    own = {isotherm.gas: isotherm for isotherm in isotherms}
+    return {form: isotherm for gas, isotherm in own.items() for form in forms_of(gas)} | own
 
 
 def _of_its_model(table: Any) -> Any:

@@ -3,13 +3,15 @@
 import math
 from functools import lru_cache
 
-from hotbed.analysis.gases.properties import gas_properties
+from hotbed.analysis.gases.properties import dew_pressure, gas_properties
 from hotbed.analysis.gases.species import GAS_CONSTANT, HIGHEST_K, HIGHEST_PA, LOWEST_K
 from hotbed.core.errors import InputError
 
 # Compressibility is interpolated on a grid this fine in ln T and ln p, since every poll needs it.
 _GRID = 0.08
 IDEAL_BELOW_PA = 1e4
+# Further below the table, even hydrogen can be far denser than its edge implies.
+_ALL_DENSE_K = 60.0
 
 
 def molar_density(gas: str, temperature_K: float, pressure_Pa: float) -> float:
@@ -19,19 +21,22 @@ def molar_density(gas: str, temperature_K: float, pressure_Pa: float) -> float:
 
 
 def condenses(gas: str, temperature_K: float, pressure_Pa: float) -> bool:
-    """Whether ``gas`` is liquid or solid at a temperature in K and a pressure in Pa."""
-    level = math.log(min(max(pressure_Pa, 1.0), HIGHEST_PA / 3))
-    # Most states are far from the dew line, and share a colder, denser one that is cached.
-    if _tabulated(gas, 10 * (temperature_K // 10), math.exp(math.ceil(level))) is not None:
-        return False
-    return _tabulated(gas, round(temperature_K, 1), math.exp(round(50 * level) / 50)) is None
+    """Whether ``gas`` may be liquid or solid at a temperature in K and a pressure in Pa."""
+    if not temperature_K >= _ALL_DENSE_K:
+        return True
+    return max(pressure_Pa, 1.0) > _dew_pressure(gas, round(temperature_K, 1))
+
+
+@lru_cache(maxsize=2**12)
+def _dew_pressure(gas: str, temperature_K: float) -> float:
+    return float(dew_pressure(gas, temperature_K))
 
 
 def _compressibility(gas: str, temperature_K: float, pressure_Pa: float) -> float:
     if pressure_Pa < IDEAL_BELOW_PA:
         return 1.0
-    row, down = divmod(math.log(temperature_K) / _GRID, 1)
-    column, across = divmod(math.log(pressure_Pa) / _GRID, 1)
+    row, down = divmod(math.log(min(temperature_K, HIGHEST_K)) / _GRID, 1)
+    column, across = divmod(math.log(min(pressure_Pa, HIGHEST_PA)) / _GRID, 1)
     cold, warm = (
         (1 - across) * _node(gas, line, column) + across * _node(gas, line, column + 1)
         for line in (row, row + 1)
@@ -50,9 +55,8 @@ def _node(gas: str, row: float, column: float) -> float:
     return 1.0
 
 
-@lru_cache(maxsize=2**12)
 def _tabulated(gas: str, temperature_K: float, pressure_Pa: float) -> float | None:
-    """The compressibility, or None if it is no gas. The table's edge must not stop a shutdown."""
+    """The compressibility, or None if it is no gas."""
     inside_K = min(max(temperature_K, LOWEST_K), HIGHEST_K)
     try:
         state = gas_properties(gas, inside_K, pressure_Pa)

@@ -81,7 +81,7 @@ def gas_properties(
     Parameters
     ----------
     gas : str or array of str
-        Air, N2, He, H2, Ar, CO2, Kr, SF6 or SO2.
+        Air, N2, He, H2, pH2 (parahydrogen), Ar, CO2, Kr, SF6 or SO2.
     temperature_K : float or array
         From 70 to 1000 K.
     pressure_Pa : float or array
@@ -159,20 +159,29 @@ def not_a_gas(name: str, temperature: Array, pressure: Array) -> tuple[NDArray[n
                 f"{name} is known from {low:g} to {high:g} {unit}, "
                 f"not at {values[outside][0]:g} {unit}"
             )
-    nodes, log_limit = _table()[name][:2]
-    if (subcritical := np.isfinite(log_limit)).any():
-        cold = -1 / np.fmax(temperature, LOWEST_K)
-        limit = np.exp(
-            np.interp(cold, -1 / nodes[subcritical], log_limit[subcritical], right=np.inf)
+    limit = dew_pressure(name, np.fmax(temperature, LOWEST_K))
+    if (condensed := (pressure >= limit) & np.isfinite(limit)).any():
+        row = np.argmax(condensed)
+        lost |= condensed
+        causes.append(
+            f"{name} is not a gas at {temperature[row]:.1f} K and "
+            f"{show_pressure(pressure[row])}: it condenses above {show_pressure(limit[row])}"
         )
-        if (condensed := pressure >= limit).any():
-            row = np.argmax(condensed)
-            lost |= condensed
-            causes.append(
-                f"{name} is not a gas at {temperature[row]:.1f} K and "
-                f"{show_pressure(pressure[row])}: it condenses above {show_pressure(limit[row])}"
-            )
     return lost, causes[0] if causes else ""
+
+
+def dew_pressure(name: str, temperature: Array | float) -> Array:
+    """In Pa, at a temperature in K; infinite above the critical point.
+
+    ln p is linear in 1/T between the table's rows, and goes on so below them.
+    """
+    nodes, log_limit = _table()[name][:2]
+    x, y = -1 / nodes[np.isfinite(log_limit)], log_limit[np.isfinite(log_limit)]
+    if not x.size:
+        return np.full(np.shape(temperature), np.inf)
+    cold = -1 / np.asarray(temperature)
+    below = np.minimum(cold - x[0], 0) * (y[1] - y[0]) / (x[1] - x[0])
+    return np.exp(np.interp(cold, x, y, right=np.inf) + below)
 
 
 @cache

@@ -26,6 +26,8 @@ class Species:
     diameter_m: float
     monatomic: bool = False
     spellings: tuple[str, ...] = ()
+    #: The gas of which this is only another spin state: it burns and adsorbs alike.
+    form_of: str = ""
 
 
 SPECIES = {
@@ -38,12 +40,19 @@ SPECIES = {
     "Kr": Species("krypton", 83.798e-3, 413e-12, True),
     "SF6": Species("sulfurhexafluoride", 146.0554e-3, 617e-12, spellings=("sulphurhexafluoride",)),
     "SO2": Species("sulfurdioxide", 64.0638e-3, 542e-12, spellings=("sulphurdioxide",)),
+    "pH2": Species("parahydrogen", 2.01588e-3, 289e-12, False, ("parah2", "phydrogen"), "H2"),
 }
 _NAMES = {
     spelling: name
     for name, species in SPECIES.items()
     for spelling in (name.lower(), species.word, *species.spellings)
 }
+
+
+def forms_of(gas: str) -> list[str]:
+    """Every known gas that is the same molecule as ``gas``, itself included."""
+    molecule = SPECIES[gas].form_of or gas
+    return [name for name, species in SPECIES.items() if molecule in (name, species.form_of)]
 
 
 def gas_name(text: str) -> str:

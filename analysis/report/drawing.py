@@ -32,7 +32,7 @@ LINES: Any = (
 )
 K_LABEL = "Conductivity k (W/(m K))"
 
-_FORMULA = re.compile(r"(?:^|(?<= in ))(?:N2|H2|CO2|SO2|SF6)(?=,|$)")
+_FORMULA = re.compile(r"(?:^|(?<= in ))(?:N2|p?H2|CO2|SO2|SF6)(?=,|$)")
 _STYLE: dict[Any, Any] = {
     "font.size": 10.5,
     "axes.titlesize": 11,

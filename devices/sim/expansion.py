@@ -14,6 +14,7 @@ _R = 8.314462618
 # Critical temperature in K and pressure in Pa.
 _CRITICAL = {
     "H2": (33.2, 13.0e5),
+    "pH2": (32.9, 12.9e5),
     "He": (5.2, 2.3e5),
     "N2": (126.2, 34.0e5),
     "air": (132.5, 37.9e5),

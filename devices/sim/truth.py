@@ -7,7 +7,7 @@ from typing import Any
 
 from hotbed.analysis.beds import conductivity, find_material, gas_properties
 from hotbed.analysis.beds.closed_cell import condenses
-from hotbed.analysis.beds.sorption import DubininAstakhov, Isotherm
+from hotbed.analysis.beds.sorption import DubininAstakhov, Isotherm, by_gas
 from hotbed.analysis.gases import HIGHEST_PA, LOWEST_K
 from hotbed.devices.sim.expansion import Expansion
 from hotbed.devices.sim.gas import WATER
@@ -54,9 +54,9 @@ class TrueBed:
             *self.settings.isotherm,
         )
         if not given and self.sample.get("adsorbent"):
-            return Expansion({"H2": _STAND_IN}, _STAND_IN_DENSITY_KG_M3)
+            return Expansion(by_gas([_STAND_IN]), _STAND_IN_DENSITY_KG_M3)
         grain = self.sample["particle_density_kg_m3"] or _DENSITY_KG_M3
-        return Expansion({each.gas: each for each in given}, (1 - self.sample["porosity"]) * grain)
+        return Expansion(by_gas(given), (1 - self.sample["porosity"]) * grain)
 
     def dry_k(self, gas: str, temperature_K: float, pressure_Pa: float) -> float:
         """The conductivity of the dry bed in one pure gas."""

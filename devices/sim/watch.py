@@ -36,7 +36,7 @@ class DamageWatch:
             self.violations.add("gauge over its rating")
         if warmest_K > limits.max_temperature:
             self.violations.add("over-temperature")
-        fuelled = gas.cell.get("H2", 0.0) >= _LEANEST * pressure
+        fuelled = gas.cell.get("H2", 0.0) + gas.cell.get("pH2", 0.0) >= _LEANEST * pressure
         self._burns = fuelled and air >= _LEAST_AIR * pressure and pressure > _THINNEST_PA
         if self._burns:
             self.violations.add("flammable mixture")

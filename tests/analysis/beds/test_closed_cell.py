@@ -1,9 +1,14 @@
 """A closed cell on warming, against figures worked out from a reference equation of state."""
 
+import math
+
 import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 
 from hotbed.analysis.beds import Sample
 from hotbed.analysis.beds.closed_cell import ClosedCell
+from hotbed.analysis.gases import SPECIES
 from hotbed.core.errors import InputError
 from hotbed.core.settings import validate
 from support.rigs import AX_21, CARBON, CU_BTC, GLASS
@@ -42,6 +47,28 @@ def test_a_sample_may_say_that_it_takes_up_no_gas():
 def test_a_liquid_has_no_bound_and_the_tables_edge_is_no_error():
     assert cell(GLASS).warmed("N2", 1.2e5, 77.0, 300.0) == 1e8
     assert cell(GLASS).warmed("He", 1e5, 60.0, 300.0) == pytest.approx(5e5, rel=0.01)
+
+
+def test_the_dew_line_goes_on_below_the_table():
+    # Nitrogen's triple point is at 63.15 K and 12.5 kPa.
+    assert cell(GLASS).warmed("N2", 13.5e3, 63.15, 300.0) == 1e8
+    assert cell(GLASS).warmed("N2", 11.5e3, 63.15, 300.0) < 1e5
+    assert cell(GLASS).warmed("H2", 1e5, 20.0, 300.0) == 1e8
+
+
+CELLS = [cell(sample) for sample in (GLASS, CU_BTC, CARBON)]
+KELVIN = st.floats(-10, 2000) | st.floats()
+
+
+@settings(max_examples=150)
+@given(st.sampled_from(list(SPECIES)), st.floats(0, 2e8) | st.floats(), KELVIN, KELVIN)
+@example("H2", 1e5, -3.0, 308.0)
+@example("CO2", 1e-3, 4.0, 308.0)
+@example("H2", 5e-324, 77.0, 308.0)
+@example("He", math.nan, 77.0, 308.0)
+def test_any_state_at_all_has_a_bound(gas, pascal, from_K, to_K):
+    for one in CELLS:
+        assert 0 <= one.warmed(gas, pascal, from_K, to_K) <= 1e8
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from hotbed.core.errors import InputError
 
 # Sonnick et al. (2022), and the CRC Handbook for N2 and H2.
 NEAR_300_K = {"air": 0.0262, "He": 0.1536, "Ar": 0.0177, "CO2": 0.0171, "Kr": 0.0095}
-NEAR_300_K |= {"SF6": 0.0135, "SO2": 0.0095, "N2": 0.0260, "H2": 0.1866}
+NEAR_300_K |= {"SF6": 0.0135, "SO2": 0.0095, "N2": 0.0260, "H2": 0.1866, "pH2": 0.1866}
 
 
 @pytest.mark.parametrize("gas", SPECIES)
@@ -51,8 +51,15 @@ def test_a_liquid_or_solid_is_refused(gas, temperature, pressure):
         gas_properties(gas, temperature, pressure)
 
 
+@pytest.mark.parametrize(("kelvin", "gain"), [(77, 0.046), (100, 0.16), (150, 0.26)])
+def test_parahydrogen_conducts_better_than_normal_hydrogen(kelvin, gain):
+    para, normal = gas_properties(["para-H2", "H2"], kelvin, 10e5).k
+    assert para / normal - 1 == pytest.approx(gain, rel=0.03)
+
+
 def test_spellings():
     names = ["Nitrogen", "n2", "N₂", "HELIUM", "carbon dioxide", "Sulphur-hexafluoride", " Air "]
     assert [gas_name(name) for name in names] == ["N2", "N2", "N2", "He", "CO2", "SF6", "air"]
+    assert set(map(gas_name, ["pH2", "p-H₂", "Para hydrogen", "para-H2"])) == {"pH2"}
     with pytest.raises(InputError, match="unknown gas 'xenon'"):
         gas_name("xenon")
