@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 #: Shots this close in temperature, and in ln(pressure), are at the same conditions.
 SAME_K, SAME_LN_PRESSURE = 2.0, 0.1
 _LABELS = ("material", "sample", "filling", "series", "gas", "method", "point")
-_BED = ("porosity", "particle_diameter_m")
+_BED = ("porosity", "particle_diameter_m", "cycle")
 
 
 def number_points(columns: Mapping[str, Any]) -> NDArray[np.intp]:
     """Each row's point, numbered from 0 in the order begun.
 
-    A row repeats the latest point that has all its labels and its bed, if it lies within
+    A row repeats the latest point that has all its labels, its bed and its cycle, if it lies within
     ``SAME_K`` and ``SAME_LN_PRESSURE`` of that point's first row. Unknown equals unknown.
     """
 

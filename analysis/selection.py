@@ -24,12 +24,13 @@ Filters = str | Mapping[str, object] | Iterable[str]
 NUMBERING = ("row", "repeat")
 
 _KINDS = {column.name: column.kind for column in COLUMNS}
-_KINDS.update(row="count", repeat="count", simulated="boolean")
+_KINDS.update(cycle="count", row="count", repeat="count", simulated="boolean")
 _NAMES = {name.casefold(): name for name in _KINDS} | {
     "temperature": "temperature_K",
     "t": "temperature_K",
     "run": "run_uid",
     "k": "k_W_mK",
+    "loading": "loading_mol_kg",
     "pressure": "pressure_Pa",
     "p": "pressure_Pa",
     "particle_diameter": "particle_diameter_m",
@@ -122,7 +123,15 @@ def matching(columns: Mapping[str, NDArray[Any]], text: str) -> Mask:
 def filter_for(columns: Mapping[str, NDArray[Any]], chosen: Mask) -> str:
     """A short filter that matches exactly the chosen rows."""
     terms = {}
-    for name in ("sample", "filling", "gas", "temperature_K", "pressure_Pa", *_LAST_RESORTS):
+    for name in (
+        "sample",
+        "filling",
+        "cycle",
+        "gas",
+        "temperature_K",
+        "pressure_Pa",
+        *_LAST_RESORTS,
+    ):
         if term := _term_for(name, columns[name][chosen]):
             found = matching(columns, term)
             if found[chosen].all() and not found.all():
@@ -141,7 +150,7 @@ def filter_for(columns: Mapping[str, NDArray[Any]], chosen: Mask) -> str:
 def _term_for(name: str, cells: NDArray[Any]) -> str:
     if _KINDS[name] in ("text", "count"):
         plain = len(set(cells)) == 1 and not _NEXT_TERM.search(str(cells[0]))
-        return f"{name}={cells[0]}" if plain else ""
+        return f"{name}={cells[0]:{'' if cells.dtype.kind in 'OU' else '.10g'}}" if plain else ""
     if np.isnan(cells).any():
         return ""
     if name == "temperature_K" and np.ptp(cells) > SAME_K:

@@ -86,6 +86,10 @@ COLUMNS = (
     TableColumn("k_conduction_W_mK", "conductivity", "k without delayed uptake", _K_UNITS),
     TableColumn("u_k_conduction_W_mK", "conductivity", "uncertainty of k_conduction", _K_UNITS),
     TableColumn("u_porosity_shared", "fraction", "share of u_porosity from particle density", "1"),
+    TableColumn("cycle", "number", "cycle of charge and discharge", "1", ("cycle number",)),
+    TableColumn("loading_mol_kg", "loading", "absolute amount adsorbed", "mol kg-1"),
+    TableColumn("excess_loading_mol_kg", "loading", "excess amount adsorbed", "mol kg-1"),
+    TableColumn("loading_source", "text", "how the loading was found"),
 )
 
 # Neither a workbook nor NetCDF can hold these.

@@ -58,6 +58,7 @@ def measurement_table(source: Source) -> xr.Dataset:
         source, (Stream.PRIMARY, Stream.REDUCED, Stream.MEASUREMENTS), arrays=False
     ):
         added = [*_shot_rows(run), *_imported_rows(run, series_owner)]
+        _add_loading(added)
         rows += added
         if run.start.get("simulated"):
             # An imported export may be only partly simulated.
@@ -83,6 +84,7 @@ def _shot_rows(run: Run) -> Iterator[dict[str, Any]]:
         "sample": start.get("sample"),
         "material": start.get("material") or sample.get("material") or start.get("sample"),
         "run_uid": run.uid,
+        "cycle": start["cycle"] if type(start.get("cycle")) in (int, float) else None,
     }
     common["u_porosity_shared"] = sample.get("u_porosity_shared", density_share(start))
     for shot in shots_of(run):
@@ -99,6 +101,23 @@ def _shot_rows(run: Run) -> Iterator[dict[str, Any]]:
             "point": shot.get("point"),
             "valid": bool(result.get("valid") and result.get("accepted", True)),
         }
+
+
+def _add_loading(rows: list[dict[str, Any]]) -> None:
+    """From each row's ``isotherms``, which are its sample's as amended."""
+    records, isotherms = None, {}
+    for row in (row for row in rows if row.get("isotherms")):
+        if row["isotherms"] is not records:
+            from hotbed.analysis.beds.sorption import Isotherm, by_gas
+
+            records = row["isotherms"]
+            isotherms = by_gas(map(Isotherm.from_record, records))
+        kelvin, pascal = (row.get(key) or math.nan for key in ("temperature_K", "pressure_Pa"))
+        if (isotherm := isotherms.get(row.get("gas", ""))) and kelvin > 0 and pascal > 0:
+            row["loading_mol_kg"] = isotherm.loading(kelvin, pascal)
+            row["excess_loading_mol_kg"] = isotherm.excess(kelvin, pascal)
+            beyond = "" if isotherm.covers(kelvin, pascal) else " by extrapolation"
+            row["loading_source"] = f"computed from the isotherm{beyond}"
 
 
 def _imported_rows(run: Run, series_owner: dict[str, str]) -> Iterator[dict[str, Any]]:

@@ -171,6 +171,11 @@ def _described(problem: Problem, x: Array, known: Uncertainty, settings: Mapping
             "or compare the others with hotbed rank"
         )
     notes += _wild_rows(data, residuals)
+    if data.cycle.max() > 0:
+        notes.append(
+            f"rows of {data.cycle.max() + 1} cycles are fitted as one bed; "
+            f"--where cycle={np.nanmax(data.columns['cycle']):g} fits the last alone"
+        )
     if data.filling.max() == 0:
         notes.append("one filling only: the scatter between fillings is assumed, not measured")
     # Saved with the fit, which then outlasts any change of the default.

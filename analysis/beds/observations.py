@@ -33,7 +33,7 @@ _TEXT = ("material", "sample", "series", "filling", "point", "method", "gas", "p
 _CONDUCTION = {"k_W_mK": "k_conduction_W_mK", "u_k_W_mK": "u_k_conduction_W_mK"}
 _NUMBERS = (
     *("k_W_mK", "u_k_W_mK", "u_k_fit_W_mK", "u_porosity", "u_porosity_shared", "row", "repeat"),
-    *(*CONDITIONS[1:], *SIZES, *_CONDUCTION.values()),
+    *(*CONDITIONS[1:], *SIZES, *_CONDUCTION.values(), "cycle"),
 )
 
 
@@ -180,7 +180,9 @@ class Observations:
         bed = (np.nan_to_num(c[name]) for name in ("porosity", "particle_diameter_m"))
         self.filling = numbered(c["sample"], c["filling"], *bed)
         self.gas = numbered(c["gas"])
-        self.series = numbered(self.filling, self.gas, c["series"], c["method"])
+        # Cycling changes the bed, so one cycle is no check on another.
+        self.cycle = numbered(np.nan_to_num(c["cycle"], nan=-1))
+        self.series = numbered(self.filling, self.cycle, self.gas, c["series"], c["method"])
         self.point = number_points(c | {"material": np.zeros(len(self.k))})
         self.shots = np.bincount(self.point)
         stated, shared = c["u_porosity"], np.nan_to_num(c["u_porosity_shared"])

@@ -28,6 +28,10 @@ class Isotherm(Settings):
         """The absolute amount adsorbed, in mol/kg, at a temperature in K and a pressure in Pa."""
         raise NotImplementedError
 
+    def covers(self, temperature_K: float, pressure_Pa: float) -> bool:
+        """Whether a state in K and Pa needs no extrapolation. Parameters hold everywhere."""
+        return True
+
     def excess(self, temperature_K: float, pressure_Pa: float) -> float:
         """n − ρ V_a in mol/kg, at a state in K and Pa: what a sorption balance would read."""
         displaced = self.adsorbed_volume * molar_density(self.gas, temperature_K, pressure_Pa)

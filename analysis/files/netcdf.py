@@ -9,6 +9,7 @@ import xarray as xr
 
 from hotbed.analysis.files.grid import refuse_oversized
 from hotbed.analysis.files.header_units import find_unit
+from hotbed.analysis.files.headers import UNITLESS_KINDS
 from hotbed.analysis.files.source import MAX_FILE_BYTES, read_bytes
 from hotbed.analysis.table import COLUMNS, TableColumn, make_table
 from hotbed.core.errors import InputError
@@ -50,7 +51,7 @@ def _in_si(array: xr.DataArray, column: TableColumn, path: Path) -> Any:
     if array.dtype.kind == "S":
         return [text.decode("utf-8") for text in array.values]
     stated = str(array.attrs.get("units", column.units))
-    if not column.units or stated == column.units:
+    if column.kind in UNITLESS_KINDS or stated == column.units:
         return array.values
     unit = find_unit(stated, column.kind)
     if unit is None:

@@ -26,8 +26,15 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-# No fit uses these.
-_SPARE = ("alpha_m2_s", "u_alpha_m2_s", "rho_c_J_m3K")
+# A fit can do without these.
+_SPARE = (
+    "alpha_m2_s",
+    "u_alpha_m2_s",
+    "rho_c_J_m3K",
+    "cycle",
+    "loading_mol_kg",
+    "excess_loading_mol_kg",
+)
 TABLE_COLUMNS = tuple(
     Column(c.name, c.kind, (*c.aliases, c.description), False, needed=c.name not in _SPARE)
     for c in COLUMNS
@@ -43,7 +50,7 @@ NEEDS_APOSTROPHE = re.compile(r"'*[-=+@#]")
 
 _VENDOR_UNITS = {"temperature_K": "°C", "k_W_mK": "W/(m K)", "alpha_m2_s": "mm2/s"}
 _CONSTANT_COLUMNS = (
-    *("sample", "material", "gas", "filling", "particle_shape", "method"),
+    *("sample", "material", "gas", "filling", "particle_shape", "method", "cycle"),
     *("porosity", "particle_diameter_m", "pressure_Pa", "temperature_K"),
 )
 # Column -> the range of a usable measurement, and what to say of a value outside it.

@@ -10,7 +10,7 @@ import pandas as pd
 
 SAME_TEMPERATURE_K = 5.0
 SAME_PRESSURE = 0.1
-_MATCHED = ("temperature_K", "pressure_Pa", "sample", "filling")
+_MATCHED = ("temperature_K", "pressure_Pa", "sample", "filling", "cycle")
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def compare_methods(points: pd.DataFrame) -> list[Comparison]:
 
 
 def _distance(columns: dict[str, np.ndarray], point: Any) -> np.ndarray:
-    """In units of the tolerances. An unnamed sample or filling matches any other."""
+    """In units of the tolerances. An unnamed sample, filling or cycle matches any other."""
     distance = np.maximum(
         _gap(columns["temperature_K"], point.temperature_K, SAME_TEMPERATURE_K),
         _gap(columns["pressure_Pa"], point.pressure_Pa, SAME_PRESSURE * point.pressure_Pa + 1e-9),
@@ -62,6 +62,7 @@ def _distance(columns: dict[str, np.ndarray], point: Any) -> np.ndarray:
     for name in ("sample", "filling"):
         if own := getattr(point, name):
             distance[(columns[name] != own) & (columns[name] != "")] = np.inf
+    distance[abs(columns["cycle"] - point.cycle) > 0] = np.inf
     return distance
 
 

@@ -25,16 +25,22 @@ from hotbed.analysis.report.marks import mark_steps, ring_points
 from hotbed.analysis.report.modelling import Model
 from hotbed.analysis.report.results import Result
 from hotbed.analysis.report.series import (
+    CYCLE,
+    LOADING,
     PRESSURE,
     TEMPERATURE,
     Series,
     choose_series,
+    fillings,
     most_telling,
+    storage_series,
 )
 
 _ORDER = "order"
 _AXIS_NAMES = {TEMPERATURE: "temperature", PRESSURE: "pressure", _ORDER: "order"}
+_AXIS_NAMES |= {CYCLE: "cycle", LOADING: "loading"}
 _AXIS_LABELS = {PRESSURE: "Pressure (Pa)", _ORDER: "Point, in order taken (no.)"}
+_AXIS_LABELS |= {CYCLE: "Cycle of charge and discharge (no.)", LOADING: "Absolute loading (mol/kg)"}
 _MOST_VECTOR_POINTS = 1000
 _MOST_JOINED = 400
 _MOST_CURVES = 8
@@ -58,13 +64,14 @@ _HOLLOW: dict[str, Any] = {"marker": "v", "markersize": 5, "mfc": "white", "line
 
 
 def result_plots(result: Result, gases: list[str], simulated: bool, look: Look) -> Iterator[Plot]:
-    """One material's figures, against whichever of temperature and pressure was varied.
+    """One material's figures, against whichever conditions were varied.
 
     Each of the page's ``gases`` keeps one colour, wherever a figure has one series for each, and
     each filling keeps one marker and one line.
     """
     material, model = result.material, result.model
     points = result.points.assign(**{_ORDER: np.arange(1, len(result.points) + 1)})
+    points["bed"] = fillings(points)
     styles = points["bed"].factorize()[0]
     points = points.assign(
         style=styles if styles.max() < len(MARKERS) else 0,
@@ -78,6 +85,8 @@ def result_plots(result: Result, gases: list[str], simulated: bool, look: Look) 
         by_axis = choose_series(known) or {
             _ORDER: [Series(str(gas), group) for gas, group in known.groupby("gas", sort=False)]
         }
+        if quantity is _K:
+            by_axis |= storage_series(known)
         for axis, series in by_axis.items():
             yield _plot(material, quantity, axis, series, gases, model, simulated, look)
 
@@ -109,7 +118,7 @@ def _plot(
                 axes.plot(x, y, color=colour, lw=0.7, alpha=0.6, ls=LINES[group["style"].iloc[0]])
         for _, group in one.points.groupby("style"):
             _draw_points(axes, group, axis, quantity, colour, len(points))
-        if model and quantity is _K and axis != _ORDER:
+        if model and quantity is _K and axis in (TEMPERATURE, PRESSURE):
             modelled |= _draw_model(axes, one.points, axis, model, colour, look)
         key = Patch(color=colour) if len(beds) > 1 else _key(beds["style"].iloc[0], colour, False)
         entries.append((key, look.label(one.label)))
@@ -211,9 +220,9 @@ def _set_scales(axes: Axes, points: pd.DataFrame, axis: str, quantity: _Quantity
     if axis == PRESSURE:
         axes.set_xscale("log")
         label_decades(axes.xaxis)
-    elif axis == _ORDER:
+    elif axis in (_ORDER, CYCLE):
         axes.locator_params(axis="x", integer=True, min_n_ticks=1)
-    elif points[axis].max() - points[axis].min() < 10:
+    elif axis == TEMPERATURE and points[axis].max() - points[axis].min() < 10:
         middle = float(points[f"x {axis}"].mean())
         axes.set_xlim(middle - 10, middle + 10)
     values = points[quantity.column]
@@ -231,6 +240,8 @@ def _caption(quantity: _Quantity, axis: str, points: pd.DataFrame, modelled: boo
         return f"Residuals: how far each point lies from the model, by {_AXIS_NAMES[axis]}."
     where = "in the order taken" if axis == _ORDER else f"against {_AXIS_NAMES[axis]}"
     caption = f"Effective {quantity.name} {where}."
+    if axis == LOADING and points["loading_source"].str.startswith("computed").any():
+        caption += " The loading is computed from the sample's isotherm, not measured."
     if (points[quantity.u_column] > 0).any():
         stated = points["stated"].any()
         caption += f" Bars: ±2 standard {'uncertainties' if stated else 'errors of the repeats'}."

@@ -10,10 +10,11 @@ from hotbed.analysis.points import number_points
 from hotbed.analysis.selection import filter_columns
 
 _LABELS = ["material", "sample", "filling", "series", "gas", "method", "point", "particle_shape"]
+_LABELS += ["loading_source"]
 _MEANS = [
     *("temperature_K", "pressure_Pa", "porosity", "u_porosity", "particle_diameter_m"),
     *("k_W_mK", "alpha_m2_s", "rho_c_J_m3K", "u_alpha_m2_s"),
-    *("k_conduction_W_mK", "u_k_conduction_W_mK"),
+    *("k_conduction_W_mK", "u_k_conduction_W_mK", "cycle", "loading_mol_kg"),
 ]
 UNNAMED = "Unnamed sample"
 

@@ -37,7 +37,7 @@ class Result:
         residual = fitted / model_k - 1
         kinds = findings_by_point(rows, model.fit) if model else {}
         finding = [kinds.get(number, "") for number in points.index]
-        more = {"model_k": model_k, "residual": residual, "bed": fillings(points)}
+        more = {"model_k": model_k, "residual": residual, "bed": fillings(points, cycles=True)}
         return cls(material, points.assign(**more, finding=finding), model)
 
     def by_filling(self) -> list[dict[str, Any]]:

@@ -10,6 +10,7 @@ from hotbed.analysis.report import wording
 from hotbed.analysis.report.points import pressure_levels, temperature_levels
 
 TEMPERATURE, PRESSURE = "temperature_K", "pressure_Pa"
+CYCLE, LOADING = "cycle", "loading_mol_kg"
 MOST_SERIES = 8
 
 
@@ -42,14 +43,33 @@ def choose_series(points: pd.DataFrame) -> dict[str, list[Series]]:
     return {axis: series for axis, series in chosen.items() if series}
 
 
+def storage_series(points: pd.DataFrame) -> dict[str, list[Series]]:
+    """The series against the cycle and against the loading, where those vary."""
+    points = points.assign(warmth=temperature_levels(points), level=pressure_levels(points))
+    chosen: dict[str, list[Series]] = {}
+    for axis, fixed in ((CYCLE, ["gas", "warmth", "level"]), (LOADING, ["gas", "warmth"])):
+        series = []
+        for _, group in points[points[axis].notna()].groupby(fixed):
+            words = [group["gas"].iloc[0], wording.temperatures(group[TEMPERATURE])]
+            words += [wording.pressures(group[PRESSURE])] * (axis == CYCLE)
+            series.append(Series(wording.listed(words), group))
+        least_step = 0 if axis == CYCLE else 0.05 * points[axis].min()
+        if points[axis].max() - points[axis].min() > least_step:
+            chosen[axis] = series
+    return chosen
+
+
 def most_telling(series: list[Series]) -> list[Series]:
     """As many as have colours of their own, evenly chosen."""
     keep = np.linspace(0, len(series) - 1, min(len(series), MOST_SERIES)).round().astype(int)
     return [series[index] for index in keep]
 
 
-def fillings(points: pd.DataFrame) -> pd.Series:
-    """A name for each point's sample, filling and method, of those that differ among them."""
+def fillings(points: pd.DataFrame, cycles: bool = False) -> pd.Series:
+    """A name for each point's sample, filling and method, of those that differ among them.
+
+    With ``cycles``, it ends in the point's cycle.
+    """
     parts: dict[str, Callable[[str], str]] = {
         "sample": str,
         "filling": lambda filling: filling and f"filling {filling}",
@@ -60,6 +80,8 @@ def fillings(points: pd.DataFrame) -> pd.Series:
         for name, show in parts.items()
         if points.loc[points[name] != "", name].nunique() > 1
     ]
+    if cycles and points[CYCLE].notna().any():
+        varying.append(points[CYCLE].map(lambda cycle: f"cycle {cycle:g}" if cycle >= 0 else ""))
     names = [wording.listed(words) for words in zip(*varying, strict=True)] if varying else ""
     return pd.Series(names, index=points.index, dtype=object)
 
