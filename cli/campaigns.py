@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from hotbed.cli.output import DataFolder, JsonFlag, print_json, print_table, printable, warn
-from hotbed.core.units import show_duration
+from hotbed.core.units import show_duration, show_pressure, show_temperature
 
 if TYPE_CHECKING:
     from hotbed.profiles import Session
@@ -22,18 +22,25 @@ RigFile = Annotated[str, _RIG]
 PublishUrl = Annotated[
     str | None, typer.Option("--publish", metavar="URL", help="Also publish to this Tiled server.")
 ]
+Example = Annotated[
+    str, typer.Option(metavar="NAME", help="basic, or hydrogen: a carbon at 77 K and up to 60 bar.")
+]
 # A faster order is offered when it saves this share of the time.
 _WORTH_REORDERING = 0.05
+_MOST_POINTS_SHOWN = 60
 
 
-def demo(data: DataFolder = "hotbed-demo") -> None:
+def demo(data: DataFolder = "hotbed-demo", example: Example = "basic") -> None:
     """Run a simulated campaign, fit it and write its report."""
     from hotbed.profiles.demo import report_on
-    from hotbed.profiles.examples import DEMO_CAMPAIGN
+    from hotbed.profiles.examples import DEMO_CAMPAIGN, example_files
 
-    with _watched("sim", data) as session:
+    campaign, rig = (
+        (DEMO_CAMPAIGN, "sim") if example == "basic" else example_files(example).values()
+    )
+    with _watched(str(rig), data) as session:
         began = session.rig.clock.now()
-        session.run(DEMO_CAMPAIGN)
+        session.run(campaign)
         hours = show_duration(session.rig.clock.now() - began)
         summary, report = report_on(session)
     print(f"Simulated {hours} on the rig.\n{summary}\nReport: {printable(str(report))}")
@@ -44,11 +51,12 @@ def init(
     queue_server: Annotated[
         bool, typer.Option("--queue-server", help="Also write a queue server's startup folder.")
     ] = False,
+    example: Example = "basic",
 ) -> None:
     """Write a commented campaign.toml and rig.toml."""
     from hotbed.profiles.examples import write_examples
 
-    for path in write_examples(folder, queue_server=queue_server):
+    for path in write_examples(folder, queue_server=queue_server, example=example):
         print(printable(f"Wrote {path}"))
     print(printable(f"Next: hotbed check {folder / 'campaign.toml'} --rig {folder / 'rig.toml'}"))
 
@@ -60,17 +68,18 @@ def check(campaign: CampaignFile, rig: RigFile, as_json: JsonFlag = False) -> No
     from hotbed.devices import RigFault, load_rig, load_rig_settings
     from hotbed.plans import estimate_duration, load_campaign
     from hotbed.profiles.checking import try_instruments, warming_report
-    from hotbed.profiles.understanding import questions, understood
+    from hotbed.profiles.understanding import point_plans, questions, understood
 
     settings = load_rig_settings(rig)
     checked = load_campaign(campaign, settings)
-    asked = questions(checked, settings, campaign)
+    asked = questions(checked, settings)
     checked.warn_if_left_damp()
     with closing(load_rig(rig)) as built:
         trials = try_instruments(built)
     seconds = estimate_duration(checked, settings)
     fastest = estimate_duration(checked, settings, "fastest")
     worst_Pa, warming = warming_report(checked, settings)
+    points = point_plans(checked, settings)
     if as_json:
         instruments = [asdict(trial) for trial in trials]
         totals: dict[str, object] = {
@@ -78,10 +87,11 @@ def check(campaign: CampaignFile, rig: RigFile, as_json: JsonFlag = False) -> No
             "duration_s": seconds,
             "fastest_duration_s": fastest,
         }
-        totals |= {"sample": checked.sample.record(), "questions": asked}
+        totals |= {"sample": checked.sample.record(), "questions": asked, "plan": points}
         print_json({**totals, "worst_pressure_Pa": worst_Pa, "instruments": instruments})
     else:
         print("\n".join(map(printable, understood(checked))), end="\n\n")
+        _print_points(points)
         rows = [(t.device, t.driver, "ok" if t.ok else "FAILED", t.reading) for t in trials]
         print_table(("device", "driver", "check", "reading"), rows)
         waits = ", plus the waits for an operator" if built.has_hand_parts else ""
@@ -95,6 +105,22 @@ def check(campaign: CampaignFile, rig: RigFile, as_json: JsonFlag = False) -> No
         warn(f"warning: {question}")
     if failed := [trial for trial in trials if not trial.ok]:
         raise RigFault(f"the rig is not ready: {failed[0].device}: {failed[0].reading}")
+
+
+def _print_points(points: list[dict[str, Any]]) -> None:
+    rows = [
+        (
+            *(each["point"], each["gas"], show_temperature(each["temperature_K"])),
+            *(show_pressure(each["pressure_Pa"]), f"{each['rise_K']:.2g} K"),
+            f"{each['rayleigh']:.2g}" if each["rayleigh"] >= 0.01 else "under 0.01",
+            ", ".join(map(show_temperature, each["tcr_temperatures_K"])),
+        )
+        for each in points[:_MOST_POINTS_SHOWN]
+    ]
+    headings = ("point", "gas", "temperature", "pressure", "rise", "Rayleigh", "TCR measured at")
+    shown = None if any(row[-1] for row in rows) else -1
+    print_table(headings[:shown], (row[:shown] for row in rows))
+    print(f"--json lists all {len(points)} points.\n" if points[_MOST_POINTS_SHOWN:] else "")
 
 
 def run(campaign: CampaignFile, rig: RigFile, data: DataFolder, publish: PublishUrl = None) -> None:

@@ -48,6 +48,7 @@ def import_files(
     filling: given.Filling = None,
     columns: given.Columns = None,
     half_space: given.HalfSpace = False,
+    u_tcr: given.UTcr = None,
 ) -> None:
     """Store outside measurements as runs. What the folder already holds is not added again.
 
@@ -83,6 +84,7 @@ def import_files(
         backing_rho_c=backing_rho_c,
         filling=filling,
         columns=columns,
+        u_tcr=u_tcr,
     )
     options |= {name: v for name, v in (("method", method), ("half_space", half_space)) if v}
     notes: dict[str, None] = {}

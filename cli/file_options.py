@@ -31,6 +31,9 @@ Pressure = Annotated[str | None, _option("X", 'The gas pressure, such as "1.2 ba
 Gas = Annotated[str | None, _option("NAME", "The gas in the pores, such as N2.")]
 Porosity = Annotated[str | None, _option("X", 'The bed\'s porosity, such as 0.4 or "40 %".')]
 RhoC = Annotated[str | None, _option("X", "A known heat capacity per volume, in J/(m^3 K).")]
+UTcr = Annotated[
+    str | None, _option("X", 'How well the TCR was known, such as "1 %"; needed below 210 K.')
+]
 Sample = Annotated[str | None, _option("NAME", "The sample's name.")]
 Material = Annotated[str | None, _option("NAME", "The material; fit makes one fit for each.")]
 Filling = Annotated[str | None, _option("NAME", "Which filling of the cell this is, such as 2.")]
@@ -59,9 +62,10 @@ _QUANTITIES = {
     "pressure": ("pressure_Pa", "pressure"),
     "particle_diameter": ("particle_diameter_m", "length"),
     "porosity": ("porosity", "fraction"),
+    "u_tcr": ("u_tcr", "fraction"),
     "rho_c": ("rho_c", "volumetric heat capacity"),
 }
-_BARE_NUMBERS = ("porosity", "rho_c", "backing_k", "backing_rho_c")
+_BARE_NUMBERS = ("porosity", "u_tcr", "rho_c", "backing_k", "backing_rho_c")
 
 
 def read_options(**texts: str | bool | None) -> dict[str, Any]:
@@ -107,6 +111,8 @@ def _quantity(option: str, text: str, kind: str) -> float:
     value = to_si(text, kind) if value is None else value
     if option == "porosity" and not 0 <= value < 1:
         raise InputError(f'{text!r} is not between 0 and 1; write 0.4 or "40 %"')
+    if option == "u_tcr" and not value < 0.5:
+        raise InputError(f'{text!r} is not under 50 %; write 0.01 or "1 %"')
     if option.endswith("rho_c") and not 1e2 <= value <= 1e8:
         raise InputError(f'{text!r} is not 100 to 1e8 J/(m^3 K); write 1.2e6 or "1.2 MJ/(m^3 K)"')
     if option != "porosity" and not value > 0:

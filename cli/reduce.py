@@ -63,6 +63,8 @@ def reduce(
     backing_rho_c: given.BackingRhoC = None,
     columns: given.Columns = None,
     half_space: given.HalfSpace = False,
+    u_tcr: given.UTcr = None,
+    particle_diameter: given.Diameter = None,
 ) -> None:
     """Work out k and α from transient files. Options supply or replace what a file says."""
     method = given.method_name(method)
@@ -82,6 +84,8 @@ def reduce(
         backing_rho_c=backing_rho_c,
         columns=columns,
         half_space=half_space,
+        u_tcr=u_tcr,
+        particle_diameter=particle_diameter,
     )
     if plot and not given.is_plane_source(method):
         raise InputError("--plot is for the plane source: --method layered or iso")

@@ -40,6 +40,7 @@ KEYS: Mapping[str, Mapping[str, Key]] = {
         "power_W": _POWER._replace(hinted=True),
         "r0_ohm": Key("ohm", 5),
         "tcr_per_K": Key("1/K", 6),
+        "u_tcr": _RATIO,
         "tcr_curvature_per_K2": Key("1/K^2", 9),
         "bath_temperature_K": _TEMPERATURE,
         "vendor_k": _K,
@@ -50,7 +51,7 @@ KEYS: Mapping[str, Mapping[str, Key]] = {
         **_RESULTS,
         **dict.fromkeys(("shot", "flags", "valid", "accepted"), _PLAIN),
         **dict.fromkeys(("delay_s", "uptake_time_s", "window_start_s", "window_end_s"), _TIME),
-        **dict.fromkeys(("characteristic_time", "pore_gas_share", "uptake"), _RATIO),
+        **dict.fromkeys(("characteristic_time", "pore_gas_share", "uptake", "rayleigh"), _RATIO),
         **dict.fromkeys(("noise_K", "total_rise_K"), _RISE),
         "u_alpha": _ALPHA,
         "contact_m2K_W": Key("m^2 K/W", 6),
@@ -73,7 +74,12 @@ KEYS: Mapping[str, Mapping[str, Key]] = {
         "pressure_Pa": _PRESSURE._replace(hinted=True),
         "seconds_left": Key("s", 0),
     },
-    "leak_test": {"elapsed_s": _TIME, "pressure_Pa": _PRESSURE._replace(hinted=True)},
+    Stream.TCR_LEVELS: {
+        "temperature_K": _TEMPERATURE,
+        "resistance_ohm": Key("ohm", 5, hinted=True),
+        "u_K": _RISE,
+    },
+    Stream.LEAK_TEST: {"elapsed_s": _TIME, "pressure_Pa": _PRESSURE._replace(hinted=True)},
     # The rig as a detector, in whichever stream it is read.
     "rig": {
         "rig_bath_K": _TEMPERATURE._replace(hinted=True),

@@ -38,6 +38,8 @@ class Stream(StrEnum):
     POINTS = "points"
     STEPS = "steps"
     LOG = "log"
+    LEAK_TEST = "leak_test"
+    TCR_LEVELS = "tcr_levels"
     MEASUREMENTS = "measurements"
 
 
@@ -68,6 +70,7 @@ class Start(Setup, total=False):
     campaign: dict[str, Any]
     measurement: dict[str, Any]
     rig_file: str
+    cycle: int
     # A replay.
     source_uid: str
     generation: int

@@ -196,6 +196,7 @@ class Rig(Device):
         record = checked.record()
         if record != self.sample:
             self.sample, self.history = record, []
+            self.tcr_table = self.tcr_table.with_levels(())  # A new bed strains the foil anew.
             if self.sim is not None:
                 self.sim.load_sample(record)
 

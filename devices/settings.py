@@ -95,6 +95,8 @@ class SensorSettings(Settings):
     file: _File | None = None
     #: A table of TCR against temperature; generic nickel without one.
     tcr: _File | None = None
+    #: Trust no table, and measure the TCR at every temperature.
+    measure_tcr: bool = False
 
     @model_validator(mode="after")
     def _readable(self) -> Self:
@@ -106,6 +108,10 @@ class SensorSettings(Settings):
         return find_sensor(str(self.file or self.design))
 
     def tcr_table(self) -> TcrTable:
+        if self.measure_tcr:
+            if self.tcr is not None:
+                raise ValueError("give either a tcr table or measure_tcr = true")
+            return TcrTable((), (), ())
         if self.tcr is None:
             return TcrTable.nickel()
         from hotbed.analysis.files import read_tcr

@@ -6,7 +6,7 @@ from hotbed.devices import Rig, RigSettings
 from hotbed.devices.limits import CRYOGENIC_K, FLAMMABLE
 from hotbed.plans.hazards import check_way_out
 from hotbed.plans.route import Leg, Point
-from hotbed.plans.settings import Sweep
+from hotbed.plans.settings import Cycling, Sweep
 
 
 def refuse(place: str, problem: str | None) -> None:
@@ -22,7 +22,22 @@ def check_sweep(sweep: Sweep, rig: RigSettings, place: str) -> None:
         refuse(f"{place}pressures[{number}]", rig.pressure_problem(pressure))
     coldest_K = min(sweep.temperatures)
     check_gas(sweep.gas, coldest_K, max(sweep.pressures), rig, f"{place}temperatures")
-    if sweep.purges < 2 and (sweep.gas in FLAMMABLE or coldest_K < CRYOGENIC_K):
+    _check_purges(sweep, coldest_K, place)
+
+
+def check_cycling(cycling: Cycling, rig: RigSettings, place: str) -> None:
+    if rig.filled_by_hand:
+        refuse(place, "needs automatic sample, vent and pump valves")
+    refuse(f"{place}.gas", rig.gas_problem(cycling.gas))
+    refuse(f"{place}.temperature", rig.limits.temperature_problem(cycling.temperature))
+    refuse(f"{place}.charge", rig.pressure_problem(cycling.charge))
+    refuse(f"{place}.discharge", rig.pressure_problem(cycling.discharge))
+    check_gas(cycling.gas, cycling.temperature, cycling.charge, rig, f"{place}.temperature")
+    _check_purges(cycling, cycling.temperature, f"{place}.")
+
+
+def _check_purges(table: Sweep | Cycling, coldest_K: float, place: str) -> None:
+    if table.purges < 2 and (table.gas in FLAMMABLE or coldest_K < CRYOGENIC_K):
         refuse(f"{place}purges", "hydrogen, and a cryogenic bed, need at least 2 to be rid of air")
 
 

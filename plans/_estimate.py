@@ -4,14 +4,20 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from hotbed.analysis.beds import conductivity, find_material
+from hotbed.analysis.beds.materials import specific_heat
+from hotbed.analysis.beds.sorption import Isotherm
+from hotbed.analysis.convection import pore_gas
+from hotbed.analysis.transient import TcrTable
 from hotbed.devices import RigSettings
 from hotbed.devices.limits import FLAMMABLE
 from hotbed.plans._control import heat_pulse
 from hotbed.plans._control.preparation import HOT_ENOUGH_K, OUTGASSING_WINDOW_S, unless_flammable
 from hotbed.plans._control.sweeping import SAME_TEMPERATURE_K
+from hotbed.plans._control.tcr_survey import LEAST_WATCH_S, STILL_K
+from hotbed.plans.convection import expected_k
 from hotbed.plans.route import Leg, Point
 from hotbed.plans.settings import Activation, Measurement
+from hotbed.plans.tcr_rests import foresee_survey
 
 if TYPE_CHECKING:
     from hotbed.plans.steps.registry import Step
@@ -19,7 +25,6 @@ if TYPE_CHECKING:
 _SLOWEST_MODE = 5.783
 # For what the campaign does not say of its sample.
 _TYPICAL_ALPHA = 2.5e-7
-_TYPICAL_GRAIN_K = 0.5
 _TYPICAL_DENSITY_KG_M3 = 1500.0
 _TYPICAL_SPECIFIC_HEAT_J_KGK = 800.0
 _DRIFT_S = 40.0
@@ -27,6 +32,7 @@ _DRIFT_S = 40.0
 _BATH_SETTLES_S = 200.0
 PUMP_DOWN_S = 130.0
 _INERT_PURGE_S = 2 * PUMP_DOWN_S
+_FILL_S = 30.0
 _DRYING_S = 900.0
 _TRIAL_S = 70.0
 _FIRST_LOOK_S = 150.0
@@ -43,9 +49,10 @@ class Estimator:
         measurement: Measurement,
         bath_K: float | None = None,
         gas: str = "",
+        tcr_table: TcrTable | None = None,
     ) -> None:
         self._rig, self._sample, self._measurement = rig, sample, measurement
-        self._sensor = rig.sensor.build()
+        self._sensor, self._tcr_table = rig.sensor.build(), tcr_table or rig.sensor.tcr_table()
         self._bath_K, self._gas = bath_K or rig.physical.room_temperature, gas
 
     def campaign(
@@ -71,9 +78,26 @@ class Estimator:
             self.leak_test() + self.purges(leg.gas, leg.purges) if leg.gas != self._gas else 0.0
         )
         parts = {f"gas {leg.points[0].name}": change}
+        first = next(iter(leg.measured), None)
         for point in leg.points:
-            parts[point.name] = self._point(point, with_trial=point is leg.points[0])
+            parts[point.name] = point.hold_s
+            if point.repeats:
+                parts[point.name] += self._survey(point) + self._point(point, point is first)
+            else:
+                pumped = point.pressure_Pa < self._rig.lowest_regulated_pressure
+                parts[point.name] += (
+                    self._ramp(point.temperature_K) + _FILL_S + pumped * PUMP_DOWN_S
+                )
         return parts
+
+    def _survey(self, point: Point) -> float:
+        needed, self._tcr_table = foresee_survey(self._tcr_table, point.temperature_K, self._rig)
+        carrier = max(point.pressure_Pa, self._rig.protocol.purge_pressure)
+        # A level is judged on the last half of its watch, which must lie past the approach.
+        return sum(
+            max(self.move(kelvin, carrier, STILL_K), LEAST_WATCH_S / 2) + LEAST_WATCH_S / 2
+            for kelvin in needed
+        )
 
     def purges(self, gas: str, cycles: int) -> float:
         inert = gas != self._gas and bool(FLAMMABLE & {gas, self._gas})
@@ -125,21 +149,12 @@ class Estimator:
         return ramp + max(lag_s * math.log(behind / offset_K), _FIRST_LOOK_S)
 
     def _alpha(self, temperature_K: float, pressure_Pa: float) -> float:
-        sample, material = self._sample, find_material(self._sample["material"])
-        geometry = {
-            key: sample[key] for key in ("porosity", "particle_diameter_m", "particle_shape")
-        }
-        if None in geometry.values():
+        sample, gas = self._sample, self._gas or "N2"
+        if math.isnan(k := expected_k(sample, gas, temperature_K, pressure_Pa)):
             return _TYPICAL_ALPHA
-        k = conductivity(
-            "zbs",
-            gas=self._gas or "N2",
-            temperature_K=temperature_K,
-            pressure_Pa=pressure_Pa,
-            ks0=material.ks0 if material else _TYPICAL_GRAIN_K,
-            n=material.n if material else 0.0,
-            **geometry,
-        )
-        density = sample["particle_density_kg_m3"] or _TYPICAL_DENSITY_KG_M3
-        solid = density * (sample["specific_heat_J_kgK"] or _TYPICAL_SPECIFIC_HEAT_J_KGK)
-        return float(k / ((1 - sample["porosity"]) * solid))
+        heat = specific_heat(sample, temperature_K) or _TYPICAL_SPECIFIC_HEAT_J_KGK
+        for isotherm in map(Isotherm.from_record, sample.get("isotherms", ())):
+            heat += isotherm.heat_capacity(temperature_K, pressure_Pa) * (isotherm.gas == gas)
+        solid = (sample["particle_density_kg_m3"] or _TYPICAL_DENSITY_KG_M3) * heat
+        pores = pore_gas({"gas": gas, "temperature_K": temperature_K, "pressure_Pa": pressure_Pa})
+        return float(k / ((1 - sample["porosity"]) * solid + sample["porosity"] * pores.capacity))

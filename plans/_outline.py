@@ -43,7 +43,8 @@ def sweep(job: Job, leg: Leg) -> Plan[None]:
     yield from bps.mv(job.rig.supply, leg.gas)
     for point in leg.points:
         yield from conditions(job.rig, point.temperature_K, point.pressure_Pa)
-        yield from shots(job, point.temperature_K, point.repeats)
+        if point.repeats:
+            yield from shots(job, point.temperature_K, point.repeats)
     yield from bps.close_run()
 
 

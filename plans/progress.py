@@ -8,6 +8,7 @@ from typing import Any
 
 from hotbed.analysis.transient import Reduction
 from hotbed.analysis.transient.shots import reduce_event
+from hotbed.analysis.transient.tcr_levels import Level
 from hotbed.core import Run, RunKind, Stream
 from hotbed.core.units import show_pressure
 from hotbed.devices.safety.monitor import State
@@ -33,6 +34,9 @@ class Progress:
     #: How many of its ``[[step]]`` tables are done since then.
     steps_done: int = 0
     finished: set[str] = field(default_factory=set)
+    #: The charges and discharges that were done without a measurement.
+    stops: set[str] = field(default_factory=set)
+    tcr_levels: list[Level] = field(default_factory=list)
     #: Accepted shots of the points that are not finished.
     shots: dict[str, list[Shot]] = field(default_factory=dict)
     history: list[str] = field(default_factory=list)
@@ -58,6 +62,8 @@ class Progress:
             for step in run.streams.get(Stream.STEPS, ()):
                 progress._note(step)
             progress.finished |= {event["point"] for event in run.streams.get(Stream.POINTS, ())}
+            for event in run.streams.get(Stream.TCR_LEVELS, ()):
+                progress.tcr_levels.append(Level(*(event[key] for key in Level._fields)))
             for event in run.streams.get(Stream.PRIMARY, ()):
                 if event["role"] == "repeat" and event["point"] not in progress.finished:
                     reduction = reduce_event(event, run.start)
@@ -72,6 +78,9 @@ class Progress:
             name: kept for name, kept in shots.items() if name not in progress.finished
         }
         return progress
+
+    def is_done(self, point: str) -> bool:
+        return point in self.finished or point in self.stops
 
     def sign_of_air(self, now: State, ambient_Pa: float) -> str:
         """Why the sample may have seen air since it was activated; "" if it cannot have."""
@@ -95,10 +104,12 @@ class Progress:
         if kind == "activated":
             self.activated, self.exposure, self.steps_done = True, "", 0
             self.history.append(step["detail"])
+        elif kind == "stop_done":
+            self.stops.add(step["detail"])
         elif kind == "step_done":
             self.steps_done = int(step["value"])
         elif kind in ("vented", "exposed"):
-            self.exposure = step["detail"]
+            self.exposure, self.tcr_levels = step["detail"], []
         elif kind in ("leak_test", "evacuate") and not step["passed"]:
             self.exposure = "the cell was leaking"
         elif kind == "leak_test" and math.isfinite(step["value"]):

@@ -1,11 +1,11 @@
 """The points of a campaign, in the order that they will be taken."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from typing import TYPE_CHECKING
 
-from hotbed.plans.settings import Sweep
+from hotbed.plans.settings import Cycling, Sweep
 
 if TYPE_CHECKING:
     from hotbed.plans._campaign.file import Campaign
@@ -18,7 +18,10 @@ class Point:
     gas: str
     temperature_K: float
     pressure_Pa: float
+    #: With none, it is only a stop on the way round a cycle.
     repeats: int = 3
+    #: The least time at its pressure, in s.
+    hold_s: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,12 @@ class Leg:
     gas: str
     purges: int
     points: tuple[Point, ...]
+    #: The cycle of charge and discharge in which it measures.
+    cycle: int | None = None
+
+    @property
+    def measured(self) -> list[Point]:
+        return [point for point in self.points if point.repeats]
 
 
 def sweep_leg(sweep: Sweep, number: int, by_hand: bool) -> Leg:
@@ -46,10 +55,24 @@ def route(
     campaign: "Campaign", by_hand: bool, room_K: float, order: str | None = None
 ) -> list[Leg]:
     legs = [sweep_leg(sweep, n, by_hand) for n, sweep in enumerate(campaign.sweep, start=1)]
-    if (order or campaign.measurement.order) == "as_written":
-        return legs
-    start_K = campaign.activation.temperature if campaign.activation else room_K
-    return _fastest(legs, start_K, by_hand)
+    if (order or campaign.measurement.order) == "fastest":
+        start_K = campaign.activation.temperature if campaign.activation else room_K
+        legs = _fastest(legs, start_K, by_hand)
+    return [*legs, *(_cycling_legs(campaign.cycling) if campaign.cycling else ())]
+
+
+def _cycling_legs(cycling: Cycling) -> Iterator[Leg]:
+    """Each leg ends with a measured cycle, or with the last."""
+    points: list[Point] = []
+    for cycle in range(1, cycling.cycles + 1):
+        chosen = cycle in cycling.measured_cycles
+        for half, pressure_Pa in (("charged", cycling.charge), ("discharged", cycling.discharge)):
+            repeats = cycling.repeats if chosen and cycling.measure in (half, "both") else 0
+            state = cycling.gas, cycling.temperature, pressure_Pa
+            points.append(Point(f"c{cycle}.{half}", *state, repeats, cycling.hold))
+        if chosen or cycle == cycling.cycles:
+            yield Leg(cycling.gas, cycling.purges, tuple(points), cycle if chosen else None)
+            points = []
 
 
 def fillings(points: Iterable[Point]) -> list[list[Point]]:

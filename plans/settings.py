@@ -64,6 +64,38 @@ class Sweep(Settings):
     purges: Count = Field(default=2, ge=0)
 
 
+class Cycling(Settings):
+    """``[cycling]``: charge and discharge again and again, after any sweeps."""
+
+    gas: Gas
+    temperature: Temperature
+    charge: Pressure
+    discharge: Pressure
+    cycles: Annotated[int, Field(strict=True, ge=1, le=5000)]
+    #: The least time at each pressure.
+    hold: Duration = 600.0
+    #: The cycles in which to measure; by default, the first and the last.
+    measure_at: tuple[Annotated[int, Field(strict=True, ge=1)], ...] | None = Field(
+        default=None, min_length=1
+    )
+    measure: Literal["charged", "discharged", "both"] = "both"
+    repeats: Count = Field(default=3, ge=1)
+    purges: Count = Field(default=2, ge=0)
+
+    @property
+    def measured_cycles(self) -> frozenset[int]:
+        """The numbers of those in which k is measured."""
+        return frozenset(self.measure_at or (1, self.cycles))
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.discharge >= self.charge:
+            raise ValueError("discharge must be a lower pressure than charge")
+        if (last := max(self.measured_cycles)) > self.cycles:
+            raise ValueError(f"measure_at has {last}, but there are only {self.cycles} cycles")
+        return self
+
+
 class Measurement(Settings):
     """``[measurement]``: when to fire, how hard, and how often."""
 

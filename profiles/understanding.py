@@ -1,11 +1,14 @@
 """What hotbed took a campaign file to mean, and what it would ask its author."""
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
-from hotbed.core.errors import InputError
 from hotbed.core.units import show_pressure, show_temperature
 from hotbed.devices import RigSettings
 from hotbed.plans import Campaign
+from hotbed.plans.convection import calm_rise, rayleigh_per_K
+from hotbed.plans.route import route
+from hotbed.plans.tcr_rests import foresee_survey
 
 # Walls loosen the packing of a bed that is fewer grains across than this.
 _GRAINS_ACROSS = 10
@@ -30,18 +33,35 @@ def understood(campaign: Campaign) -> Iterator[str]:
             f"Sweep {number}: {sweep.gas} at {_listed(sweep.pressures, show_pressure)}; "
             f"{_listed(sweep.temperatures, show_temperature)}; {sweep.repeats} shots a point"
         )
+    if cycling := campaign.cycling:
+        yield (
+            f"Cycling: {cycling.gas} at {show_temperature(cycling.temperature)}, {cycling.cycles} "
+            f"times to {show_pressure(cycling.charge)} and back to "
+            f"{show_pressure(cycling.discharge)}; measured in cycles "
+            f"{_listed(sorted(cycling.measured_cycles), str)}"
+        )
 
 
-def questions(campaign: Campaign, rig: RigSettings, source: object) -> list[str]:
-    """What can be measured but may be a slip. InputError if the grains cannot form a bed."""
+def point_plans(campaign: Campaign, rig: RigSettings) -> list[dict[str, Any]]:
+    """Each point in turn: its rise, its Rayleigh number, and any rests that its TCR needs first."""
+    sample, sensor, table = campaign.sample.record(), rig.sensor.build(), rig.sensor.tcr_table()
+    plans = []
+    for leg in route(campaign, rig.filled_by_hand, rig.physical.room_temperature):
+        for point in leg.measured:
+            per_K = rayleigh_per_K(point, sample, sensor)
+            rise_K = calm_rise(per_K, campaign.measurement.rise)
+            rests, table = foresee_survey(table, point.temperature_K, rig)
+            where = {key: getattr(point, key) for key in ("gas", "temperature_K", "pressure_Pa")}
+            dose = {"rise_K": rise_K, "rayleigh": per_K * rise_K, "tcr_temperatures_K": rests}
+            plans.append({"point": point.name, **where, **dose})
+    return plans
+
+
+def questions(campaign: Campaign, rig: RigSettings) -> list[str]:
+    """What can be measured but may be a slip."""
     grain_m = campaign.sample.record()["particle_diameter_m"]
     cell_m, sensor_m = 2 * rig.physical.cell_radius, rig.sensor.build().radius_m
     grains, asked = f"{_length(grain_m)} grains", []
-    if 2 * grain_m > cell_m:
-        raise InputError(
-            f"{source}: sample.particle_diameter: {grains} cannot form a bed in a "
-            f"{_length(cell_m)} cell; check the unit"
-        )
     if _GRAINS_ACROSS * grain_m > cell_m:
         asked.append(
             f"{grains} are large beside the {_length(cell_m)} cell, whose wall loosens a bed "

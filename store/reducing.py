@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 Event = dict[str, Any]
 
+IN_PLACE = "in-place"
 _COPIED = {"shot": 0, "point": "", "temperature_K": math.nan, "pressure_Pa": math.nan}
 
 
@@ -72,13 +73,17 @@ def recalibrate(shot: Event, start: Mapping[str, Any]) -> Event:
     import numpy as np
 
     from hotbed.analysis.transient import TcrTable, rise_from_change
+    from hotbed.analysis.transient.tcr import UNKNOWN
 
     table = TcrTable.from_record(start["tcr_table"])
     old_tcr, old_curvature = shot.get("tcr_per_K", math.nan), shot.get("tcr_curvature_per_K2", 0.0)
     old_curvature = old_curvature if math.isfinite(old_curvature) else 0.0
     if not (math.isfinite(old_tcr) and math.isfinite(shot.get("temperature_K", math.nan))):
         return shot
-    tcr = float(table.tcr(shot["temperature_K"]))
+    tcr, u_tcr = float(table.tcr(shot["temperature_K"])), table.relative_u(shot["temperature_K"])
+    if u_tcr >= UNKNOWN and start["tcr_source"].get("name") == IN_PLACE:
+        return shot  # The sweep says nothing new of this temperature.
+    shot = {**shot, "u_tcr": u_tcr}
     # An import converted with a straight line stays straight: only its slope is in question.
     curvature = float(table.curvature(shot["temperature_K"])) if old_curvature else 0.0
     if (tcr, curvature) == (old_tcr, old_curvature):

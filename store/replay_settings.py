@@ -15,10 +15,9 @@ from hotbed.analysis.transient.shots import counted_shots
 from hotbed.core.errors import InputError
 from hotbed.core.records import RunKind, Stream
 from hotbed.store.corrections import Corrections
-from hotbed.store.reducing import shots_of
+from hotbed.store.reducing import IN_PLACE, shots_of
 from hotbed.store.source import RunInfo, Source
 
-IN_PLACE = "in-place"
 _KEPT = ("method", "sensor", "sensor_source", "tcr_table", "tcr_source")
 
 Setting = str | os.PathLike[str] | None

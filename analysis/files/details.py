@@ -26,6 +26,7 @@ THICKNESS_NAMES = ("sample thickness", "slab thickness", "sheet thickness", "thi
 TEMPERATURE_NAMES = ("temp", "sample temperature", "start temperature", "test temperature")
 OPTIONS = (
     *SLAB_FIELDS,
+    "u_tcr",
     *("power_W", "radius_m", "sensor", "clearance_m", "temperature_K", "pressure_Pa", "gas"),
     *("sample", "material", "filling", "porosity", "particle_diameter_m", "particle_shape"),
 )
@@ -127,7 +128,7 @@ def _transient(curve: Curve, given: Mapping[str, Any], remarks: dict[str, str]) 
         temperature_K=known.pop("temperature_K", None),
         clearance_m=known.pop("clearance_m", None),
         label=curve.label,
-        **{name: known.pop(name, None) for name in SLAB_FIELDS},
+        **{name: known.pop(name, None) for name in (*SLAB_FIELDS, "u_tcr")},
         metadata=known,
     )
 

@@ -46,6 +46,7 @@ _SETTINGS = (
             ("cover_m", "length", "cover thickness"),
             ("cover_k_W_mK", "conductivity", "cover conductivity"),
             ("cover_rho_c_J_m3K", "volumetric heat capacity"),
+            ("u_tcr", "fraction", "TCR uncertainty"),
             ("clearance_m", "length"),
             ("thickness_m", "length", *details.THICKNESS_NAMES),
             ("backing_k_W_mK", "conductivity", "backing conductivity"),
@@ -70,7 +71,8 @@ def read_transients(path: str | Path, **options: Any) -> list[Transient]:
         ``radius_m``, ``sensor``, ``clearance_m``, ``temperature_K``, ``pressure_Pa``, ``gas``,
         ``sample``, ``material``, ``filling``, ``porosity``, ``particle_diameter_m`` and
         ``particle_shape``; and for a slab ``thickness_m``, ``backing_k_W_mK`` and
-        ``backing_rho_c_J_m3K``. ``columns`` gives the header, as ``("time_s", "rise_K")``.
+        ``backing_rho_c_J_m3K``. ``u_tcr`` is the TCR's relative uncertainty, without which a shot
+        below 210 K is invalid. ``columns`` gives the header, as ``("time_s", "rise_K")``.
 
     Returns
     -------

@@ -1,6 +1,7 @@
 """Reduce a file by any of the methods, whose arguments' names say what to look for in it."""
 
 import inspect
+import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -9,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from hotbed.analysis.convection import LAYER_LIMIT, RAYLEIGH_LIMIT, rayleigh
 from hotbed.analysis.files import details
 from hotbed.analysis.files.columns import Column, Sheet, only_layout, pick_sheet, warn_of_unread
 from hotbed.analysis.files.curves import (
@@ -73,6 +75,8 @@ _SIGNAL = Column(
 )
 # Read only where no column is more plainly the heater's own temperature.
 _SAMPLE_TEMPERATURE = Column("sample temperature", TEMPERATURE.kind, ("T sample",), required=False)
+# Of a light bed, to say how far a wire's heat has spread when α is not known.
+_BED_RHO_C = 5e5
 # Arguments that no file gives.
 _CHOICES = ("window_s", "half_space", "absolute")
 _ADVICE = {
@@ -145,7 +149,7 @@ def _reduce_curve(
             require_positive(power_W=power, length_m=length)
             inputs[scale] = power / length
         result = function(sheet[TIME.name], sheet[reading.name], **chosen, **inputs)
-    return replace(result, conditions=conditions)
+    return _in_its_bed(result, conditions, inputs)
 
 
 def _reduce_readings(
@@ -168,8 +172,29 @@ def _reduce_readings(
             if needs:
                 listed = ", ".join(needs)
                 raise InputError(f"{method} needs {listed}, as a column or a '# {needs[0]}: ' line")
-            results.append(replace(function(**inputs, u=u), conditions=conditions))
+            results.append(_in_its_bed(function(**inputs, u=u), conditions, inputs))
     return results
+
+
+def _in_its_bed(
+    result: MethodResult, bed: Mapping[str, Any], inputs: Mapping[str, Any]
+) -> MethodResult:
+    """Add the conditions, and the flag ``convection`` where they call for it."""
+    result, limit = replace(result, conditions=bed), RAYLEIGH_LIMIT
+    if "rise_K" in result.details:
+        alpha = result.alpha if result.alpha > 0 else result.k / _BED_RHO_C
+        size_m, rise_K = math.sqrt(alpha * result.details["window_s"][1]), result.details["rise_K"]
+    elif "outer_radius_m" in inputs:
+        size_m, rise_K = inputs["outer_radius_m"] - inputs["inner_radius_m"], inputs["drop_K"]
+    elif "drop_K" in inputs:
+        size_m, rise_K = inputs.get("thickness_m") or inputs["spacing_m"], inputs["drop_K"]
+        limit = LAYER_LIMIT
+    else:
+        return result
+    if math.isnan(number := rayleigh(bed, result.k, size_m, rise_K)):
+        return result
+    flags = (*result.flags, "convection") if number > limit else result.flags
+    return replace(result, flags=flags, details={**result.details, "rayleigh": number})
 
 
 def _column(name: str, required: bool = False) -> Column:

@@ -189,6 +189,7 @@ def _fit(
     probe = setup.method == "needle_probe"
     verdict = fit_heater(record, stretches, height, probe)
     found = verdict.fit.values
+    details["rise_K"] = height
     angle = (2 if setup.half_space else 4) * math.pi
     k = setup.heating_W_m / (angle * math.exp(found["log_slope"]) * height)
     details["drift_K_s"] = record.drift_K_s + found.get("drift", 0.0) * height / end

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hotbed.analysis.convection import CONVECTION
 from hotbed.core.errors import InputError
 
 Array = NDArray[np.float64]
@@ -21,6 +22,7 @@ FLAG_MEANINGS = {
     "wall_reached": "the heat reached the wall within the window",
     "poor_fit": "a misfit moves the result by over 3 %: a wall, convection, drift or a long pulse",
     "pulse_too_long": "pulse or detector takes over half the half-rise time; use a thicker disc",
+    "convection": CONVECTION,
     "heat_loss": "the correction for lost heat is too large to trust",
 }
 

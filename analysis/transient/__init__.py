@@ -7,19 +7,14 @@ from hotbed.analysis.transient.budget import Term
 from hotbed.analysis.transient.capacity import assess_capacity
 from hotbed.analysis.transient.catalogue import find_sensor
 from hotbed.analysis.transient.curve import Transient
+from hotbed.analysis.transient.in_place import tcr_disagreement, tcr_in_place
 from hotbed.analysis.transient.models.layered import layered_rise
 from hotbed.analysis.transient.models.registry import METHODS
 from hotbed.analysis.transient.point import PointSummary, summarise_point
 from hotbed.analysis.transient.reduce import reduce_transient
 from hotbed.analysis.transient.result import FLAG_MEANINGS, Reduction
 from hotbed.analysis.transient.sensor import Sensor
-from hotbed.analysis.transient.tcr import (
-    TcrTable,
-    nickel_ratio,
-    rise_from_change,
-    tcr_disagreement,
-    tcr_in_place,
-)
+from hotbed.analysis.transient.tcr import TcrTable, nickel_ratio, rise_from_change
 
 __all__ = [
     "FLAG_MEANINGS",

@@ -10,9 +10,9 @@ from hotbed.analysis.transient._fitting.primary import Curve
 from hotbed.analysis.transient._fitting.rivals import BACKING_DOUBT, Contest
 from hotbed.analysis.transient.curve import Floats
 from hotbed.analysis.transient.solver import DELAY, LN_COVER, REACH, SIZE, SLOPE, Fit
+from hotbed.analysis.transient.tcr import COLDEST_GENERIC_K, RELATIVE_U_TABLE, UNKNOWN
 
 RELATIVE_U_POWER = 0.002
-RELATIVE_U_TCR = 0.01
 #: The α t/r² below which k and α are hard to tell apart: 0.3, less what α may be out by.
 SHORTEST_TIME = 0.297
 # Loss through the leads and a thin loose layer can each move k by 2 % and leave no residual.
@@ -62,12 +62,13 @@ def fit_budget(curve: Curve, fit: Fit, contest: Contest) -> dict[str, Term]:
     radius = sensor.relative_u_radius
     reached = contest.primary.alpha * fit.time[-1] / sensor.radius_m**2
     unseen = _RELATIVE_U_UNSEEN * math.sqrt(max(SHORTEST_TIME / reached, 1.0))
+    cold = (transient.temperature_K or math.inf) < COLDEST_GENERIC_K
     random = {"noise": noise, "drift": _in_quadrature(by_drift * baseline.scatter)}
     shared: dict[str, Iterable[float]] = {
         "unseen drift": _in_quadrature(by_drift * baseline.unseen),
         "settling": by_drift[:, 1] * baseline.mean[1] * _BEND_DOUBT,
         "power": (RELATIVE_U_POWER, 0.0),
-        "tcr": (RELATIVE_U_TCR, 0.0),
+        "tcr": (transient.u_tcr or (UNKNOWN if cold else RELATIVE_U_TABLE), 0.0),
         "radius": (radius, 2 * radius),
         "cover": answer[:, LN_COVER] * sensor.relative_u_cover,
         "leads": (unseen, unseen),

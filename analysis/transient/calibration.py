@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from hotbed.analysis.transient._fitting.primary import Curve
-from hotbed.analysis.transient.budget import RELATIVE_U_POWER, RELATIVE_U_TCR
+from hotbed.analysis.transient.budget import RELATIVE_U_POWER
 from hotbed.analysis.transient.catalogue import write_sensor
 from hotbed.analysis.transient.curve import Floats, Transient
 from hotbed.analysis.transient.models.registry import METHODS
@@ -19,6 +19,7 @@ from hotbed.analysis.transient.reduce import reduce_transient
 from hotbed.analysis.transient.result import Reduction
 from hotbed.analysis.transient.sensor import Sensor, number_within
 from hotbed.analysis.transient.solver import LN_ALPHA, LN_COVER, LN_K, NoFit
+from hotbed.analysis.transient.tcr import RELATIVE_U_TABLE
 from hotbed.core.errors import InputError
 
 MAX_SHOTS = 200
@@ -191,7 +192,7 @@ def _fit_sensor(shots: Sequence[Transient], reference: Reference, stated: Sensor
     """Weigh the shots against the reference, move the sensor, and repeat until it rests."""
     known = [reference.relative_u_k, reference.relative_u_rho_c]
     priors = [_RADIUS_PRIOR, max(stated.relative_u_cover, _LEAST_COVER_PRIOR)]
-    widths = np.array([*priors, *known, math.hypot(RELATIVE_U_TCR, RELATIVE_U_POWER)])
+    widths = np.array([*priors, *known, math.hypot(RELATIVE_U_TABLE, RELATIVE_U_POWER)])
     expected = np.log([reference.k, reference.k / reference.rho_c, 1.0])
     sensor, change = stated, np.zeros(2)
     for _ in range(_ROUNDS):

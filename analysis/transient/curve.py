@@ -21,6 +21,7 @@ FOAM_BACKING = (0.033, 4e4)
 SLAB_FIELDS = ("thickness_m", "backing_k_W_mK", "backing_rho_c_J_m3K")
 _OPTIONAL_LIMITS = {
     "temperature_K": (1, 2000),
+    "u_tcr": (1e-6, 1.0),
     "clearance_m": (1e-6, 1e3),
     "thickness_m": (1e-6, 1.0),
     "backing_k_W_mK": (1e-4, 1e3),
@@ -54,6 +55,9 @@ class Transient:
         That of each of two slabs, one each side of the sensor.
     backing_k_W_mK, backing_rho_c_J_m3K
         Of what lies behind a slab; polystyrene foam by default.
+    u_tcr
+        The relative standard uncertainty of the TCR that gave the rise. By default it is 1 %, or
+        unknown for a shot below 210 K.
     """
 
     time_s: Floats
@@ -68,6 +72,7 @@ class Transient:
     thickness_m: float | None = None
     backing_k_W_mK: float | None = None
     backing_rho_c_J_m3K: float | None = None
+    u_tcr: float | None = None
 
     def __post_init__(self) -> None:
         for name in ("time_s", "rise_K", "power_trace_W"):

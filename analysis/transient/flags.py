@@ -12,6 +12,7 @@ from hotbed.analysis.transient.budget import SHORTEST_TIME, Term, combine
 from hotbed.analysis.transient.curve import Transient
 from hotbed.analysis.transient.models.method import Method
 from hotbed.analysis.transient.solver import DELAY, Fit
+from hotbed.analysis.transient.tcr import UNKNOWN
 
 _RISE_RANGE_K = (0.3, 8.0)
 # As fractions of k: worth a flag, and too much to trust the extrapolated drift record for.
@@ -35,7 +36,9 @@ def raise_flags(curve: Curve, contest: Contest, budget: Mapping[str, Term]) -> d
     heated, fitted = per_second * transient.time_s[-1], per_second * fit.time[-1]
     settling = budget["settling"].relative_k
     departure = combine((budget["rivals"], budget["misfit"]))[0]
-    uncertain = not combine(budget.values())[0] < _TOO_UNCERTAIN
+    guessed = budget["tcr"].relative_k >= UNKNOWN
+    terms = (term for name, term in budget.items() if not (guessed and name == "tcr"))
+    uncertain = not combine(terms)[0] < _TOO_UNCERTAIN
     # A curve that the model cannot follow has no α to go by.
     lost = not departure < _TOO_UNCERTAIN
     uptake, wall = contest.clearly_wins(UPTAKE), contest.clearly_wins(WALL)
@@ -54,6 +57,7 @@ def raise_flags(curve: Curve, contest: Contest, budget: Mapping[str, Term]) -> d
         ("wall", wall, wall and abs(contest.shift(WALL)[0]) > _WALL_LIMIT),
         ("misfit", departure > _HARMLESS_MISFIT and not uptake, False),
         ("start_delay", _starts_too_early(contest.best, curve.method), True),
+        ("tcr_unknown", guessed, True),
         ("uncertain", uncertain or not fit.converged, True),
         (
             "no_fit",

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hotbed.analysis.convection import RAYLEIGH_LIMIT, rayleigh
 from hotbed.analysis.transient._fitting.primary import Curve
 from hotbed.analysis.transient._fitting.rivals import UPTAKE, Contest, hold_contest
 from hotbed.analysis.transient.budget import combine, fit_budget, rivals_term
@@ -48,12 +49,15 @@ def reduce_transient(
     check_method(method)
     if rho_c is not None:
         rho_c = number_within("rho_c, in J/(m³ K),", rho_c, 1e2, 1e8)
+    if (sensor := transient.sensor.at(transient.temperature_K)) is not transient.sensor:
+        transient = replace(transient, sensor=sensor)
     try:
         with np.errstate(all="ignore"):
             result = _reduce(Curve(transient, METHODS[method]), method)
     except (NoFit, np.linalg.LinAlgError, OverflowError):
-        return Reduction(flags=("no_fit",), method=method)
-    if rho_c is None:
+        result = Reduction(flags=("no_fit",), method=method)
+    result = _with_rayleigh(result, transient)
+    if rho_c is None or math.isnan(result.k):
         return result
     k_radial = result.alpha * rho_c
     return replace(result, rho_c=rho_c, k_radial=k_radial, k_axial=result.k**2 / k_radial)
@@ -122,3 +126,17 @@ def _with_conduction(result: Reduction, curve: Curve, contest: Contest) -> Reduc
         uptake=share / (1 - share),
         uptake_time_s=math.exp(ln_time),
     )
+
+
+def _with_rayleigh(result: Reduction, transient: Transient) -> Reduction:
+    bed = {**transient.metadata, "temperature_K": transient.temperature_K}
+    radius, rise_K = transient.sensor.radius_m, result.total_rise_K
+    k = result.k_conduction if result.k_conduction > 0 else result.k
+    if math.isnan(k):
+        # Strong convection defeats the fit. No bed conducts better than its rise allows a disc.
+        rise_K = float(np.median(transient.rise_K[-5:]))
+        k = transient.power_W / (7 * radius * rise_K) if rise_K > 0 else math.nan
+    number = rayleigh(bed, k, radius, rise_K)
+    if number > RAYLEIGH_LIMIT:
+        result = replace(result, flags=(*result.flags, "convection"), valid=False)
+    return result if math.isnan(number) else replace(result, rayleigh=number)

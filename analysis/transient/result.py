@@ -4,6 +4,7 @@ import math
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
+from hotbed.analysis.convection import CONVECTION
 from hotbed.analysis.transient.budget import Term
 from hotbed.analysis.transient.curve import Floats
 
@@ -18,6 +19,8 @@ FLAG_MEANINGS = {
     "wall": "the heat reached a wall or a sheet's far side; give the clearance or thickness",
     "misfit": "the curve departs from the model, which widens u_k: a wall, convection or drift",
     "start_delay": "the heat seems to start before time 0, as for a thin sheet; give its thickness",
+    "tcr_unknown": "no table or measurement gives the TCR at this temperature; see --u-tcr",
+    "convection": CONVECTION,
     "uncertain": "the curve does not fix k to 20 %",
     "spike": "a stray point was left out of the fit",
     "apparent_alpha": "ρc is more than the solid can hold: sorption heat, or wrong times or radius",
@@ -83,6 +86,8 @@ class Reduction:
         What had to be assumed, in words.
     explained_K
         The part of ``residual_K`` that the best rival explains, if one is clearly better.
+    rayleigh
+        The bed's Rayleigh number, if its gas and grains are known. Above 3 the gas convects.
     """
 
     k: float = math.nan
@@ -116,6 +121,7 @@ class Reduction:
     rivals: tuple[Rival, ...] = ()
     notes: tuple[str, ...] = ()
     explained_K: Floats | None = field(default=None, repr=False, compare=False)
+    rayleigh: float = math.nan
 
     def record(self) -> dict[str, Any]:
         """The result as plain values for JSON, with None for a missing number."""

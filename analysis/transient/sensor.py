@@ -2,15 +2,26 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from numbers import Real
 from typing import Any
+
+import numpy as np
 
 from hotbed.core.errors import InputError
 
 NICKEL_RHO_C_J_M3K = 3.95e6
 #: Dulong and Petit's limit comes to less than this for nearly every dense solid.
 ANY_SOLID_J_M3K = 4e6
+
+# Polyimide's c in J/(kg K) and k in W/(m K), from the fits of NIST's cryogenic database, and
+# nickel's c from handbook values that were not checked at their source.
+_COLD_K = (20, 40, 60, 80, 100, 150, 200, 250, 292)
+_COVER_C = (58, 173, 270, 349, 414, 537, 627, 697, 746)
+_COVER_K = (0.0478, 0.0832, 0.109, 0.128, 0.1419, 0.1631, 0.1749, 0.1837, 0.1905)
+_NICKEL_C = (6, 38, 103, 173, 232, 328, 383, 416, 440)
+# Of the change on cooling, the share that is doubted: covers have glue in them, or are mica.
+_COLD_DOUBT = 0.3
 
 # Wide enough for any real sensor, narrow enough to catch millimetres given as metres.
 _LIMITS = {
@@ -92,6 +103,32 @@ class Sensor:
         """The heat capacity of the nickel and of both covers over the spiral."""
         covers = 2 * math.pi * self.radius_m**2 * self.cover_m * self.cover_rho_c_J_m3K
         return self.foil_capacity_J_K + covers
+
+    def at(self, temperature_K: float | None) -> "Sensor":
+        """The sensor when cold: its materials, stated for room temperature, hold less heat.
+
+        Parameters
+        ----------
+        temperature_K
+            From 20 K up. A warmer sensor than the room, or None, gives the sensor as stated.
+        """
+        if temperature_K is None or not temperature_K < _COLD_K[-1]:
+            return self
+        # In steps, so that a point's shots share the model's tables.
+        cover_c, cover_k, nickel_c = (
+            float(np.interp(2 * round(temperature_K / 2), _COLD_K, values)) / values[-1]
+            for values in (_COVER_C, _COVER_K, _NICKEL_C)
+        )
+        doubt = math.hypot(self.relative_u_cover, _COLD_DOUBT * (1 - cover_c))
+        return replace(
+            self,
+            foil_m=self.foil_m * nickel_c,  # its thickness enters only through its heat capacity
+            cover_k_W_mK=max(self.cover_k_W_mK * cover_k, _LIMITS["cover_k_W_mK"][0]),
+            cover_rho_c_J_m3K=max(
+                self.cover_rho_c_J_m3K * cover_c, _LIMITS["cover_rho_c_J_m3K"][0]
+            ),
+            relative_u_cover=min(doubt, 1.0),
+        )
 
     def record(self) -> dict[str, Any]:
         """The fields, ready for JSON."""

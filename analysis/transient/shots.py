@@ -15,6 +15,7 @@ from hotbed.analysis.transient.point import summarise_point
 from hotbed.analysis.transient.reduce import check_method, reduce_transient
 from hotbed.analysis.transient.result import Reduction
 from hotbed.analysis.transient.sensor import Sensor
+from hotbed.analysis.transient.tcr import TcrTable
 from hotbed.core.errors import InputError
 from hotbed.core.records import Stream
 from hotbed.core.runs import Run
@@ -48,7 +49,7 @@ def transient_from_event(data: Mapping[str, Any], start: Mapping[str, Any]) -> T
     known = {
         **{key: start.get(key) for key in ("sample", "material")},
         **{key: data.get(key) for key in ("gas", "pressure_Pa", "r0_ohm", "tcr_per_K")},
-        "porosity": sample.get("porosity"),
+        **{key: sample.get(key) for key in ("porosity", "particle_diameter_m")},
     }
     return Transient(
         np.concatenate([drift_time, shot_time]),
@@ -60,8 +61,17 @@ def transient_from_event(data: Mapping[str, Any], start: Mapping[str, Any]) -> T
         clearance_m=sample.get("clearance_m"),
         label=f"shot {data['shot']}" if "shot" in data else "",
         metadata={key: v for key, v in known.items() if v is not None and v == v and v != ""},
+        u_tcr=_u_tcr(data, start),
         **{name: sample.get(name) for name in SLAB_FIELDS},
     )
+
+
+def _u_tcr(data: Mapping[str, Any], start: Mapping[str, Any]) -> float:
+    """As recorded; or else by the run's table, for a shot that does not say."""
+    stated, temperature_K = _number(data, "u_tcr"), _number(data, "temperature_K")
+    if stated > 0 or not (start.get("tcr_table") and temperature_K > 0):
+        return stated
+    return TcrTable.from_record(start["tcr_table"]).relative_u(temperature_K)
 
 
 def counted_shots(run: Run) -> list[dict[str, Any]]:
@@ -152,6 +162,7 @@ def event_from_transient(transient: Transient) -> dict[str, Any]:
         "temperature_K": transient.temperature_K or math.nan,
         "gas": str(known.get("gas") or ""),
         "role": "repeat",
+        **({"u_tcr": transient.u_tcr} if transient.u_tcr else {}),
         **{key: _number(known, key) for key in numbers},
     }
 

@@ -1,8 +1,7 @@
-"""The sensor's temperature coefficient of resistance (TCR): tables, and one derived in place."""
+"""The sensor's temperature coefficient of resistance (TCR): what is known of it, and where."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,20 +9,22 @@ from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 
 from hotbed.analysis.transient.curve import Floats
+from hotbed.analysis.transient.tcr_levels import Level, Slope, slope_at
 from hotbed.core.errors import InputError
 from hotbed.core.units import ZERO_CELSIUS_K
 
 _NICKEL = Polynomial([1, 5.485e-3, 6.65e-6, 0, 2.805e-11, 0, -2e-17])  # DIN 43760, in °C
 _NICKEL_SLOPE, _NICKEL_BEND = _NICKEL.deriv(), _NICKEL.deriv(2)
 
-MIN_TEMPERATURES = 4
-_DISTINCT_K = 2.0
-_SMOOTH_UP_TO_K = 600.0  # short of nickel's Curie point
-_BATH_SCATTER_K = 0.02
-# How far a real foil may bend away from generic nickel: terms in ((T − mean)/100 K)², ³ and ⁴.
-_BEND_PRIORS = np.array([[5e-3, 3e-4, 1e-4], [1e-2, 2e-3, 1e-3], [2e-2, 6e-3, 3e-3]])
-_WORST_RELATIVE_U = 0.005
-_DISAGREEMENT = 0.01
+#: Colder than this, foils differ by a factor of two, and no general law holds.
+COLDEST_GENERIC_K = 210.0
+SMOOTH_UP_TO_K = 600.0  # short of nickel's Curie point
+RELATIVE_U_TABLE = 0.01
+#: The relative uncertainty that stands for a TCR which is only a guess.
+UNKNOWN = 0.5
+_WORST_MEASURED = 0.03
+# As shares of the temperature: how far a table holds past its ends, and its widest cold gap.
+_MARGIN, _WIDEST_COLD_GAP = 0.015, 0.35
 
 
 def nickel_ratio(temperature_K: ArrayLike) -> Any:
@@ -48,7 +49,8 @@ def nickel_ratio(temperature_K: ArrayLike) -> Any:
     return _NICKEL(np.asarray(temperature_K, dtype=float) - ZERO_CELSIUS_K)
 
 
-def _nickel_tcr(temperature_K: ArrayLike) -> Any:
+def nickel_tcr(temperature_K: ArrayLike) -> Any:
+    """(dR/dT)/R of generic nickel at ``temperature_K``, in 1/K."""
     celsius = np.asarray(temperature_K, dtype=float) - ZERO_CELSIUS_K
     return _NICKEL_SLOPE(celsius) / _NICKEL(celsius)
 
@@ -76,7 +78,10 @@ def rise_from_change(change: ArrayLike, tcr: float, curvature: float = 0.0) -> A
 
 @dataclass(frozen=True, init=False)
 class TcrTable:
-    """TCR against temperature. Between and beyond its rows it follows generic nickel's shape.
+    """TCR against temperature. Between its rows it follows generic nickel's shape.
+
+    Where it has neither rows nor levels it gives a guess, fit only for following the bed;
+    ``relative_u`` says so.
 
     Parameters
     ----------
@@ -84,14 +89,25 @@ class TcrTable:
         The rows' temperatures.
     tcr_per_K
         (dR/dT)/R at each.
+    levels
+        The sensor's own resistance at steady temperatures. Where these fix the TCR, they come
+        before cold rows, and serve where there are none.
     """
 
     temperatures_K: tuple[float, ...]
     tcr_per_K: tuple[float, ...]
+    levels: tuple[Level, ...]
 
-    def __init__(self, temperatures_K: ArrayLike, tcr_per_K: ArrayLike) -> None:
-        temperatures, values = _paired(temperatures_K, tcr_per_K, "TCR")
-        if not temperatures.size or not np.all((temperatures > 0) & (temperatures < 2000)):
+    def __init__(
+        self,
+        temperatures_K: ArrayLike,
+        tcr_per_K: ArrayLike,
+        levels: Iterable[Iterable[float]] | None = None,
+    ) -> None:
+        temperatures, values = paired(temperatures_K, tcr_per_K, "TCR")
+        if not (temperatures.size or levels is not None) or not np.all(
+            (temperatures > 0) & (temperatures < 2000)
+        ):
             raise InputError("a TCR table needs at least one row, at 0 to 2000 K")
         if not np.all((values > 0) & (values < 0.1)):
             raise InputError("a TCR must lie between 0 and 0.1 /K; nickel's is near 0.005 /K")
@@ -99,12 +115,23 @@ class TcrTable:
             raise InputError("a TCR table must not give a temperature twice")
         object.__setattr__(self, "temperatures_K", tuple(temperatures.tolist()))
         object.__setattr__(self, "tcr_per_K", tuple(values.tolist()))
+        object.__setattr__(self, "levels", tuple(Level(*level) for level in levels or ()))
 
     @classmethod
     def nickel(cls) -> "TcrTable":
         """Generic nickel (DIN 43760). A real sensor can differ from it by a few percent."""
         temperatures = np.arange(210.0, 531.0, 10.0)
-        return cls(temperatures, _nickel_tcr(temperatures))
+        return cls(temperatures, nickel_tcr(temperatures))
+
+    def with_levels(self, levels: Iterable[Level]) -> "TcrTable":
+        """The same rows with other levels.
+
+        Parameters
+        ----------
+        levels
+            All that are known of the sensor as it is now mounted.
+        """
+        return TcrTable(self.temperatures_K, self.tcr_per_K, levels)
 
     def tcr(self, temperature_K: ArrayLike) -> Any:
         """(dR/dT)/R in 1/K.
@@ -114,26 +141,61 @@ class TcrTable:
         temperature_K
             One temperature, or an array of them.
         """
-        ratios = np.array(self.tcr_per_K) / _nickel_shape(self.temperatures_K)
-        wanted = np.asarray(temperature_K, dtype=float)
-        return np.interp(wanted, self.temperatures_K, ratios) * _nickel_shape(wanted)
+        return self._or_measured("tcr", temperature_K, self._from_rows(temperature_K))
 
     def curvature(self, temperature_K: ArrayLike) -> Any:
         """c in R/R0 − 1 = tcr·rise + c·rise², in 1/K².
 
-        Nickel's shape sets it: differentiating the table would turn a step in it into a spike.
+        Where nickel's shape holds it sets c, since a step in the table would become a spike.
 
         Parameters
         ----------
         temperature_K
             One temperature, or an array of them.
         """
-        celsius = _within_nickel_range(temperature_K) - ZERO_CELSIUS_K
-        return self.tcr(temperature_K) * _NICKEL_BEND(celsius) / (2 * _NICKEL_SLOPE(celsius))
+        kelvin, tcr = np.asarray(temperature_K, dtype=float), self._from_rows(temperature_K)
+        celsius = _within_nickel_range(kelvin) - ZERO_CELSIUS_K
+        bend = tcr * _NICKEL_BEND(celsius) / (2 * _NICKEL_SLOPE(celsius))
+        rows = self.temperatures_K
+        if len(rows) > 1 and rows[0] < COLDEST_GENERIC_K:
+            slope = np.interp(kelvin, rows, np.gradient(self.tcr_per_K, rows))
+            bend = np.where(kelvin < COLDEST_GENERIC_K, (tcr**2 + slope) / 2, bend)[()]
+        return self._or_measured("curvature", kelvin, bend)
 
-    def record(self) -> dict[str, list[float]]:
-        """The rows, ready for JSON."""
-        return {"temperatures_K": list(self.temperatures_K), "tcr_per_K": list(self.tcr_per_K)}
+    def relative_u(self, temperature_K: float) -> float:
+        """The TCR's standard uncertainty as a fraction; 0.5 where it would be extrapolated.
+
+        Parameters
+        ----------
+        temperature_K
+            One temperature.
+        """
+        if measured := self._measured(temperature_K):
+            return measured.relative_u
+        return RELATIVE_U_TABLE if self._has_rows_at(temperature_K) else UNKNOWN
+
+    def temperature_of(self, resistance_ohm: float, near_K: float) -> float:
+        """The sensor's temperature in K, by the levels; ``near_K`` itself if they do not say.
+
+        Parameters
+        ----------
+        resistance_ohm
+            Its resistance.
+        near_K
+            The bath's temperature, from which it is a few percent at most.
+        """
+        if (at := self._measured(near_K)) is None:
+            return near_K
+        change = resistance_ohm / at.resistance_ohm - 1
+        offset_K = float(rise_from_change(change, at.tcr, at.curvature))
+        return near_K + offset_K if abs(offset_K) < _MARGIN * near_K else near_K
+
+    def record(self) -> dict[str, list[Any]]:
+        """The rows and any levels, ready for JSON."""
+        rows: dict[str, list[Any]] = {"temperatures_K": list(self.temperatures_K)}
+        rows["tcr_per_K"] = list(self.tcr_per_K)
+        needed = self.levels or not self.temperatures_K
+        return {**rows, "levels": [list(level) for level in self.levels]} if needed else rows
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "TcrTable":
@@ -144,18 +206,48 @@ class TcrTable:
         record
             The table as a run stores it.
         """
-        return cls(record.get("temperatures_K", ()), record.get("tcr_per_K", ()))
+        return cls(
+            record.get("temperatures_K", ()), record.get("tcr_per_K", ()), record.get("levels")
+        )
+
+    def _from_rows(self, temperature_K: ArrayLike) -> Any:
+        shape = _nickel_shape(temperature_K)
+        if not self.temperatures_K:
+            return shape
+        ratios = np.array(self.tcr_per_K) / _nickel_shape(self.temperatures_K)
+        return np.interp(np.asarray(temperature_K, float), self.temperatures_K, ratios) * shape
+
+    def _has_rows_at(self, kelvin: float) -> bool:
+        below = [row for row in self.temperatures_K if row <= (1 + _MARGIN) * kelvin]
+        above = [row for row in self.temperatures_K if row >= (1 - _MARGIN) * kelvin]
+        if not (below and above):
+            return False
+        return below[-1] >= COLDEST_GENERIC_K or above[0] - below[-1] < _WIDEST_COLD_GAP * kelvin
+
+    def _measured(self, kelvin: float) -> Slope | None:
+        if not self.levels or (kelvin >= COLDEST_GENERIC_K and self._has_rows_at(kelvin)):
+            return None
+        slope = slope_at(self.levels, kelvin)
+        worst = RELATIVE_U_TABLE if self._has_rows_at(kelvin) else _WORST_MEASURED
+        return slope if slope and slope.relative_u <= worst else None
+
+    def _or_measured(self, name: str, temperature_K: ArrayLike, otherwise: Any) -> Any:
+        if not self.levels:
+            return otherwise
+        pairs = zip(np.ravel(temperature_K).tolist(), np.ravel(otherwise), strict=True)
+        values = [getattr(self._measured(kelvin), name, other) for kelvin, other in pairs]
+        return np.reshape(values, np.shape(otherwise))[()]
 
 
 def _within_nickel_range(temperature_K: ArrayLike) -> Any:
-    return np.clip(np.asarray(temperature_K, dtype=float), 150.0, _SMOOTH_UP_TO_K)
+    return np.clip(np.asarray(temperature_K, dtype=float), 150.0, SMOOTH_UP_TO_K)
 
 
 def _nickel_shape(temperature_K: ArrayLike) -> Any:
-    return _nickel_tcr(_within_nickel_range(temperature_K))
+    return nickel_tcr(_within_nickel_range(temperature_K))
 
 
-def _paired(temperatures_K: ArrayLike, values: ArrayLike, name: str) -> tuple[Floats, Floats]:
+def paired(temperatures_K: ArrayLike, values: ArrayLike, name: str) -> tuple[Floats, Floats]:
     """Two rows of equal length, sorted by temperature."""
     try:
         temperatures, others = np.array([temperatures_K, values], dtype=float).reshape(2, -1)
@@ -163,111 +255,3 @@ def _paired(temperatures_K: ArrayLike, values: ArrayLike, name: str) -> tuple[Fl
         raise InputError(f"each temperature needs one {name}, and both must be numbers") from None
     order = np.argsort(temperatures)
     return temperatures[order], others[order]
-
-
-def tcr_in_place(temperatures_K: ArrayLike, r0_ohm: ArrayLike) -> TcrTable:
-    """The TCR from the sensor's own resistance at four or more steady temperatures.
-
-    Pairs with a NaN are skipped. Raises InputError if the rest cannot fix the TCR to 0.5 %.
-
-    Parameters
-    ----------
-    temperatures_K
-        The steady temperatures.
-    r0_ohm
-        The sensor's resistance at each.
-    """
-    temperature, resistance = _steady_levels(*_paired(temperatures_K, r0_ohm, "resistance"))
-    grid = np.linspace(temperature[0], temperature[-1], 61)
-    centre = temperature.mean()
-    design, _ = _resistance_basis(temperature, centre)
-    values, slopes = _resistance_basis(grid, centre)
-    ratio = resistance / resistance.mean()
-    per_kelvin = float(_nickel_tcr(centre))
-    # The resistances themselves say how steady the bath was, and how like nickel the foil is.
-    scatters = _BATH_SCATTER_K * per_kelvin * 2.0 ** np.arange(11)
-    _, scatter, coefficients, covariance = min(
-        (_explain(design, ratio, *guess) for guess in product(scatters, _BEND_PRIORS)),
-        key=lambda fit: fit[0],
-    )
-
-    slope = slopes @ coefficients
-    u_slope = np.sqrt(np.einsum("ij,jk,ik->i", slopes, covariance, slopes))
-    if not np.all(u_slope < _WORST_RELATIVE_U * slope):
-        raise InputError(
-            f"R0 from {grid[0]:.0f} to {grid[-1]:.0f} K, with {scatter / per_kelvin:.2g} K of "
-            f"scatter, cannot fix the TCR to {100 * _WORST_RELATIVE_U:g} %: it needs a wider "
-            "range, steady temperatures and one sensor throughout"
-        )
-    return TcrTable(grid, slope / (values @ coefficients))
-
-
-def _explain(
-    design: Floats, ratio: Floats, scatter: float, bends: Floats
-) -> tuple[float, float, Floats, Floats]:
-    """−2 ln of the evidence for this scatter and these bends; then the scatter and the fit."""
-    stiffness = np.array([0, 0, *bends**-2])
-    normal = design.T @ design / scatter**2 + np.diag(stiffness)
-    covariance = np.linalg.inv(normal)
-    coefficients = np.linalg.solve(normal, design.T @ ratio / scatter**2)
-    misses = (ratio - design @ coefficients) / scatter
-    widths = 2 * (len(ratio) * np.log(scatter) + np.log(bends).sum()) + np.linalg.slogdet(normal)[1]
-    return misses @ misses + stiffness @ coefficients**2 + widths, scatter, coefficients, covariance
-
-
-def _steady_levels(temperature: Floats, resistance: Floats) -> tuple[Floats, Floats]:
-    """One mean for each bath temperature: its repeats share the bath's error."""
-    usable = (temperature > 0) & (resistance > 0) & np.isfinite(temperature + resistance)
-    temperature, resistance = temperature[usable], resistance[usable]
-    if np.any(temperature > _SMOOTH_UP_TO_K):
-        raise InputError(
-            f"the TCR cannot be derived above {_SMOOTH_UP_TO_K:.0f} K, near nickel's Curie point"
-        )
-    starts: list[int] = []
-    for index, value in enumerate(temperature):
-        if not starts or value - temperature[starts[-1]] > _DISTINCT_K:
-            starts.append(index)
-    if len(starts) < MIN_TEMPERATURES:
-        raise InputError(
-            f"the TCR in place needs R0 at {MIN_TEMPERATURES} or more temperatures, "
-            f"over {_DISTINCT_K:g} K apart; there are {len(starts)}"
-        )
-    counts = np.diff([*starts, len(temperature)])
-    means = np.add.reduceat([temperature, resistance], starts, axis=1) / counts
-    return means[0], means[1]
-
-
-def _resistance_basis(temperature: Floats, centre: float) -> tuple[Floats, Floats]:
-    """A residual resistance, generic nickel and three small bends; and their slopes by T."""
-    x, celsius = (temperature - centre) / 100, temperature - ZERO_CELSIUS_K
-    values = [np.ones_like(x), _NICKEL(celsius), x**2, x**3, x**4]
-    slopes = [np.zeros_like(x), _NICKEL_SLOPE(celsius), x / 50, 0.03 * x**2, 0.04 * x**3]
-    return np.transpose(values), np.transpose(slopes)
-
-
-def tcr_disagreement(in_place: TcrTable, in_use: TcrTable) -> str | None:
-    """A warning that says where the two part by over 1 %, or None if they do not.
-
-    Parameters
-    ----------
-    in_place
-        The table that ``tcr_in_place`` derived.
-    in_use
-        The table with which the shots were converted.
-    """
-    temperatures = np.array(in_place.temperatures_K)
-    error = in_use.tcr(temperatures) / in_place.tcr(temperatures) - 1
-    apart = np.flatnonzero(np.abs(error) > _DISAGREEMENT)
-    if not apart.size:
-        return None
-    stretches = []
-    for stretch in np.split(apart, np.flatnonzero(np.diff(apart) > 1) + 1):
-        worst = max(error[stretch], key=abs)
-        stretches.append(
-            f"up to {100 * abs(worst):.1f} % {'high' if worst > 0 else 'low'} from "
-            f"{temperatures[stretch[0]]:.0f} to {temperatures[stretch[-1]]:.0f} K"
-        )
-    return (
-        f"against the sensor's own R0(T), the TCR table in use is {' and '.join(stretches)}, "
-        "and so is k; `hotbed replay --tcr in-place` corrects it"
-    )

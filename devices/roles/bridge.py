@@ -136,6 +136,7 @@ class Bridge(Role[BridgeDriver]):
             self.rig.tcr_table,
             self.rig.monitor.bath_K if shot is _BLANK else self._bath_K,
         )
+        at_K = table.temperature_of(shot.r0_ohm, at_K)
         tcr, curvature = float(table.tcr(at_K)), float(table.curvature(at_K))
         heating, drift = self.driver.heating_points, self.driver.drift_points
         return {
@@ -149,6 +150,7 @@ class Bridge(Role[BridgeDriver]):
             "r0_ohm": float(shot.r0_ohm),
             "tcr_per_K": tcr,
             "tcr_curvature_per_K2": curvature,
+            "u_tcr": table.relative_u(at_K),
             "fired_at": float(shot.fired_at),
             **self._conditions(),
         }

@@ -48,6 +48,11 @@ class Supervisor:
         self.failure = Command("failure", lambda reason: setattr(self, "_failure", reason))
         self.sample = Command("sample", rig.load_sample)
         self.history = Command("history", lambda lines: setattr(rig, "history", list(lines)))
+        #: The sensor's resistance at steady temperatures, from which the TCR follows.
+        self.tcr_levels = Command(
+            "tcr_levels",
+            lambda levels: setattr(rig, "tcr_table", rig.tcr_table.with_levels(levels)),
+        )
         #: Seconds to let pass on a virtual clock, which a plain RunEngine's sleep does not move.
         self.timer = Command("timer", rig.subscribers.sleep)
         self.heater_off = Command("heater_off", lambda _: rig.bridge.driver.off())

@@ -35,7 +35,7 @@ DEFAULT_SAMPLE = {
     "particle_shape": "cylinder",
     "clearance": "15 mm",
 }
-# Compression and sorption warm the bed when gas is let in.
+# Compression warms the bed when gas is let in.
 _GAS_HEAT_K_PA = 0.2 / 1e5
 _HISTORY_STEPS = 4096
 # A rig left alone for longer than any shot lasts is advanced in strides, but for the last minutes.
@@ -78,6 +78,7 @@ class SimulatedRig:
         self._history = deque([room, room], maxlen=_HISTORY_STEPS)
         self._scheduled = sorted(self.settings.faults, key=lambda fault: fault.at)
         self._gas_heat_K = 0.0
+        self._cell_before = dict(self.gas.cell)
         self._diffusion: tuple[object, float] = (None, 0.0)
 
         self.sensor = SimulatedSensor(self, seed)
@@ -158,6 +159,7 @@ class SimulatedRig:
         with self._lock:
             repairs = ("bottle_empty", "regulator_runaway", "leak_Pa_s")
             self.gas = Plumbing(**{k: v for k, v in state["gas"].items() if k not in repairs})
+            self._cell_before = dict(self.gas.cell)
             self.oil, self._bed = Bath(**state["oil"]), Bed(**state["bed"])
             for name, valve in self.valves.items():
                 valve.commanded = self.gas.open[name]
@@ -193,6 +195,11 @@ class SimulatedRig:
 
     def _step_heat(self, steps: int) -> None:
         share, seconds = self.settings.slow_share, steps * STEP_S
+        if self._gas_heat_K > 0:
+            # First, since the regulator holds the pressure against this warming.
+            filled = self._cell_before, self.gas.cell, self.bed_temperature_K
+            self._bed.warm(self.truth.warming_on_filling(*filled))
+        self._cell_before = dict(self.gas.cell)
         before = self._bed.mean_K(share)
         if steps == 1:
             self.oil.step(self.physical, "runaway_bath" in self.faults, self._wander)
@@ -218,7 +225,8 @@ class SimulatedRig:
         )
         if conditions != self._diffusion[0]:
             k = self.truth.k(cell, water, temperature)
-            alpha = k / self.truth.rho_c(cell, water, temperature)
+            rho_c = self.truth.rho_c(cell, water, temperature)
+            alpha = k / (rho_c + self.truth.sorption_rho_c(cell, temperature))
             lag = self.settings.lag_scale * self.physical.cell_radius**2 / alpha
             self._diffusion = (conditions, lag)
         return self._diffusion[1]

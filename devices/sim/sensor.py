@@ -12,8 +12,9 @@ from scipy.interpolate import CubicSpline
 from scipy.special import j1, jn_zeros
 
 from hotbed.analysis.beds import find_material
-from hotbed.analysis.transient import Sensor, TcrTable, layered_rise, nickel_ratio
+from hotbed.analysis.transient import Sensor, layered_rise
 from hotbed.devices.sim.flaws import NO_FLAWS
+from hotbed.devices.sim.foil import Foil, when_cold
 
 if TYPE_CHECKING:
     from hotbed.devices.sim.rig import SimulatedRig
@@ -27,6 +28,9 @@ _HALF_SPAN = np.concatenate([[0.0], np.geomspace(1e-4, 0.5, 40)])
 _ZEROS = jn_zeros(0, 12)
 _WEIGHTS = 4 / j1(_ZEROS) ** 2
 _GONE_FOURIER = 3.0
+# From Darcy flow round a level disc: Ra, and the final rise over that in still gas, at this α t/r².
+_CARRIED = np.log([(3, 8.4, 20, 93, 400), 1 / np.array([0.997, 0.978, 0.878, 0.557, 0.370]) - 1])
+_USUAL_SPREAD = 0.52
 
 
 @dataclass
@@ -43,11 +47,13 @@ class Pulse:
     sensor: Sensor
     contact_m2K_W: float
     cell_radius_m: float
-    #: d ln(power) / d ln(resistance): 1 at constant current, 0 at constant power.
-    feedback: float = 1.0
+    #: d ln(power) / dT in 1/K: the TCR at constant current, 0 at constant power.
+    feedback_per_K: float
     #: As in ``layered_rise``. ``k`` is that of conduction alone.
     uptake: float = 0.0
     uptake_time_s: float = 1.0
+    #: The bed's Rayleigh number for each kelvin of rise.
+    rayleigh_per_K: float = 0.0
 
     def rise(self, times: Array) -> Array:
         since_start = times - self.start
@@ -77,10 +83,6 @@ class Pulse:
         )
         return CubicSpline(np.log(_TABLE_S), rise)
 
-    @cached_property
-    def _tcr(self) -> float:
-        return self.feedback * float(TcrTable.nickel().tcr(self.temperature_K))
-
     def _step(self, seconds: Array) -> Array:
         return np.asarray(self._spline(np.log(np.clip(seconds, _TABLE_S[0], _TABLE_S[-1]))))
 
@@ -90,12 +92,25 @@ class Pulse:
         step = self._step(seconds)
         early = self._step(seconds[:, None] * _HALF_SPAN)
         late = self._step(seconds[:, None] * (1 - (_HALF_SPAN[1:] + _HALF_SPAN[:-1]) / 2))
-        feedback = self._tcr * (2 * (late * np.diff(early)).sum(axis=1) - early[:, -1] ** 2)
-        return np.asarray(step + feedback + feedback**2 / step)
+        feedback = self.feedback_per_K * (
+            2 * (late * np.diff(early)).sum(axis=1) - early[:, -1] ** 2
+        )
+        still = step + feedback + feedback**2 / step
+        return np.asarray(still / (1 + self._carried_off(seconds, still)))
+
+    def _carried_off(self, seconds: Array, still_K: Array) -> Array:
+        """Heat that the gas carries off, over that conducted.
+
+        It follows how far the gas has risen over how far the heat has spread, Ra √(α t)/r.
+        """
+        spread = self.fourier(1.0) * seconds * (self.cell_radius_m / self.sensor.radius_m) ** 2
+        number = self.rayleigh_per_K * still_K * np.sqrt(spread / _USUAL_SPREAD)
+        carried = np.exp(np.interp(np.log(np.maximum(number, 1e-9)), *_CARRIED))
+        return np.asarray(carried * np.minimum(number / 3, 1.0) ** 2)
 
     def _fading(self, seconds: Array) -> Array:
         duration = self.end - self.start
-        mean_gain = 1 + self._tcr * self._step(np.array(duration / 2))
+        mean_gain = 1 + self.feedback_per_K * self._step(np.array(duration / 2))
         unbounded = mean_gain * (self._step(seconds) - self._step(seconds - duration))
         # The wall drains heat that an endless bed would keep: the ratio of their kernels.
         fourier = np.maximum(self.fourier(1.0) * (seconds - duration / 2), 0.02)
@@ -111,6 +126,7 @@ class SimulatedSensor:
         self._noise = np.random.default_rng(seed)
         self._flaws = NO_FLAWS if rig.settings.ideal else rig.settings.flaws
         self._flaw_noise = np.random.default_rng([seed, 1])
+        self.foil = Foil(rig.settings.sensor_resistance, rig.settings.foil_residual)
         self._felt: list[Pulse] = []
         self.current_A = 0.0
         #: The latest pulses, each with the truth at the time.
@@ -131,7 +147,7 @@ class SimulatedSensor:
             self._felt = [p for p in self._felt if p.fourier(now - p.end) < _GONE_FOURIER]
             if current_A == 0 or "open_sensor" in self._rig.faults:
                 return
-            power = current_A**2 * float(self._resistance(self.temperature(np.array([now])))[0])
+            power = current_A**2 * float(self.foil.resistance(self.temperature(np.array([now])))[0])
             if power >= _HEATING_W:
                 self._begin(now, power, feedback)
 
@@ -152,7 +168,7 @@ class SimulatedSensor:
             noise = self._noise.normal(0.0, self._rig.settings.noise, moments.shape)
             if moments.size > 1:
                 noise += self._record_errors(moments)
-            return self._resistance(self.temperature(moments) + noise)
+            return self.foil.resistance(self.temperature(moments) + noise)
 
     def _record_errors(self, times: Array) -> Array:
         if self.heating and times[-1] > self._felt[-1].start:
@@ -160,32 +176,37 @@ class SimulatedSensor:
         return self._flaws.drift_errors(len(times), self._flaw_noise)
 
     def _uptake(self) -> float:
-        material, gas = find_material(self._rig.truth.sample["material"]), self._rig.gas
-        if not (material and material.adsorbent):
+        rig = self._rig
+        if not self._flaws.uptake:
             return 0.0
-        return sum(self._flaws.uptake_in(name, part) for name, part in gas.cell.items())
-
-    def _resistance(self, temperature_K: Array) -> Array:
-        scale = self._rig.settings.sensor_resistance / nickel_ratio(293.15)
-        return np.asarray(scale * nickel_ratio(temperature_K))
+        by_isotherm = rig.truth.sorption_rho_c(rig.gas.cell, rig.bed_temperature_K)
+        material = find_material(rig.truth.sample["material"])
+        others = rig.gas.cell.items() if material and material.adsorbent else ()
+        return by_isotherm / rig.true_rho_c() + sum(
+            self._flaws.uptake_in(name, part)
+            for name, part in others
+            if name not in rig.truth.expansion.isotherms
+        )
 
     def _begin(self, now: float, power_W: float, feedback: float) -> None:
         rig = self._rig
         rig.watch.check_power(power_W)
+        k, kelvin = rig.true_k(), rig.bed_temperature_K
         pulse = Pulse(
             start=now + rig.settings.start_delay,
             end=math.inf,
             power_W=power_W,
-            k=rig.true_k(),
+            k=k,
             rho_c=rig.true_rho_c(),
-            temperature_K=rig.bed_temperature_K,
+            temperature_K=kelvin,
             pressure_Pa=rig.gas.pressure_Pa,
-            sensor=rig.sensor_design,
+            sensor=when_cold(rig.sensor_design, kelvin),
             contact_m2K_W=rig.settings.contact_resistance,
             cell_radius_m=rig.physical.cell_radius,
-            feedback=feedback,
+            feedback_per_K=feedback * self.foil.tcr(kelvin + 1.0),
             uptake=self._uptake(),
             uptake_time_s=self._flaws.uptake_time,
+            rayleigh_per_K=rig.truth.rayleigh_per_K(rig.gas.cell, kelvin, k, rig.sensor_design),
         )
         self._felt.append(pulse)
         self.pulses.append(pulse)

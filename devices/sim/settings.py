@@ -74,6 +74,8 @@ class SimulatorSettings(Settings):
     contact_resistance: Annotated[float, quantity("contact resistance"), Field(ge=0)] = 5e-4
     start_delay: Duration = Field(default=0.02, le=0.5)
     sensor_resistance: Resistance = Field(default=12.0, gt=0)
+    #: In µΩ cm, added to pure nickel's resistivity. Without it, the foil is generic nickel.
+    foil_residual: float | None = Field(default=None, ge=0, le=10)
     #: Multiplies the bed's time constants.
     lag_scale: float = Field(default=1.0, gt=0)
     #: A second, slow time constant, and the share of a temperature step that follows it.

@@ -5,10 +5,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from scipy.optimize import brentq
+
 from hotbed.analysis.beds import conductivity, find_material, gas_properties
 from hotbed.analysis.beds.closed_cell import condenses
 from hotbed.analysis.beds.sorption import DubininAstakhov, Isotherm, by_gas
+from hotbed.analysis.beds.materials import specific_heat
+from hotbed.analysis.convection import rayleigh
 from hotbed.analysis.gases import HIGHEST_PA, LOWEST_K
+from hotbed.analysis.transient import Sensor
 from hotbed.devices.sim.expansion import Expansion
 from hotbed.devices.sim.gas import WATER
 from hotbed.devices.sim.settings import SimulatorSettings
@@ -87,11 +92,44 @@ class TrueBed:
         solid = self.settings.rho_c or (
             (1 - porosity)
             * (self.sample["particle_density_kg_m3"] or _DENSITY_KG_M3)
-            * (self.sample["specific_heat_J_kgK"] or _SPECIFIC_HEAT_J_KGK)
+            * (specific_heat(self.sample, temperature_K) or _SPECIFIC_HEAT_J_KGK)
         )
         main = max(cell, key=cell.__getitem__)
         gas = gas_properties(*_as_gas(main, temperature_K, sum(cell.values())))
         return float(solid * (1 + _WET_RHO_C * water) + porosity * gas.density * gas.cp)
+
+    def sorption_rho_c(self, cell: Mapping[str, float], temperature_K: float) -> float:
+        """What the gas that it gives off on warming adds to the bed's capacity, in J/(m³ K)."""
+        held = [(each, cell.get(gas, 0.0)) for gas, each in self.expansion.isotherms.items()]
+        added = sum(each.heat_capacity(temperature_K, part) for each, part in held if part > 0)
+        return added * self.expansion.bed_density_kg_m3
+
+    def warming_on_filling(
+        self, before: Mapping[str, float], cell: Mapping[str, float], temperature_K: float
+    ) -> float:
+        """In K: the bed takes up gas until its own heat of adsorption stops it."""
+        gas = max(cell, key=cell.__getitem__)
+        isotherm, was_Pa, now_Pa = self.expansion.isotherms.get(gas), before.get(gas, 0), cell[gas]
+        if isotherm is None or now_Pa <= max(1.005 * was_Pa, 1.0):
+            return 0.0
+        heat = isotherm.isosteric_heat(temperature_K, (was_Pa + now_Pa) / 2)
+        per_mol = heat * self.expansion.bed_density_kg_m3 / self.rho_c(cell, 0.0, temperature_K)
+        held = isotherm.loading(temperature_K, was_Pa)
+
+        def surplus(rise_K: float) -> float:
+            return per_mol * (isotherm.loading(temperature_K + rise_K, now_Pa) - held) - rise_K
+
+        return (
+            float(brentq(surplus, 0.0, surplus(0.0) + 1.0, xtol=1e-3)) if surplus(0.0) > 0 else 0.0
+        )
+
+    def rayleigh_per_K(
+        self, cell: Mapping[str, float], temperature_K: float, k: float, sensor: Sensor
+    ) -> float:
+        state = _as_gas(max(cell, key=cell.__getitem__), temperature_K, sum(cell.values()))
+        bed = dict(zip(("gas", "temperature_K", "pressure_Pa"), state, strict=True))
+        number = rayleigh({**self.sample, **bed}, k, sensor.radius_m, 1.0)
+        return number if number > 0 else 0.0
 
 
 def _as_gas(species: str, temperature_K: float, pressure_Pa: float) -> tuple[str, float, float]:

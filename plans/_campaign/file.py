@@ -5,17 +5,18 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import Field, ModelWrapValidatorHandler, PrivateAttr, model_validator
+from pydantic import ModelWrapValidatorHandler, PrivateAttr, model_validator
 
 from hotbed.analysis.beds import Sample, find_material
 from hotbed.core.errors import InputError
 from hotbed.core.settings import Settings, load_settings, validate
 from hotbed.devices import RigSettings
-from hotbed.plans._checks import check_sweep, refuse
+from hotbed.plans._checks import check_cycling, check_sweep, refuse
 from hotbed.plans._estimate import Estimator
+from hotbed.plans.convection import check_convection
 from hotbed.plans.hazards import check_way_out
 from hotbed.plans.route import route
-from hotbed.plans.settings import Activation, Ending, Measurement, Sweep
+from hotbed.plans.settings import Activation, Cycling, Ending, Measurement, Sweep
 from hotbed.plans.steps.activate import Activate
 from hotbed.plans.steps.registry import AnyStep
 
@@ -39,6 +40,8 @@ class Campaign(Settings):
         Further steps, run in order between the activation and the first sweep.
     sweep
         The points, with one entry for each gas.
+    cycling
+        Cycles of charge and discharge, after the sweeps; None for none.
     measurement
         When to fire, how hard and how often.
     end
@@ -48,7 +51,8 @@ class Campaign(Settings):
     sample: Sample
     activation: Activation | None = None
     step: tuple[AnyStep, ...] = ()
-    sweep: tuple[Sweep, ...] = Field(min_length=1)
+    sweep: tuple[Sweep, ...] = ()
+    cycling: Cycling | None = None
     measurement: Measurement = Measurement()
     end: Ending = Ending()
 
@@ -61,8 +65,11 @@ class Campaign(Settings):
 
     @property
     def points(self) -> int:
-        """How many points the sweeps have."""
-        return sum(len(sweep.pressures) * len(sweep.temperatures) for sweep in self.sweep)
+        """How many points the sweeps and the cycles have."""
+        swept = sum(len(sweep.pressures) * len(sweep.temperatures) for sweep in self.sweep)
+        if not (cycling := self.cycling):
+            return swept
+        return swept + len(cycling.measured_cycles) * (2 if cycling.measure == "both" else 1)
 
     def warn_if_left_damp(self) -> None:
         """Log a warning for an adsorbent with no activation. No flag can show water in the bed."""
@@ -77,6 +84,8 @@ class Campaign(Settings):
     @classmethod
     def _remember_and_count(cls, values: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
         campaign = handler(values)
+        if not campaign.points:
+            raise ValueError("it needs a [[sweep]], or [cycling]")
         if campaign.points > MAX_POINTS:
             raise ValueError(
                 f"{campaign.points:,} points; a campaign may have up to {MAX_POINTS:,}"
@@ -132,9 +141,21 @@ def load_campaign(source: CampaignSource, rig: RigSettings) -> Campaign:
             refuse(f"{label}: end.vent", "air may not be let in at the rig's shutdown_temperature")
     for number, sweep in enumerate(campaign.sweep, start=1):
         check_sweep(sweep, rig, f"{label}: sweep[{number}].")
-    for leg in route(campaign, rig.filled_by_hand, rig.physical.room_temperature):
-        check_way_out(leg, rig, campaign.sample.record(), f"{label}: the {leg.gas} sweep")
-    clearance, radius = campaign.sample.record()["clearance_m"], rig.sensor.build().radius_m
+    if campaign.cycling:
+        check_cycling(campaign.cycling, rig, f"{label}: cycling")
+    sample, sensor = campaign.sample.record(), rig.sensor.build()
+    if 2 * sample["particle_diameter_m"] > (cell_m := 2 * rig.physical.cell_radius):
+        raise InputError(
+            f"{label}: sample.particle_diameter: {1e3 * sample['particle_diameter_m']:.3g} mm "
+            f"grains cannot form a bed in a {1e3 * cell_m:.3g} mm cell; check the unit"
+        )
+    legs = route(campaign, rig.filled_by_hand, rig.physical.room_temperature)
+    # Every measured cycle is like the first.
+    for leg in legs[: len(campaign.sweep) + 1]:
+        place = f"{label}: {'cycling' if leg.cycle else f'the {leg.gas} sweep'}"
+        check_convection(leg, sample, sensor, campaign.measurement.rise, place)
+        check_way_out(leg, rig, sample, place)
+    clearance, radius = sample["clearance_m"], sensor.radius_m
     if clearance and clearance < _LEAST_CLEARANCE_RADII * radius:
         raise InputError(
             f"{label}: sample.clearance: a {radius * 1e3:.3g} mm sensor needs at least "

@@ -87,8 +87,10 @@ def _steps(job: Job, campaign: Campaign, planned: list[Leg], progress: Progress)
     air = progress.sign_of_air(state, settings.physical.ambient_pressure)
     activation, steps = _preparation(campaign, legs, progress, air, settings)
 
-    estimator = Estimator(settings, campaign.sample.record(), job.measurement, state.bath_K)
-    total = sum(len(leg.points) for leg in planned)
+    # Once the cell may have been opened, the foil may no longer lie as it did.
+    yield from job.tell(rig.supervisor.tcr_levels, () if air else progress.tcr_levels)
+    sample, total = campaign.sample.record(), campaign.points
+    estimator = Estimator(settings, sample, job.measurement, state.bath_K, "", rig.tcr_table)
     parts = estimator.campaign(activation, list(steps.values()), legs)
     job.timeline = Timeline(parts, total, len(progress.finished))
     if activation:
@@ -159,7 +161,7 @@ def _unfinished(legs: list[Leg], progress: Progress, settings: RigSettings) -> l
 
 def _points_left(leg: Leg, progress: Progress, settings: RigSettings) -> Iterator[Point]:
     for filling in fillings(leg.points):
-        left = [point for point in filling if point.name not in progress.finished]
+        left = [point for point in filling if not progress.is_done(point.name)]
         if left and settings.filled_by_hand:
             # Refill with as much gas as the closed cell held, which is what was found safe.
             held = filling[0].pressure_Pa * (left[0].temperature_K / filling[0].temperature_K)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from hotbed.analysis.gases import gas_properties
+from hotbed.core import Stream
 from hotbed.core.errors import InputError
 from hotbed.core.units import show_pressure, show_temperature
 from hotbed.devices import RigFault, RigSettings
@@ -201,6 +202,6 @@ def _rate_of_rise(job: Job, seconds: float, recorded_from: float | None = None) 
         states.append(state := (yield from job.wait(min(seconds / 6, 30.0))))
         if recorded_from is not None:
             reading = {"elapsed_s": state.time - recorded_from, "pressure_Pa": state.pressure_Pa}
-            yield from job.emit("leak_test", reading)
+            yield from job.emit(Stream.LEAK_TEST, reading)
     times, pressures = np.array([(s.time - states[0].time, s.pressure_Pa) for s in states]).T
     return max(0.0, round(float(np.polyfit(times, pressures, 1)[0]), 12))

@@ -66,11 +66,9 @@ class Isolated(Hold):
         self.pressure_Pa = pressure_Pa
         self._closed: State | None = None
         self._warned = False
-        self._pauses = job.rig.pauses
 
     def establish(self) -> Plan[None]:
         job = self.job
-        self._pauses = job.rig.pauses
         if (yield from job.look()).pressure_Pa < (1 - 2 * pumping.GAUGE_STEP) * self.pressure_Pa:
             yield from pumping.select_gas(job, job.rig.cell_gas)
             yield from pumping.fill(job, job.protocol.purge_pressure)
@@ -78,9 +76,9 @@ class Isolated(Hold):
         yield from pumping.close_cell(job)
 
     def tend(self, state: State) -> Plan[bool]:
-        paused, self._pauses = self._pauses != self.job.rig.pauses, self.job.rig.pauses
-        if paused and state.pressure_Pa < (1 - _CREEP) * self.pressure_Pa:
-            yield from self.establish()  # The pause had to take the gas out.
+        lowest_Pa = min(self.pressure_Pa, (self._closed or state).pressure_Pa)
+        if state.pressure_Pa < (1 - _CREEP) * lowest_Pa:
+            yield from self.establish()  # A pause took the gas out, or a cooling bed took it up.
             return True
         closed = self._closed = self._closed or state
         yield from self._warn_of_stray_gas(state.pressure_Pa, closed.pressure_Pa)

@@ -23,6 +23,7 @@ from hotbed.devices import RigFault
 from hotbed.plans._control import heat_pulse
 from hotbed.plans._control.pressure import Hold
 from hotbed.plans._control.steady_bed import BedWatch
+from hotbed.plans.convection import calm_rise, rayleigh_per_K
 from hotbed.plans.job import Job, Plan
 from hotbed.plans.progress import Shot
 from hotbed.plans.route import Point
@@ -47,6 +48,7 @@ class Measurer:
         self._earlier = earlier or {}
         self._reducer = ReductionCallback()
         self._guess: heat_pulse.Guess | None = None
+        self._point: Point | None = None
         self._shots = 0
         self._resistances: list[tuple[float, float]] = []
 
@@ -57,6 +59,7 @@ class Measurer:
     def point(self, point: Point, hold: Hold) -> Plan[None]:
         """Wait for the bed, then take shots until enough are accepted."""
         job = self._job
+        self._point = point
         yield from job.per_step(job.rig.bath.target_K or point.temperature_K)
         watch = BedWatch(job, hold)
         accepted = list(self._earlier.get(point.name, ()))
@@ -127,9 +130,15 @@ class Measurer:
         rig, guess = self._job.rig, self._guess or heat_pulse.UNKNOWN_BED
         clearance, limits = (rig.sample or {}).get("clearance_m"), rig.settings.limits
         duration = heat_pulse.heating_time(guess.k / guess.rho_c, rig.sensor, clearance, limits)
-        return heat_pulse.power(
-            guess, rig.sensor, duration, self._job.measurement.rise, limits
-        ), duration
+        return heat_pulse.power(guess, rig.sensor, duration, self._rise(), limits), duration
+
+    def _rise(self) -> float:
+        """As was asked for, or less where the gas would convect."""
+        rig, guess = self._job.rig, self._guess
+        assert self._point is not None
+        measured = guess.k if guess and guess.gas else None
+        per_K = rayleigh_per_K(self._point, rig.sample or {}, rig.sensor, measured)
+        return calm_rise(per_K, self._job.measurement.rise)
 
     def _shoot(self, point: Point, watch: BedWatch, role: str) -> Plan[Shot]:
         job, bridge = self._job, self._job.rig.bridge

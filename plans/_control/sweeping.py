@@ -15,9 +15,11 @@ from hotbed.plans._control.pressure import (
     hold_as_found,
     hold_at,
     ramp,
+    rest,
 )
 from hotbed.plans._control.shots import Measurer
 from hotbed.plans._control.steady_bed import BedWatch
+from hotbed.plans._control.tcr_survey import survey
 from hotbed.plans.job import Job, Plan
 from hotbed.plans.progress import Shot
 from hotbed.plans.route import Leg, Point, fillings
@@ -80,13 +82,40 @@ def measure_leg(
                 yield from _measure_closed(job, measurer, points)
         else:
             for point in leg.points:
-                job.timeline.begin(point.name, job.rig.clock.now())
-                hold = yield from go_to(job, point.temperature_K, point.pressure_Pa)
-                yield from measurer.point(point, hold)
+                yield from _visit(job, measurer, point)
         yield from measurer.check_tcr()
         yield from ending.leave(job)
 
-    yield from measurer.run(job.run(RunKind.SWEEP, steps(), leg.gas))
+    job.facts.update({"cycle": leg.cycle} if leg.cycle else {})
+    kind = RunKind.SWEEP if leg.measured else RunKind.PREPARATION
+    yield from measurer.run(job.run(kind, steps(), leg.gas))
+    job.facts.pop("cycle", None)
+
+
+def _visit(job: Job, measurer: Measurer, point: Point) -> Plan[None]:
+    job.timeline.begin(point.name, job.rig.clock.now())
+    if point.repeats:
+        regulated = point.pressure_Pa >= job.rig.settings.lowest_regulated_pressure
+        carrier_Pa = point.pressure_Pa if regulated else job.protocol.purge_pressure
+        yield from survey(job, point.temperature_K, lambda kelvin: go_to(job, kelvin, carrier_Pa))
+    hold = yield from go_to(job, point.temperature_K, point.pressure_Pa)
+    if point.hold_s:
+        yield from job.stage(f"holding at {point.name}")
+        yield from rest(job, point.hold_s, hold)
+    if point.repeats:
+        yield from measurer.point(point, hold)
+    else:
+        yield from job.step("stop_done", point.name, (yield from job.look()).pressure_Pa)
+
+
+def survey_as_held(job: Job, temperature_K: float, hold: Hold) -> Plan[None]:
+    """Measure the TCR if need be, with the gas that is in the cell."""
+
+    def move(kelvin: float) -> Plan[Hold]:
+        yield from ramp(job, kelvin, hold)
+        return hold
+
+    yield from survey(job, temperature_K, move)
 
 
 def _fill_by_hand(job: Job, temperature_K: float, pressure_Pa: float) -> Plan[Hold]:
@@ -120,6 +149,7 @@ def _measure_closed(job: Job, measurer: Measurer, points: Sequence[Point]) -> Pl
     for point in points:
         if point is not points[0]:
             job.timeline.begin(point.name, job.rig.clock.now())
+        yield from survey_as_held(job, point.temperature_K, closed)
         yield from ramp(job, point.temperature_K, closed)
         yield from measurer.point(point, closed)
         filled = yield from _check_still_full(job, filled)

@@ -15,9 +15,10 @@ from hotbed.plans._control import ending, sweeping
 from hotbed.plans._control.shots import Measurer
 from hotbed.plans._estimate import Estimator
 from hotbed.plans._timeline import Timeline
+from hotbed.plans.convection import check_convection
 from hotbed.plans.hazards import check_way_out
 from hotbed.plans.job import Job, Options, PerStep, Plan, has_engine
-from hotbed.plans.route import Point, sweep_leg
+from hotbed.plans.route import Leg, Point, sweep_leg
 from hotbed.plans.settings import AtLeastOnce, Measurement, Sweep
 from hotbed.plans.steps.registry import register
 
@@ -80,6 +81,7 @@ def measure_point(
         hold = yield from sweeping.reach(job, kelvin, pascal)
         state = yield from job.look()
         point = Point(uuid.uuid4().hex[:6], rig.cell_gas, state.bath_K, state.pressure_Pa, repeats)
+        yield from sweeping.survey_as_held(job, rig.bath.target_K or state.bath_K, hold)
         yield from measurer.point(point, hold)
 
     if not (yield from has_engine()):
@@ -87,6 +89,9 @@ def measure_point(
         return
     _require_sample(rig, name)
     check_cell_for(kelvin, pascal, rig, name)
+    state = kelvin or rig.bath.target_K or rig.monitor.bath_K, pascal or rig.monitor.pressure_Pa
+    leg = Leg(rig.cell_gas, 0, (Point("", rig.cell_gas, *state),))
+    check_convection(leg, rig.sample or {}, rig.sensor, job.measurement.rise, name)
     run = job.run(RunKind.SWEEP, ending.closed(job, steps()), rig.cell_gas)
     yield from job.guarded(measurer.run(run))
 
@@ -139,13 +144,19 @@ def sweep(
     check_sweep(checked, rig.settings, "sweep: ")
     leg = sweep_leg(checked, 1, rig.settings.filled_by_hand)
     if rig.sample is not None:
+        check_convection(leg, rig.sample, rig.sensor, job.measurement.rise, "sweep")
         check_way_out(leg, rig.settings, rig.sample, "sweep")
     if not (yield from has_engine()):
         yield from _outline.sweep(job, leg)
         return
     _require_sample(rig, "sweep")
     estimator = Estimator(
-        rig.settings, rig.sample or {}, job.measurement, rig.bath.target_K, rig.cell_gas
+        rig.settings,
+        rig.sample or {},
+        job.measurement,
+        rig.bath.target_K,
+        rig.cell_gas,
+        rig.tcr_table,
     )
     job.timeline = Timeline(estimator.leg(leg), len(leg.points))
     yield from job.guarded(sweeping.measure_leg(job, leg))

@@ -6,15 +6,25 @@ from hotbed.core.errors import InputError
 
 _HERE = Path(__file__).parent
 DEMO_CAMPAIGN = _HERE / "demo.toml"
+_PREFIXES = {"basic": "", "hydrogen": "hydrogen-"}
 _QUEUE_SERVER = {
     "startup/00-hotbed.py": "startup.py.txt",
     "startup/user_group_permissions.yaml": "permissions.yaml",
 }
 
 
-def write_examples(folder: Path, *, queue_server: bool = False) -> list[Path]:
+def example_files(example: str) -> dict[str, Path]:
+    """An example's campaign.toml and rig.toml."""
+    if example not in _PREFIXES:
+        raise InputError(f"--example: there is no {example!r}; choose {' or '.join(_PREFIXES)}")
+    return {name: _HERE / f"{_PREFIXES[example]}{name}" for name in ("campaign.toml", "rig.toml")}
+
+
+def write_examples(
+    folder: Path, *, queue_server: bool = False, example: str = "basic"
+) -> list[Path]:
     """Write the files that are not there yet, and return them. Nothing is overwritten."""
-    sources = {name: name for name in ("campaign.toml", "rig.toml")}
+    sources = {name: path.name for name, path in example_files(example).items()}
     sources |= _QUEUE_SERVER if queue_server else {}
     missing = {
         folder / name: source for name, source in sources.items() if not (folder / name).exists()
