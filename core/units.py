@@ -254,7 +254,7 @@ def show_pressure(pressure_Pa: float) -> str:
 
 
 def show_temperature(temperature_K: float) -> str:
-    """A temperature in degrees Celsius.
+    """A temperature in degrees Celsius, or in kelvin if it is cryogenic.
 
     Parameters
     ----------
@@ -264,8 +264,10 @@ def show_temperature(temperature_K: float) -> str:
     Returns
     -------
     str
-        Such as "20.0 °C".
+        Such as "20.0 °C"; below 200 K, such as "77.0 K".
     """
+    if temperature_K < 200:
+        return f"{temperature_K:.1f} K"
     return f"{round(temperature_K - ZERO_CELSIUS_K, 1) + 0.0:.1f} °C"
 
 

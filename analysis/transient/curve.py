@@ -88,6 +88,11 @@ class Transient:
         self._check_axes()
 
     @property
+    def sorbs(self) -> bool:
+        """Whether the sample is known as an adsorbent, and is in a gas other than helium."""
+        return bool(self.metadata.get("adsorbent") and self.metadata.get("gas", "He") != "He")
+
+    @property
     def slab_m(self) -> float | None:
         """The thickness, if the sample is thin enough to be fitted as a slab."""
         thin = self.thickness_m and self.thickness_m < _THICK_RADII * self.sensor.radius_m

@@ -24,6 +24,7 @@ FLAG_MEANINGS = {
     "uncertain": "the curve does not fix k to 20 %",
     "spike": "a stray point was left out of the fit",
     "apparent_alpha": "ρc is more than the solid can hold: sorption heat, or wrong times or radius",
+    "low_capacity": "ρc is far less than the bed must hold, so k is too high; heat for longer",
     "no_fit": "the curve is not a heating transient that the model can follow",
 }
 

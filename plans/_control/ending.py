@@ -2,6 +2,7 @@
 
 from hotbed.core.units import show_pressure
 from hotbed.devices import RigFault
+from hotbed.devices.limits import CRYOGENIC_K
 from hotbed.plans._control import preparation, pumping
 from hotbed.plans._control.pressure import Hold, Regulated, hold_as_found, ramp, rest
 from hotbed.plans.job import Job, Plan
@@ -64,9 +65,16 @@ def shut_down(job: Job, vent: bool, test_with: str = "") -> Plan[None]:
 
 def _to_room_temperature(job: Job) -> Plan[Hold]:
     """The pressure is held until the ramp is over: a cell closed cold would pass its limit."""
-    protocol = job.protocol
+    rig, protocol = job.rig, job.protocol
     hold = yield from hold_as_found(job)
-    if isinstance(hold, Regulated) and hold.pressure_Pa > protocol.purge_pressure:
+    if isinstance(hold, Regulated):
+        anew = hold.pressure_Pa > protocol.purge_pressure
+    else:
+        # The regulator can follow a cold bed's release of gas past the wide gauge's range.
+        tended = bool(rig.cell_gas) and not rig.settings.filled_by_hand
+        cold = rig.monitor.coldest_K < CRYOGENIC_K
+        anew = tended and cold and bool(rig.cell.overfull(protocol.shutdown_temperature))
+    if anew:
         hold = Regulated(job, protocol.purge_pressure)
         yield from hold.establish()
     if job.rig.settings.filled_by_hand:

@@ -34,6 +34,7 @@ _TRIAL_SLACK = 9.0
 _FEWEST_FOR_A_TARGET = 3
 _SAME_DOSE = 0.2
 _FAINT = 0.02
+_SWAMPING_DRIFT_K = 0.1
 _CANNOT_HEAT_LONGER = (
     "the bed needs a longer shot than its clearance or limits.max_heating_time allows; "
     "use a smaller sensor"
@@ -200,7 +201,12 @@ class Measurer:
         faint = "low_rise" in reduction.flags and (
             "drift" in reduction.flags or reduction.u_k_fit > _FAINT * reduction.k
         )
-        if not guess.gas and (faint or not fitted):
+        drifted = abs(reduction.drift_K_s) * rig.bridge.duration_s > _SWAMPING_DRIFT_K
+        if "low_capacity" in reduction.flags:
+            self._guess, fitted = heat_pulse.UNKNOWN_BED, False
+        elif faint and drifted:
+            fitted = False  # Its rise says nothing of the bed.
+        elif not guess.gas and (faint or not fitted):
             rise = float(np.nanmax(rig.bridge.values()["shot_rise_K"]))
             self._guess = heat_pulse.guess_from_rise(
                 rise / power, rig.sensor, rig.bridge.duration_s

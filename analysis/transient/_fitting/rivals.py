@@ -152,7 +152,7 @@ def _entrants(curve: Curve, primary: Fit) -> Iterator[tuple[str, Problem, Floats
         return
     if model.medium is media.bulk:
         for name, enter in _DEPARTURES.items():
-            yield name, *enter(primary, model)
+            yield name, *enter(curve, primary, model)
     yield INSTRUMENT, *_instrument(curve, primary)
 
 
@@ -166,15 +166,17 @@ def _instrument(curve: Curve, primary: Fit) -> tuple[Problem, Floats]:
     width[OFFSET], width[DELAY] = np.inf, _FREE_DELAY_S
     width[REACH] = BACKING_DOUBT if curve.transient.slab_m else 0.0
     low = primary.problem.low.copy()
-    low[DELAY] = -_LONGEST_LEAD * primary.time[-1]
+    if not curve.transient.sorbs:  # where quick uptake is expected, it is the likelier lead
+        low[DELAY] = -_LONGEST_LEAD * primary.time[-1]
     return replace(primary.problem, width=width, low=low), primary.parameters
 
 
-def _uptake(primary: Fit, model: LayeredModel) -> tuple[Problem, Floats]:
+def _uptake(curve: Curve, primary: Fit, model: LayeredModel) -> tuple[Problem, Floats]:
     end = float(model.time[-1])
     lags = model.s * (end * _UPTAKE_TIMES[:, None, None])
     by_alpha = media.bulk(model.beta2, model.s, primary.k, primary.alpha)[2]
-    share = Prior(0.0, 0.3, 0.0, 0.97)
+    # In a cold adsorbent, nearly all of the heat capacity is uptake.
+    share = Prior(0.0, 0.6 if curve.transient.sorbs else 0.3, 0.0, 0.97)
     best, size, start = _best_trial(primary, model.effects(by_alpha * (lags / (1 + lags))), share)
     start[[SIZE, REACH]] = size, math.log(end * _UPTAKE_TIMES[best])
     # Uptake that is slower than the shot cannot be told from a wall.
@@ -182,7 +184,7 @@ def _uptake(primary: Fit, model: LayeredModel) -> tuple[Problem, Floats]:
     return _rival(primary, model.of(media.uptake), share, time), start
 
 
-def _wall(primary: Fit, model: LayeredModel) -> tuple[Problem, Floats]:
+def _wall(curve: Curve, primary: Fit, model: LayeredModel) -> tuple[Problem, Floats]:
     # An echo from depth L grows about as exp(−L²/(α t)), so its size at one depth gives L.
     spread, trial = _diffusion_length(primary), 1.6
     q, echo = _echoes(primary, model, trial * spread, 1)
@@ -192,7 +194,7 @@ def _wall(primary: Fit, model: LayeredModel) -> tuple[Problem, Floats]:
     return _rival(primary, model.of(media.wall), Prior(math.copysign(1, size), 0), depth), start
 
 
-def _loose_layer(primary: Fit, model: LayeredModel) -> tuple[Problem, Floats]:
+def _loose_layer(curve: Curve, primary: Fit, model: LayeredModel) -> tuple[Problem, Floats]:
     # The layer conducts at least half as well as the bed, and is thin beside the sensor.
     ratio, radius = Prior(0.0, 0.2, 0.0, math.log(2)), model.sensor.radius_m
     q, echoes = _echoes(primary, model, 0.05 * radius, 4)
@@ -205,7 +207,7 @@ def _loose_layer(primary: Fit, model: LayeredModel) -> tuple[Problem, Floats]:
     return _rival(primary, model.of(media.loose_layer), ratio, depth), start
 
 
-_DEPARTURES: dict[str, Callable[[Fit, LayeredModel], tuple[Problem, Floats]]] = {
+_DEPARTURES: dict[str, Callable[[Curve, Fit, LayeredModel], tuple[Problem, Floats]]] = {
     UPTAKE: _uptake,
     WALL: _wall,
     LOOSE_LAYER: _loose_layer,
