@@ -45,7 +45,7 @@ def rayleigh(bed: Mapping[str, Any], k: float, length_m: float, rise_K: float) -
     Examples
     --------
     >>> bed = {"gas": "H2", "temperature_K": 77, "pressure_Pa": 1e5, "porosity": 0.415}
-    >>> round(rayleigh({**bed, "particle_diameter_m": 3.76e-3}, 0.14, 6.4e-3, 2.5), 2)
+    >>> round(rayleigh({**bed, "particle_diameter_m": 3.76e-3}, 0.17, 6.4e-3, 2.5), 2)
     0.07
     """
     porosity, diameter = number_in(bed, "porosity"), number_in(bed, "particle_diameter_m")

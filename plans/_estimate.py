@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from hotbed.analysis.beds.materials import specific_heat
-from hotbed.analysis.beds.sorption import Isotherm
+from hotbed.analysis.beds.sorption import Isotherm, by_gas
 from hotbed.analysis.convection import pore_gas
 from hotbed.analysis.transient import TcrTable
 from hotbed.devices import RigSettings
@@ -153,8 +153,8 @@ class Estimator:
         if math.isnan(k := expected_k(sample, gas, temperature_K, pressure_Pa)):
             return _TYPICAL_ALPHA
         heat = specific_heat(sample, temperature_K) or _TYPICAL_SPECIFIC_HEAT_J_KGK
-        for isotherm in map(Isotherm.from_record, sample.get("isotherms", ())):
-            heat += isotherm.heat_capacity(temperature_K, pressure_Pa) * (isotherm.gas == gas)
+        if isotherm := by_gas(map(Isotherm.from_record, sample.get("isotherms", ()))).get(gas):
+            heat += isotherm.heat_capacity(temperature_K, pressure_Pa)
         solid = (sample["particle_density_kg_m3"] or _TYPICAL_DENSITY_KG_M3) * heat
         pores = pore_gas({"gas": gas, "temperature_K": temperature_K, "pressure_Pa": pressure_Pa})
         return float(k / ((1 - sample["porosity"]) * solid + sample["porosity"] * pores.capacity))

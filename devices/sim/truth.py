@@ -9,8 +9,8 @@ from scipy.optimize import brentq
 
 from hotbed.analysis.beds import conductivity, find_material, gas_properties
 from hotbed.analysis.beds.closed_cell import condenses
-from hotbed.analysis.beds.sorption import DubininAstakhov, Isotherm, by_gas
 from hotbed.analysis.beds.materials import specific_heat
+from hotbed.analysis.beds.sorption import DubininAstakhov, Isotherm, by_gas
 from hotbed.analysis.convection import rayleigh
 from hotbed.analysis.gases import HIGHEST_PA, LOWEST_K
 from hotbed.analysis.transient import Sensor

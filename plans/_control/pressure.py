@@ -3,6 +3,7 @@
 from hotbed.core.units import show_pressure, show_temperature
 from hotbed.devices import RigFault
 from hotbed.devices.cell import ROOM_AIR
+from hotbed.devices.limits import CRYOGENIC_K, FLAMMABLE
 from hotbed.devices.roles.bath import Arrival
 from hotbed.devices.safety.monitor import State
 from hotbed.plans._control import pumping
@@ -13,6 +14,8 @@ _REFILL_POLLS = 6
 _CREEP = 0.15
 # In helium, this share of air lowers k by over 1 %.
 _STRAY_SHARE = 0.05
+# In a cold bed, or in hydrogen. It is two steps of a two-digit gauge near 1 bar.
+_MOST_AIR_PA = 2500.0
 
 
 class Hold:
@@ -83,12 +86,23 @@ class Isolated(Hold):
         closed = self._closed = self._closed or state
         yield from self._warn_of_stray_gas(state.pressure_Pa, closed.pressure_Pa)
         if state.pressure_Pa <= (1 + _CREEP) * closed.pressure_Pa:
-            return False
+            return (yield from self._flush_if_air_could_harm(state, closed))
         rate = (state.pressure_Pa - closed.pressure_Pa) / (state.time - closed.time)
         if rate > self.job.protocol.leak_limit:
             yield from fail_as_leak(
                 self.job, f"the closed cell rose by {60 * rate:.2g} Pa/min", rate
             )
+        yield from self.establish()
+        return True
+
+    def _flush_if_air_could_harm(self, state: State, closed: State) -> Plan[bool]:
+        """A small rise may be a leak or the bed's own gas. Only a leak stalls the pump."""
+        rig = self.job.rig
+        harmful = rig.monitor.coldest_K < CRYOGENIC_K or rig.cell_gas in FLAMMABLE
+        if not (harmful and state.pressure_Pa - closed.pressure_Pa > _MOST_AIR_PA):
+            return False
+        yield from pumping.pump_down(self.job)
+        yield from self.job.switch(False, rig.valves.pump)
         yield from self.establish()
         return True
 

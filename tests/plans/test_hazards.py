@@ -269,3 +269,17 @@ def test_a_relief_valve_is_a_way_out():
     )
     assert harm_after_a_day(bench) == []
     assert bench.sim.watch.peak_pressure_Pa == pytest.approx(1.45e5)
+
+
+def test_a_leak_into_a_cold_cell_near_ambient_pressure_is_found_before_air_gathers():
+    bench = Bench(BRISK, CRYOSTAT)
+
+    def leak(_name, event):
+        if "shot_rise_K" in event["data"]:
+            bench.sim.inject(Fault(kind="leak", rate="5 Pa/s"))
+
+    bench.RE.subscribe(leak, "event")
+    sweep = sweep_table("He", ["77 K"], ["0.6 bar"], repeats=30)
+    with pytest.raises(RigFault, match="leak"):
+        bench.RE(plans.campaign(bench.rig, {"sample": GLASS, "sweep": [sweep]}))
+    assert "air in a cryogenic bed" not in bench.sim.violations
