@@ -13,6 +13,12 @@ ZERO_CELSIUS_K = 273.15
 _PSI_PA = 6894.757293168
 # With the ways that a degree sign comes through a wrong code page.
 _CELSIUS = "°C|degC|celsius|deg celsius|degree C|degrees C|degrees celsius|oC|Â°C|øC|?C"
+# Gas at 0 °C and one atmosphere, as sorption analysers report it.
+_STANDARD_CM3_G = "|".join(
+    spelling.format(volume)
+    for spelling in ("{}(STP)/g", "{}/g STP", "{}/g")
+    for volume in ("cm3", "mL", "cc")
+)
 
 # Kind -> the SI unit, an example for messages, and spellings -> factor (and offset) to SI.
 _TABLE: dict[str, tuple[str, str, dict[str, float | tuple[float, float]]]] = {
@@ -129,7 +135,12 @@ _TABLE: dict[str, tuple[str, str, dict[str, float | tuple[float, float]]]] = {
     ),
     "fraction": ("", "0.2 %", {"-|1|fraction|v/v": 1, "%|percent|pct|vol%|wt%|mass%": 1e-2}),
     "specific volume": ("m**3/kg", "1.4 mL/g", {"m3/kg": 1, "mL/g|cm3/g": 1e-3}),
-    "loading": ("mol/kg", "20 mol/kg", {"mol/kg|mmol/g": 1}),
+    "loading": (
+        "mol/kg",
+        "20 mol/kg",
+        {"mol/kg|mmol/g": 1, "mol/g": 1e3, _STANDARD_CM3_G: 1 / 22.414},
+    ),
+    "mass loading": ("", "50 mg/g", {"g/g|kg/kg": 1, "mg/g|g/kg": 1e-3}),
     "molar energy": ("J/mol", "4 kJ/mol", {"J/mol": 1, "kJ/mol": 1e3}),
     "molar entropy": ("J/mol/K", "19 J/(mol K)", {"J/(mol K)": 1}),
 }

@@ -5,6 +5,7 @@ from itertools import dropwhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from hotbed.analysis.beds.sorption import as_written
 from hotbed.core.errors import InputError
 from hotbed.plans.progress import Progress
 from hotbed.store import RunInfo, Source
@@ -85,11 +86,15 @@ class Interrupted:
 
     @property
     def campaign(self) -> dict[str, Any]:
-        """The campaign as written. A sieve table, which may have moved, gives way to its result."""
+        """The campaign as written. A file that it names may have moved, so its result stands in."""
         start = self.runs[0].start
         sample = dict(start["campaign"]["sample"])
         if sample.pop("sieve", None):
             sample["particle_diameter"] = f"{start['sample_info']['particle_diameter_m']!r} m"
+        if stated := sample.get("isotherm"):
+            records = start["sample_info"]["isotherms"]
+            pairs = zip(stated if isinstance(stated, list) else [stated], records, strict=True)
+            sample["isotherm"] = [as_written(r) if "points" in r else one for one, r in pairs]
         return {**start["campaign"], "sample": sample}
 
     def progress(self) -> Progress:

@@ -206,4 +206,6 @@ def _common(items: list[_Item], key: str) -> Any:
 
 
 def _shown(value: Any) -> str:
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        return ", ".join(f"{one['model']} for {one['gas']}" for one in value)
     return f"{value:g}" if isinstance(value, float) else repr(value)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from hotbed.core.errors import InputError
@@ -26,6 +27,8 @@ _FACTS = {
     "backing_k": ("backing_k_W_mK", "conductivity"),
     "backing_rho_c": ("backing_rho_c_J_m3K", "volumetric heat capacity"),
     "specific_heat": ("specific_heat_J_kgK", "specific heat"),
+    "adsorbent": ("adsorbent", "truth"),
+    "isotherm": ("isotherms", "isotherms"),
     "particle_density": ("particle_density_kg_m3", "density"),
     "mass": ("mass_kg", "mass"),
     "bed_volume": ("bed_volume_m3", "volume"),
@@ -63,12 +66,20 @@ def read_facts(given: Mapping[str, object]) -> dict[str, Any]:
             raise InputError(f"{word}: {error}") from None
     if "porosity" in facts and "mass_kg" in facts:
         raise InputError("give either porosity, or mass with the size of the bed")
+    if facts.get("isotherms") and facts.get("adsorbent") is False:
+        raise InputError("a sample with an isotherm cannot have adsorbent = false")
     if "history" in facts:
         facts["history"] = [facts["history"]]
     return facts
 
 
-def _read(value: Any, kind: str, bare: bool) -> str | float:
+def _read(value: Any, kind: str, bare: bool) -> Any:
+    if kind == "isotherms":
+        return _isotherms(value)
+    if kind == "truth":
+        if (word := str(value).lower()) not in ("true", "false"):
+            raise InputError(f"{word[:40]!r} is not true or false")
+        return word == "true"
     if kind == "shape":
         if value not in _SHAPES:
             raise InputError(f"{str(value)[:40]!r} is not sphere, broken or cylinder")
@@ -91,6 +102,26 @@ def _read(value: Any, kind: str, bare: bool) -> str | float:
     return number
 
 
+def _isotherms(given: Any) -> list[dict[str, Any]]:
+    """From what ``[sample]`` takes, or from a TOML file that holds it, such as a campaign."""
+    from pydantic import create_model
+
+    from hotbed.analysis.beds.sorption import Isotherms
+    from hotbed.core.settings import read_toml, validate
+
+    folder = None
+    if isinstance(given, str | Path) and Path(given).suffix.lower() == ".toml":
+        folder, table = Path(given).parent, read_toml(Path(given))
+        table = table["sample"] if isinstance(table.get("sample"), dict) else table
+        given = table.get("isotherm", table)
+    holder: Any = create_model("Given", isotherm=(Isotherms, ...))
+    try:
+        checked = validate(holder, {"isotherm": given}, "", folder)
+    except InputError as error:
+        raise InputError(str(error).partition(": ")[2]) from None
+    return [isotherm.model_dump() for isotherm in checked.isotherm]
+
+
 def corrected(
     facts: Mapping[str, Any], changes: Mapping[str, Any], stated: Mapping[str, Any]
 ) -> dict[str, Any]:
@@ -109,6 +140,11 @@ def corrected(
             # What was only the built-in value of the wrong material goes with it.
             if key not in changes and new and facts.get(key) == getattr(old, name, None):
                 result[key] = getattr(new, name)
+    for key, value in changes.items():
+        if key == "isotherms" and value:
+            result.update(isotherms=value, adsorbent=True)
+        elif key == "adsorbent" and not value:
+            result.update(isotherms=[], adsorbent=False)
     order = [_RECORDED[key] for key in changes]
     since = order[order.index("porosity") + 1 :] if "porosity" in order else order
     weighed = stated.get("mass") and "porosity" not in order

@@ -5,27 +5,14 @@ The bed is taken to fill the cell. Any volume beside it makes the real rise smal
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from hotbed.analysis.beds.sorption import Isotherm, by_gas
+from hotbed.analysis.beds.sorption import MOST_HEAT_J_MOL, Isotherm, by_gas
 from hotbed.analysis.gases import GAS_CONSTANT, HIGHEST_PA
 from hotbed.analysis.gases.density import IDEAL_BELOW_PA, condenses, molar_density
 from hotbed.core.units import show_pressure
 
-#: The largest heat of adsorption assumed of an adsorbent with no isotherm, in J/mol.
-MOST_HEAT_J_MOL = {
-    "He": 2.5e3,
-    "H2": 9e3,
-    "pH2": 9e3,
-    "Ar": 16e3,
-    "N2": 18e3,
-    "air": 18e3,
-    "Kr": 22e3,
-    "CO2": 35e3,
-    "SF6": 35e3,
-    "SO2": 45e3,
-}
 _NO_GAS_PA = 1e-30
 
 
@@ -48,16 +35,19 @@ class ClosedCell:
         adsorbent = sample.get("adsorbent") is not False
         return cls(adsorbent, sample["porosity"], density, isotherms)
 
-    def amounts(self, gas: str, temperature_K: float, pressure_Pa: float) -> tuple[float, float]:
+    def amounts(
+        self, gas: str, temperature_K: float, pressure_Pa: float, least: bool = False
+    ) -> tuple[float, float]:
         """Free and adsorbed ``gas``, in mol per m³ of bed, at a state in K and Pa.
 
-        The adsorbed amount is 0 for a gas with no isotherm.
+        The adsorbed amount is the most that the isotherm allows, or the ``least``; 0 with none.
         """
         density = molar_density(gas, temperature_K, pressure_Pa)
         if (isotherm := self.isotherms.get(gas)) is None:
             return self.porosity * density, 0.0
         taken = self.bed_density_kg_m3 * (1 / isotherm.skeleton_density + isotherm.adsorbed_volume)
-        adsorbed = self.bed_density_kg_m3 * isotherm.loading(temperature_K, pressure_Pa)
+        low, high = isotherm.limits(temperature_K, pressure_Pa)
+        adsorbed = self.bed_density_kg_m3 * (low if least else high)
         return max(1 - taken, self.porosity) * density, adsorbed
 
     def warmed(self, gas: str, pressure_Pa: float, from_K: float, to_K: float) -> float:
@@ -77,16 +67,24 @@ class ClosedCell:
         warmed = ideal
         if (gas in self.isotherms and ideal > _NO_GAS_PA) or ideal > IDEAL_BELOW_PA:
             warmed = self._balanced(gas, sum(self.amounts(gas, from_K, pressure_Pa)), to_K, ideal)
+
+        def desorbed(heat: float) -> float:
+            return pressure_Pa * math.exp(min(heat / GAS_CONSTANT * (1 / from_K - 1 / to_K), 500))
+
         if self.adsorbent and gas not in self.isotherms:
-            growth = math.exp(MOST_HEAT_J_MOL[gas] / GAS_CONSTANT * (1 / from_K - 1 / to_K))
-            warmed = max(warmed, pressure_Pa * growth)
+            warmed = max(warmed, desorbed(MOST_HEAT_J_MOL[gas]))
+        elif gas in self.isotherms and (heat := self.isotherms[gas].most_heat):
+            # Far from its points, a table's limits say less than Clausius and Clapeyron alone.
+            free = replace(self, adsorbent=False, isotherms={})
+            alone = max(free.warmed(gas, pressure_Pa, from_K, to_K), desorbed(heat))
+            warmed = alone if ideal <= _NO_GAS_PA else min(warmed, alone)
         return min(warmed, HIGHEST_PA)
 
     def _balanced(self, gas: str, amount: float, temperature_K: float, guess_Pa: float) -> float:
         from scipy.optimize import brentq
 
         def surplus(pressure_Pa: float) -> float:
-            return sum(self.amounts(gas, temperature_K, pressure_Pa)) - amount
+            return sum(self.amounts(gas, temperature_K, pressure_Pa, least=True)) - amount
 
         low, high = 0.0, 1.02 * guess_Pa
         while surplus(high) < 0:

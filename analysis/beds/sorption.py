@@ -1,18 +1,38 @@
 """Isotherms: how much of a gas a bed holds on its surfaces."""
 
+import logging
 import math
 from collections.abc import Iterable, Mapping
+from functools import cached_property
+from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny
+from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, ValidationInfo
 
+from hotbed.analysis.beds.isosteres import Isosteres
 from hotbed.analysis.gases import GAS_CONSTANT, gas_name
 from hotbed.analysis.gases.density import molar_density
 from hotbed.analysis.gases.species import forms_of
 from hotbed.core.settings import Density, Pressure, Settings, quantity, suggest
 
+logger = logging.getLogger(__name__)
+
+#: The largest heat of adsorption assumed of an adsorbent where none was measured, in J/mol.
+MOST_HEAT_J_MOL = {
+    "He": 2.5e3,
+    "H2": 9e3,
+    "pH2": 9e3,
+    "Ar": 16e3,
+    "N2": 18e3,
+    "air": 18e3,
+    "Kr": 22e3,
+    "CO2": 35e3,
+    "SF6": 35e3,
+    "SO2": 45e3,
+}
 # The relative step of the central differences.
 _STEP = 1e-4
+_WARM_ENOUGH_K = 270.0
 
 
 class Isotherm(Settings):
@@ -27,6 +47,16 @@ class Isotherm(Settings):
     def loading(self, temperature_K: float, pressure_Pa: float) -> float:
         """The absolute amount adsorbed, in mol/kg, at a temperature in K and a pressure in Pa."""
         raise NotImplementedError
+
+    def limits(self, temperature_K: float, pressure_Pa: float) -> tuple[float, float]:
+        """The least and the most that the loading may be, in mol/kg, at a state in K and Pa."""
+        loading = self.loading(temperature_K, pressure_Pa)
+        return loading, loading
+
+    @property
+    def most_heat(self) -> float | None:
+        """The heat of adsorption in J/mol on which ``limits`` rest, if they do."""
+        return None
 
     def covers(self, temperature_K: float, pressure_Pa: float) -> bool:
         """Whether a state in K and Pa needs no extrapolation. Parameters hold everywhere."""
@@ -90,7 +120,51 @@ class Langmuir(Isotherm):
         return self.n_max * pressure_Pa / (pressure_Pa + half_full_Pa)
 
 
-ISOTHERMS: dict[str, type[Isotherm]] = {"dubinin_astakhov": DubininAstakhov, "langmuir": Langmuir}
+class Table(Isotherm):
+    """Measured points, joined along lines of constant loading. ``Stated`` reads them."""
+
+    model: str = "table"
+    #: Each is a temperature in K, a pressure in Pa and an absolute loading in mol/kg.
+    points: list[list[float]]
+    #: The heat of adsorption in J/mol, for a table at one temperature.
+    heat: float | None = None
+
+    @cached_property
+    def isosteres(self) -> Isosteres:
+        return Isosteres(self.points, self.heat or 2 / 3 * MOST_HEAT_J_MOL[self.gas])
+
+    @property
+    def most_heat(self) -> float:
+        return max(MOST_HEAT_J_MOL[self.gas], self.heat or 0, self.isosteres.measured_heat)
+
+    def loading(self, temperature_K: float, pressure_Pa: float) -> float:
+        return self.isosteres.loading(temperature_K, pressure_Pa) if pressure_Pa > 0 else 0.0
+
+    def limits(self, temperature_K: float, pressure_Pa: float) -> tuple[float, float]:
+        if pressure_Pa <= 0:
+            return 0.0, 0.0
+        return self.isosteres.limits(temperature_K, pressure_Pa, self.most_heat)
+
+    def covers(self, temperature_K: float, pressure_Pa: float) -> bool:
+        return pressure_Pa > 0 and self.isosteres.covers(temperature_K, pressure_Pa)
+
+
+ISOTHERMS: dict[str, type[Isotherm]] = {
+    "dubinin_astakhov": DubininAstakhov,
+    "langmuir": Langmuir,
+    "table": Table,
+}
+
+
+def as_written(record: Mapping[str, Any]) -> dict[str, Any]:
+    """A ``Table``'s record as a campaign would state it, with no file."""
+    return {
+        "gas": record["gas"],
+        "amount": "absolute",
+        "points": [[f"{t!r} K", f"{p!r} Pa", f"{n!r} mol/kg"] for t, p, n in record["points"]],
+        "adsorbed_volume": f"{record['adsorbed_volume']!r} m3/kg",
+        "skeleton_density": f"{record['skeleton_density']!r} kg/m3",
+    } | ({"heat": f"{record['heat']!r} J/mol"} if record["heat"] else {})
 
 
 def by_gas(isotherms: Iterable[Isotherm]) -> dict[str, Isotherm]:
@@ -99,9 +173,33 @@ def by_gas(isotherms: Iterable[Isotherm]) -> dict[str, Isotherm]:
     return {form: isotherm for gas, isotherm in own.items() for form in forms_of(gas)} | own
 
 
-def _of_its_model(table: Any) -> Any:
+def _measured(table: Mapping[str, Any], folder: Path) -> Table:
+    from hotbed.analysis.beds.measured_isotherm import Stated
+
+    fields: dict[str, Any] = Stated.model_validate(table).resolved(folder)
+    isotherm = Table.model_construct(**fields)
+    try:
+        kelvins = [curve.kelvin for curve in isotherm.isosteres.curves]
+    except ValueError as error:
+        raise ValueError(f"{table['file']}: {error}" if "file" in table else error) from None
+    if len(kelvins) == 1 or kelvins[-1] < _WARM_ENOUGH_K:
+        logger.warning(
+            "the %s isotherm is known only at %s K. Elsewhere its loading is extrapolated, and "
+            "the pressure on warming is bounded with a heat of adsorption of up to %.3g kJ/mol; "
+            "curves at the coldest temperature and at room temperature would narrow that",
+            *(isotherm.gas, ", ".join(f"{t:.4g}" for t in kelvins), isotherm.most_heat / 1e3),
+        )
+    return isotherm
+
+
+def _of_its_model(table: Any, info: ValidationInfo) -> Any:
+    table = {"file": table} if isinstance(table, str | Path) else table
     if not isinstance(table, Mapping):
         return table
+    if table.get("model", "table" if {"file", "points"} & set(table) else "") == "table":
+        return _measured(table, (info.context or {}).get("folder", Path()))
+    if "model" not in table:
+        raise ValueError("give a model with its parameters, or points, or a file")
     if (model := str(table.get("model"))) not in ISOTHERMS:
         raise ValueError(f"unknown model {model!r}; {suggest(model, list(ISOTHERMS))}")
     return ISOTHERMS[model].model_validate(table)
@@ -116,6 +214,6 @@ def _one_for_each_gas(isotherms: tuple[Isotherm, ...]) -> tuple[Isotherm, ...]:
 #: The type of a settings key that takes one isotherm's table, or a list of them.
 Isotherms = Annotated[
     tuple[Annotated[SerializeAsAny[Isotherm], BeforeValidator(_of_its_model)], ...],
-    BeforeValidator(lambda given: [given] if isinstance(given, Mapping) else given),
+    BeforeValidator(lambda given: [given] if isinstance(given, Mapping | str | Path) else given),
     AfterValidator(_one_for_each_gas),
 ]
