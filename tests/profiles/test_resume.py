@@ -18,6 +18,7 @@ from hotbed.profiles import open_session
 from hotbed.store import Store
 from support.processes import write_toml
 from support.rigs import (
+    AX_21,
     BRISK,
     BY_HAND,
     CARBON,
@@ -295,9 +296,13 @@ def test_a_campaign_killed_in_cold_hydrogen_resumes_in_a_process_that_knows_noth
             shutil.copy(tmp_path / "simulator.json", tmp_path / "as-killed")
             raise RigFault("a power cut")
 
+    helium = tmp_path / "helium.csv"
+    helium.write_text("# gas: He\nT/K,p/bar,absolute [mmol/g]\n77,0.5,0.01\n77,2,0.04")
+    sample = {**CARBON, "isotherm": [AX_21, {"file": str(helium), "adsorbed_volume": "0 mL/g"}]}
     with open_session(rig, tmp_path, index=False) as session, pytest.raises(RigFault):
         session.RE.subscribe(fail, "event")
-        session.run({"sample": CARBON, "sweep": [sweep], "measurement": hasty})
+        session.run({"sample": sample, "sweep": [sweep], "measurement": hasty})
+    helium.unlink()
     shutil.copy(tmp_path / "as-killed", tmp_path / "simulator.json")
     with open_session(rig, tmp_path, index=False) as session:
         assert session.resume()

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import openpyxl
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from hotbed.analysis.beds import Sample
@@ -133,10 +133,11 @@ def test_two_curves_give_the_heats():
 @given(st.floats(77, 300), st.floats(np.log(1e3), np.log(60e5)), st.floats(1, 231))
 def test_a_table_never_understates_warming_nor_is_worse_than_none(kelvin, ln_pascal, rise):
     state = "H2", float(np.exp(ln_pascal)), kelvin, min(kelvin + rise, 308.15)
+    # When nearly empty, the equation's heat grows past the 9 kJ/mol that the bound rests on.
+    assume(TRUTH.isosteric_heat(kelvin, state[1]) < 9e3)
     exact, unknown = EXACT.warmed(*state), UNKNOWN.warmed(*state)
     bounds = [table.warmed(*state) for table in TABLES]
-    # When nearly empty, the equation's heat grows past what hotbed assumes.
-    assert min(bounds) >= 0.99 * min(exact, unknown)
+    assert min(bounds) >= 0.995 * exact
     assert max(bounds[:-1]) <= 1.001 * unknown
 
 
