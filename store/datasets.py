@@ -19,8 +19,11 @@ from hotbed.store.facts import density_share
 from hotbed.store.reducing import results_by_shot, shots_of
 
 if TYPE_CHECKING:
+    from hotbed.analysis.beds.sorption import Isotherm
     from hotbed.store.source import Source
 
+# No loading is given where an isotherm leaves it open by more than this factor.
+_VAGUEST = 2.0
 # A column takes the value under its own name in the result, the shot or the sample, but for these.
 _FROM_RESULT = {
     "k_W_mK": "k",
@@ -114,10 +117,18 @@ def _add_loading(rows: list[dict[str, Any]]) -> None:
             isotherms = by_gas(map(Isotherm.from_record, records))
         kelvin, pascal = (row.get(key) or math.nan for key in ("temperature_K", "pressure_Pa"))
         if (isotherm := isotherms.get(row.get("gas", ""))) and kelvin > 0 and pascal > 0:
-            row["loading_mol_kg"] = isotherm.loading(kelvin, pascal)
-            row["excess_loading_mol_kg"] = isotherm.excess(kelvin, pascal)
-            beyond = "" if isotherm.covers(kelvin, pascal) else " by extrapolation"
-            row["loading_source"] = f"computed from the isotherm{beyond}"
+            row.update(_loading(isotherm, kelvin, pascal))
+
+
+def _loading(isotherm: Isotherm, *state: float) -> dict[str, Any]:
+    covered, (least, most) = isotherm.covers(*state), isotherm.limits(*state)
+    known = covered or most <= _VAGUEST * least
+    source = "computed from the isotherm" + ("" if covered else " by extrapolation")
+    return {
+        "loading_mol_kg": isotherm.loading(*state) if known else None,
+        "excess_loading_mol_kg": isotherm.excess(*state) if known else None,
+        "loading_source": source if known else "too far from the isotherm's points",
+    }
 
 
 def _imported_rows(run: Run, series_owner: dict[str, str]) -> Iterator[dict[str, Any]]:

@@ -10,8 +10,8 @@ from hotbed.core.errors import InputError
 # Compressibility is interpolated on a grid this fine in ln T and ln p, since every poll needs it.
 _GRID = 0.08
 IDEAL_BELOW_PA = 1e4
-# Further below the table, even hydrogen can be far denser than its edge implies.
-_ALL_DENSE_K = 60.0
+# The critical points of the gases whose dew line lies wholly below the table.
+_CRITICAL_K = {"He": 5.2, "H2": 33.2, "pH2": 33.0}
 
 
 def molar_density(gas: str, temperature_K: float, pressure_Pa: float) -> float:
@@ -22,7 +22,7 @@ def molar_density(gas: str, temperature_K: float, pressure_Pa: float) -> float:
 
 def condenses(gas: str, temperature_K: float, pressure_Pa: float) -> bool:
     """Whether ``gas`` may be liquid or solid at a temperature in K and a pressure in Pa."""
-    if not temperature_K >= _ALL_DENSE_K:
+    if not temperature_K > _CRITICAL_K.get(gas, _CRITICAL_K["He"]):
         return True
     return max(pressure_Pa, 1.0) > _dew_pressure(gas, round(temperature_K, 1))
 

@@ -43,8 +43,10 @@ def test_a_loading_beyond_the_isotherms_points_says_so(store):
     points = [["1 bar", "1 mol/kg"], ["2 bar", "1.8 mol/kg"]]
     isotherm = {"gas": "N2", "temperature": "300 K", "points": points, "amount": "absolute"}
     sample = Sample(**{**CARBON, "isotherm": isotherm}).record()
-    record(store, sweep((300, 350), gas="N2", repeats=1, sample_info=sample))
+    record(store, sweep((300, 305, 400), gas="N2", repeats=1, sample_info=sample))
     record(store, sweep(gas="He", repeats=1, sample_info=sample))
     assert load_table(store.folder).loading_source.values.tolist() == [
-        *("computed from the isotherm", "computed from the isotherm by extrapolation", ""),
+        *("computed from the isotherm", "computed from the isotherm by extrapolation"),
+        *("too far from the isotherm's points", ""),
     ]
+    assert load_table(store.folder).loading_mol_kg.isnull().values.tolist() == [0, 0, 1, 1]

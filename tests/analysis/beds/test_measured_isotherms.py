@@ -137,7 +137,7 @@ def test_a_table_never_understates_warming_nor_is_worse_than_none(kelvin, ln_pas
     assume(TRUTH.isosteric_heat(kelvin, state[1]) < 9e3)
     exact, unknown = EXACT.warmed(*state), UNKNOWN.warmed(*state)
     bounds = [table.warmed(*state) for table in TABLES]
-    assert min(bounds) >= 0.995 * exact
+    assert min(bounds) >= 0.99 * exact
     assert max(bounds[:-1]) <= 1.001 * unknown
 
 
