@@ -162,4 +162,6 @@ def _read_aif(text: str, path: Path) -> Measured:
             raise InputError(f"{path}: {cause}")
     kelvin = np.full(len(pascal), numbers("_exptl_temperature", "temperature")[0])
     gas = word("_adsorptive_name", "_exptl_adsorptive_name", "_exptl_adsorptive")
-    return Measured(np.column_stack([kelvin, pascal, loading]), unit, gas and _gas(gas, path), amount)
+    return Measured(
+        np.column_stack([kelvin, pascal, loading]), unit, gas and _gas(gas, path), amount
+    )
