@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hotbed.analysis.beds.curves import interpolate
+from hotbed.analysis.curves import interpolate
 from hotbed.analysis.gases import GAS_CONSTANT, Array
 from hotbed.core.errors import InputError
 from hotbed.core.units import show_pressure

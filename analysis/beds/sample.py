@@ -14,10 +14,10 @@ from pydantic import (
     model_validator,
 )
 
-from hotbed.analysis.beds.curves import Knots, interpolate, read_knots
-from hotbed.analysis.beds.materials import ROOM_K, find_material
 from hotbed.analysis.beds.packing import pellet_diameter, porosity_from_mass, sieve_diameter
 from hotbed.analysis.beds.sorption import Isotherms
+from hotbed.analysis.curves import Knots, interpolate, read_knots
+from hotbed.analysis.materials import ROOM_K, find_material
 from hotbed.core.settings import (
     Density,
     Length,

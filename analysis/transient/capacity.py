@@ -54,7 +54,7 @@ def _grain_capacity(bed: Mapping[str, Any]) -> float:
     density, kelvin = number_in(bed, "particle_density_kg_m3"), number_in(bed, "temperature_K")
     if not (density > 0 and kelvin > 0):
         return math.nan
-    from hotbed.analysis.beds.materials import specific_heat, specific_heat_doubt
+    from hotbed.analysis.materials import specific_heat, specific_heat_doubt
 
     heat = specific_heat(bed, kelvin) or math.nan
     return density * heat / (1 + specific_heat_doubt(bed, kelvin))
