@@ -21,16 +21,17 @@ def family_megabytes(process: psutil.Process) -> float:
         return 0.0
 
 
-def demo(folder: str) -> None:
+def demo(folder: str, example: str = "basic", target_s: int = 45) -> None:
     began, peak = time.perf_counter(), 0.0
-    command = [sys.executable, "-m", "hotbed.cli", "demo", "--data", folder]
+    command = [sys.executable, "-m", "hotbed.cli", "demo", "--data", folder, "--example", example]
     process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while process.poll() is None:
         peak = max(peak, family_megabytes(process))
         time.sleep(0.1)
     if process.returncode:
         sys.exit("the demo failed")
-    print(f"demo: {time.perf_counter() - began:.1f} s, {peak:.0f} MB (targets: 45 s, 1000 MB)")
+    taken_s = time.perf_counter() - began
+    print(f"{example} demo: {taken_s:.1f} s, {peak:.0f} MB (targets: {target_s} s, 1000 MB)")
 
 
 def long_campaign(folder: str) -> None:

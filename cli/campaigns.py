@@ -42,7 +42,7 @@ def demo(data: DataFolder = "hotbed-demo", example: Example = "basic") -> None:
         began = session.rig.clock.now()
         session.run(campaign)
         hours = show_duration(session.rig.clock.now() - began)
-        summary, report = report_on(session)
+        summary, report = report_on(session, cryogenic=example == "hydrogen")
     print(f"Simulated {hours} on the rig.\n{summary}\nReport: {printable(str(report))}")
 
 
