@@ -35,7 +35,7 @@ KEYS: Mapping[str, Mapping[str, Key]] = {
         **dict.fromkeys(("shot", "role", "gas", "label"), _PLAIN),
         **dict.fromkeys(("shot_time_s", "drift_time_s", "duration_s", "fired_at"), _TIME),
         **dict.fromkeys(("shot_rise_K", "shot_background_K"), _RISE),
-        **dict.fromkeys(("drift_rise_K", "drift_background_K"), _RISE),
+        **dict.fromkeys(("drift_rise_K", "drift_background_K", "background_doubt_K"), _RISE),
         "shot_power_W": _POWER,
         "power_W": _POWER._replace(hinted=True),
         "r0_ohm": Key("ohm", 5),

@@ -4,17 +4,15 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from hotbed.analysis.beds.materials import specific_heat
-from hotbed.analysis.beds.sorption import Isotherm, by_gas
-from hotbed.analysis.convection import pore_gas
 from hotbed.analysis.transient import TcrTable
 from hotbed.devices import RigSettings
 from hotbed.devices.limits import FLAMMABLE
+from hotbed.plans._bed_guess import expected_alpha, expected_lag_s
 from hotbed.plans._control import heat_pulse
 from hotbed.plans._control.preparation import HOT_ENOUGH_K, OUTGASSING_WINDOW_S, unless_flammable
 from hotbed.plans._control.sweeping import SAME_TEMPERATURE_K
 from hotbed.plans._control.tcr_survey import LEAST_WATCH_S, STILL_K
-from hotbed.plans.convection import expected_k
+from hotbed.plans._timeline import Paced
 from hotbed.plans.route import Leg, Point
 from hotbed.plans.settings import Activation, Measurement
 from hotbed.plans.tcr_rests import foresee_survey
@@ -22,11 +20,6 @@ from hotbed.plans.tcr_rests import foresee_survey
 if TYPE_CHECKING:
     from hotbed.plans.steps.registry import Step
 
-_SLOWEST_MODE = 5.783
-# For what the campaign does not say of its sample.
-_TYPICAL_ALPHA = 2.5e-7
-_TYPICAL_DENSITY_KG_M3 = 1500.0
-_TYPICAL_SPECIFIC_HEAT_J_KGK = 800.0
 _DRIFT_S = 40.0
 # Typical figures for the steps whose length only the rig can decide.
 _BATH_SETTLES_S = 200.0
@@ -35,8 +28,11 @@ _INERT_PURGE_S = 2 * PUMP_DOWN_S
 _FILL_S = 30.0
 _DRYING_S = 900.0
 _TRIAL_S = 70.0
-_FIRST_LOOK_S = 150.0
-_REST_HEATING_TIMES = 2.5
+# With 10 mK of noise on the idle sensor: how near to its end a bed is when its drift is known well
+# enough, the least that it takes to see that, and the rest after a shot.
+_STEADY_K = 0.1
+_FIRST_LOOK_S = 500.0
+_REST_HEATING_TIMES = 4.0
 
 
 class Estimator:
@@ -125,16 +121,20 @@ class Estimator:
             waits = measurement.soak + measurement.rest * sum(rested)
             return self._ramp(point.temperature_K) + waits + shots
         carrier = max(point.pressure_Pa, rig.protocol.purge_pressure)
-        move = self.move(point.temperature_K, carrier, measurement.max_offset)
+        ramp = self._ramp_s(point.temperature_K)
+        move = self.move(point.temperature_K, carrier, min(measurement.max_offset, _STEADY_K))
         if point.pressure_Pa < rig.lowest_regulated_pressure or not move:
             move += max(_FIRST_LOOK_S, _REST_HEATING_TIMES * duration)
-        return move + shots + _REST_HEATING_TIMES * sum(rested)
+        return Paced(ramp + shots, move - ramp + _REST_HEATING_TIMES * sum(rested))
 
     def _ramp(self, temperature_K: float) -> float:
-        start, self._bath_K = self._bath_K, temperature_K
-        if abs(start - temperature_K) <= SAME_TEMPERATURE_K:
+        seconds, self._bath_K = self._ramp_s(temperature_K), temperature_K
+        return seconds
+
+    def _ramp_s(self, temperature_K: float) -> float:
+        if abs(self._bath_K - temperature_K) <= SAME_TEMPERATURE_K:
             return 0.0
-        return self._rig.physical.ramp_time(start, temperature_K) + _BATH_SETTLES_S
+        return self._rig.physical.ramp_time(self._bath_K, temperature_K) + _BATH_SETTLES_S
 
     def move(self, temperature_K: float, pressure_Pa: float, offset_K: float) -> float:
         """A ramp, and the bed's approach to within ``offset_K``."""
@@ -142,19 +142,10 @@ class Estimator:
         ramp = self._ramp(temperature_K)
         if not ramp:
             return 0.0
-        radius = self._rig.physical.cell_radius
-        lag_s = radius**2 / (_SLOWEST_MODE * self._alpha(temperature_K, pressure_Pa))
+        lag_s = expected_lag_s(self._rig, self._sample, self._gas, temperature_K, pressure_Pa)
         # The slowest mode starts 1.6 times as large as the step that excites it.
         behind = -1.6 * step * lag_s / ramp * math.expm1(-ramp / lag_s)
         return ramp + max(lag_s * math.log(behind / offset_K), _FIRST_LOOK_S)
 
     def _alpha(self, temperature_K: float, pressure_Pa: float) -> float:
-        sample, gas = self._sample, self._gas or "N2"
-        if math.isnan(k := expected_k(sample, gas, temperature_K, pressure_Pa)):
-            return _TYPICAL_ALPHA
-        heat = specific_heat(sample, temperature_K) or _TYPICAL_SPECIFIC_HEAT_J_KGK
-        if isotherm := by_gas(map(Isotherm.from_record, sample.get("isotherms", ()))).get(gas):
-            heat += isotherm.heat_capacity(temperature_K, pressure_Pa)
-        solid = (sample["particle_density_kg_m3"] or _TYPICAL_DENSITY_KG_M3) * heat
-        pores = pore_gas({"gas": gas, "temperature_K": temperature_K, "pressure_Pa": pressure_Pa})
-        return float(k / ((1 - sample["porosity"]) * solid + sample["porosity"] * pores.capacity))
+        return expected_alpha(self._sample, self._gas, temperature_K, pressure_Pa)

@@ -6,13 +6,14 @@ import sys
 from collections.abc import Callable, Generator, Mapping, Sequence
 from functools import cache
 from importlib.metadata import version
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import bluesky.plan_stubs as bps
 import bluesky.preprocessors as bpp
 from bluesky.protocols import Readable, Triggerable
 from bluesky.utils import FailedStatus, Msg, RequestAbort, RequestStop, separate_devices
 
+from hotbed.analysis.approach import BedMemory
 from hotbed.core import RunKind, Start, Stream, data_keys
 from hotbed.core.errors import InputError
 from hotbed.core.records import start_metadata
@@ -58,14 +59,6 @@ class Record:
         return data_keys.describe(self.name, self.values, f"hotbed:{self.name}")
 
 
-class LevelMark(NamedTuple):
-    """With the bath at ``setpoint_K``, the sensor settles ``to_go_K`` above this resistance."""
-
-    setpoint_K: float
-    sensor_ohm: float
-    to_go_K: float
-
-
 class Job:
     """One plan's work on one rig. It may read what the rig last saw, and acts only by messages."""
 
@@ -92,8 +85,8 @@ class Job:
         self.pump_time_s = 4.0
         #: A bed temperature and the sensor's resistance at it.
         self.sensor_anchor: tuple[float, float] | None = None
-        #: The last end level that was found from a bed's approach.
-        self.level_mark: LevelMark | None = None
+        #: What the waits so far have shown of the bed.
+        self.bed = BedMemory()
         self._metadata = {"plan_name": plan_name, **(metadata or {})}
         #: What each start document says of the campaign.
         self.facts: Start = {"campaign_id": str(self._metadata.get("campaign_id") or "")}
@@ -154,6 +147,7 @@ class Job:
             pass  # cut short by a pause
         state = self.rig.monitor.last
         assert state is not None
+        self.bed.follow(state.time, state.bath_K)
         at_rest = self.rig.monitor.warmest_K - self.rig.monitor.coldest_K < _AT_REST_K
         if self.sensor_anchor is None and at_rest:
             self.sensor_anchor = (state.bath_K, state.sensor_ohm)

@@ -104,7 +104,7 @@ class Measurement(Settings):
     order: Literal["as_written", "fastest"] = "as_written"
     #: With "predict": how far leftover drift may move k, and how far from the bath the bed may be.
     tolerance: Percentage = 0.002
-    max_offset: TemperatureDifference = Field(default=1.0, gt=0)
+    max_offset: TemperatureDifference = Field(default=4.0, gt=0)
     #: With "timetable": the wait once the bath is in band, and the heating times between shots.
     soak: Duration = 3600.0
     rest: float = Field(default=36.0, ge=0)

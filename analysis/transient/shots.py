@@ -49,6 +49,7 @@ def transient_from_event(data: Mapping[str, Any], start: Mapping[str, Any]) -> T
     known = {
         **{key: start.get(key) for key in ("sample", "material")},
         **{key: data.get(key) for key in ("gas", "pressure_Pa", "r0_ohm", "tcr_per_K")},
+        "background_doubt_K": data.get("background_doubt_K"),
         **{key: sample.get(key) for key in ("porosity", "particle_diameter_m", "adsorbent")},
     }
     return Transient(

@@ -141,7 +141,7 @@ class SimBridge:
         self._armed = False
 
     def read_resistance(self) -> float:
-        return float(self._rig.sensor.resistance(self._rig.clock.now())[0])
+        return float(self._rig.sensor.resistance(self._rig.clock.now(), idle=True)[0])
 
     def start(self, power_W: float, duration_s: float) -> None:
         self.off()

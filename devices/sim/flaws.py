@@ -31,6 +31,8 @@ class Flaws(Settings):
     #: The drift record is read at a small current: its noise, and how far its zero is off.
     drift_noise: TemperatureDifference = Field(default=13e-3, ge=0)
     drift_level: TemperatureDifference = Field(default=60e-3, ge=0)
+    #: The noise of one reading of the idle sensor, integrated over one mains cycle.
+    idle_noise: TemperatureDifference = Field(default=10e-3, ge=0)
     #: An adsorbent's further heat capacity over its own, from 1 atm up; and how late it follows.
     uptake: float = Field(default=0.25, ge=0, le=30)
     uptake_time: Duration = Field(default=3.0, gt=0)
@@ -60,6 +62,7 @@ NO_FLAWS = Flaws().model_copy(
     update=dict.fromkeys(
         ("start_up", "correlated_noise", "wander", "drift_noise", "drift_level", "uptake"), 0.0
     )
+    | {"idle_noise": 0.0}
 )
 
 

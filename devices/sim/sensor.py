@@ -127,6 +127,7 @@ class SimulatedSensor:
         self._flaws = NO_FLAWS if rig.settings.ideal else rig.settings.flaws
         self._flaw_noise = np.random.default_rng([seed, 1])
         self.foil = Foil(rig.settings.sensor_resistance, rig.settings.foil_residual)
+        self._idle_noise = np.random.default_rng([seed, 2])
         self._felt: list[Pulse] = []
         self.current_A = 0.0
         #: The latest pulses, each with the truth at the time.
@@ -156,7 +157,7 @@ class SimulatedSensor:
         rises = (pulse.rise(times) for pulse in self._felt)
         return sum(rises, self._rig.bed_history(times))
 
-    def resistance(self, times: ArrayLike) -> Array:
+    def resistance(self, times: ArrayLike, idle: bool = False) -> Array:
         """What a meter would have read at these recent times.
 
         A series of readings is a shot's drift record or its transient, and has their flaws.
@@ -168,6 +169,8 @@ class SimulatedSensor:
             noise = self._noise.normal(0.0, self._rig.settings.noise, moments.shape)
             if moments.size > 1:
                 noise += self._record_errors(moments)
+            elif idle:
+                noise += self._idle_noise.normal(0.0, self._flaws.idle_noise)
             return self.foil.resistance(self.temperature(moments) + noise)
 
     def _record_errors(self, times: Array) -> Array:

@@ -6,7 +6,6 @@ from dataclasses import replace
 import bluesky.preprocessors as bpp
 import numpy as np
 
-from hotbed.analysis.approach import EarlierPulse
 from hotbed.analysis.transient import (
     Reduction,
     summarise_point,
@@ -21,6 +20,7 @@ from hotbed.core.errors import InputError
 from hotbed.core.units import show_pressure, show_temperature
 from hotbed.devices import RigFault
 from hotbed.plans._control import heat_pulse
+from hotbed.plans._control.bed_shot import BedShot
 from hotbed.plans._control.pressure import Hold
 from hotbed.plans._control.steady_bed import BedWatch
 from hotbed.plans.convection import calm_rise, rayleigh_per_K
@@ -51,6 +51,7 @@ class Measurer:
         self._guess: heat_pulse.Guess | None = None
         self._point: Point | None = None
         self._shots = 0
+        self._shot = BedShot(job.rig)
         self._resistances: list[tuple[float, float]] = []
 
     def run(self, plan: Plan[None]) -> Plan[None]:
@@ -148,28 +149,31 @@ class Measurer:
         state, arrays, fired_at = job.rig.monitor.last, bridge.values(), bridge.shot.fired_at
         assert state is not None
         self._shots += 1
+        watch.note_record(bridge.shot)
+        self._shot.bed_K = watch.temperature_K(fired_at)
         conditions = {
             "shot": self._shots,
             "point": point.name,
-            "temperature_K": watch.temperature_K(fired_at),
+            "temperature_K": self._shot.bed_K,
             "pressure_Pa": state.pressure_Pa,
         }
         context = {
             "role": role,
             "gas": point.gas,
             "bath_temperature_K": state.bath_K,
+            "background_doubt_K": watch.background_doubt_K(fired_at),
             "drift_background_K": watch.background(fired_at, arrays["drift_time_s"]),
             "shot_background_K": watch.background(fired_at, arrays["shot_time_s"]),
         }
         yield from job.trigger(*job.detectors)
-        yield from job.emit(Stream.PRIMARY, {**conditions, **context}, bridge, *job.detectors)
+        yield from job.emit(Stream.PRIMARY, {**conditions, **context}, self._shot, *job.detectors)
         reduction = self._reducer.last
         assert reduction is not None
         accepted = role == "repeat" and bool(reduction.valid)
         yield from job.emit(
             Stream.REDUCED, {**reduced_record(reduction), **conditions, "accepted": accepted}
         )
-        shot = Shot(self._shots, reduction, watch.temperature_K(fired_at), state.pressure_Pa)
+        shot = Shot(self._shots, reduction, self._shot.bed_K, state.pressure_Pa)
         self._learn(shot, point, watch, accepted)
         return shot
 
@@ -179,7 +183,9 @@ class Measurer:
         power, duration = self._dose()
         lost = 0
         while lost < _MOST_LOST_SHOTS:
-            yield from watch.until_ready(duration, _TRIAL_SLACK if role == "trial" else 1.0)
+            yield from watch.until_ready(
+                duration, self._rise(), _TRIAL_SLACK if role == "trial" else 1.0
+            )
             pauses = job.rig.pauses
             yield from job.stage("taking a trial shot" if role == "trial" else "taking a shot")
             yield from job.set(bridge.power, power)
@@ -219,11 +225,7 @@ class Measurer:
         if "drift" in reduction.flags and guess.gas:
             # A spoilt shot must not raise the power of the next.
             self._guess = replace(self._guess, k=min(reduction.k, guess.k))
-        watch.note_pulse(
-            EarlierPulse(
-                raw.fired_at, rig.bridge.duration_s, power, reduction.k, reduction.rho_c, rig.sensor
-            )
-        )
+        watch.note_pulse(reduction, accepted)
         if accepted:
             self._job.sensor_anchor = (shot.temperature_K, raw.r0_ohm)
             self._resistances.append(self._job.sensor_anchor)

@@ -8,27 +8,37 @@ from statistics import fmean
 import numpy as np
 
 from hotbed.analysis.approach import Approach, Array, EarlierPulse, Forecast
-from hotbed.analysis.transient import rise_from_change
+from hotbed.analysis.transient import Reduction
+from hotbed.analysis.transient.tcr_levels import Level
 from hotbed.core.units import show_duration
-from hotbed.devices.safety.monitor import State
+from hotbed.devices.drivers.base import RawShot
+from hotbed.plans._bed_guess import expected_lag_s
+from hotbed.plans._control.bed_shot import tcr_at_bed
 from hotbed.plans._control.pressure import Hold, rest
-from hotbed.plans.job import Job, LevelMark, Plan
+from hotbed.plans.job import Job, Plan
+from hotbed.plans.settings import Measurement
 
-#: A bend of this share of the rise moves a fitted k by about three times that share.
-BEND_TO_K = 3.0
+#: A baseline that is out by some share of the rise moves a fitted k by about three times that.
+DRIFT_TO_K = 3.0
 # The share of a predicted bend that is distrusted, whatever the fit's own uncertainty.
 _DISTRUST = 0.02
+# A k that is found at the wrong temperature is out by about this power of the ratio: once for the
+# bed, and once for the TCR.
+_K_POWER = 2.0
+# How far the warmth of one pulse may be out, beyond what all have in common.
+_ACCEPTED_DOUBT, _OTHER_DOUBT = 0.007, 0.15
 _GAS_SETTLES_S = 20.0
 _UNSEEN_PULSE_HEATING_TIMES = 4.0
-# How often to judge: in polls, or as a share of the heating time if that is longer.
-_JUDGE_EVERY_POLLS = 2
-_JUDGE_EVERY_SHARE = 0.1
-_LEVELS_COMPARED = 8
-# The end level may not creep as fast as a lag this long, and of the allowed size, would make it.
-_HIDDEN_LAG_S = 2400.0
-# Over so small a step, an error in the TCR table does no harm.
-_MARK_REACH_K = 3.0
-_TCR_DOUBT = 0.025
+# Each fit costs time, so the next waits for this share of the wait so far, for each factor of e
+# that the bed is from ready.
+_JUDGE_AFTER, _LONGEST_SHARE = 0.12, 0.3
+# A bed that was warmed throughout stays level at its centre for this share of its lag.
+_LEVEL_AT_FIRST = 0.3
+
+
+def followed_K(measurement: Measurement) -> float:
+    """How near to the bath a bed must be before the gas that carries the heat is taken out."""
+    return min(measurement.max_offset, 1.0) / 2
 
 
 class BedWatch:
@@ -37,135 +47,158 @@ class BedWatch:
     def __init__(self, job: Job, hold: Hold) -> None:
         self._job, self._hold = job, hold
         self._bath_readings: deque[float] = deque(maxlen=60)
-        self._reference: State | None = None
         self._pauses = job.rig.pauses
-        self._approach = Approach(job.rig.clock.now())
+        self._began = job.rig.clock.now()
         self._forecast: Forecast | None = None
-        self._end_level_K = math.nan
-        self._fitted_levels: deque[tuple[float, float]] = deque(maxlen=_LEVELS_COMPARED)
-        self._level_is_fixed = self._soaked = self._gave_up = False
+        self._soaked = self._gave_up = False
+        rig, (gas, earlier_Pa) = job.rig, job.bed.filling
+        pressure_Pa = rig.monitor.pressure_Pa
+        change = math.log(pressure_Pa / earlier_Pa) ** 2 / 2 if gas == rig.cell_gas != "" else 1.0
+        self._approach = Approach(self._began, job.bed, change)
+        self._filling = rig.cell_gas, pressure_Pa
+        self._lag_s = expected_lag_s(
+            rig.settings, rig.sample, rig.cell_gas, rig.monitor.bath_K, pressure_Pa
+        )
 
     def until_within(self, offset_K: float) -> Plan[None]:
         """Wait until the bed is this near to the bath."""
+
+        def too_far(_: Forecast) -> float:
+            offset, doubt = self._offset(self._job.rig.clock.now())
+            hidden = self._timetable_has_passed() and abs(offset) < 2 * doubt
+            return 0.0 if hidden else (abs(offset) + doubt) / offset_K
+
         yield from self._job.stage("waiting for the bed to follow the bath")
         if (yield from self._can_watch()):
-            yield from self._watch(0.0, lambda forecast: self._is_within(forecast, offset_K))
+            yield from self._watch(too_far, -math.inf)
         else:
             yield from self._soak()
 
-    def until_ready(self, duration_s: float, slack: float = 1.0) -> Plan[None]:
-        """Wait until a shot this long is good to the tolerance, times ``slack``."""
+    def until_ready(self, duration_s: float, rise_K: float, slack: float = 1.0) -> Plan[None]:
+        """Wait until a shot this long and this high is good to the tolerance, times ``slack``."""
         job, measurement = self._job, self._job.measurement
         if measurement.pacing == "timetable" or not (yield from self._can_watch()):
             yield from self._follow_timetable()
             return
-        allowed_K = slack * measurement.tolerance * measurement.rise / BEND_TO_K
-        drift_s = job.rig.bridge.driver.drift_s
+        tolerance, driver = slack * measurement.tolerance, job.rig.bridge.driver
+        allowed_K = tolerance * rise_K / DRIFT_TO_K
 
-        def is_ready(forecast: Forecast) -> bool:
-            near_K = math.sqrt(slack) * measurement.max_offset
-            if not (self._level_is_fixed or self._is_within(forecast, near_K)):
-                return False
-            bend, doubt = forecast.bend(job.rig.clock.now() + drift_s, drift_s, duration_s)
-            # A noisy sensor may never show so small a bend; the timetable then takes over.
-            hidden = self._timetable_has_passed() and abs(bend) < 2 * doubt
-            return hidden or 2 * doubt + _DISTRUST * abs(bend) <= allowed_K
+        def unready(forecast: Forecast) -> float:
+            fire_at = job.rig.clock.now() + driver.drift_s
+            noise = job.bed.noise if math.isnan(job.bed.record_noise) else job.bed.record_noise
+            record_K = noise / forecast.scale.tcr / math.sqrt(max(driver.drift_points, 1))
+            drift, doubt, bend = forecast.drift(fire_at, driver.drift_s, duration_s, record_K)
+            offset, unsure = self._offset(fire_at)
+            away = abs(offset) / (math.sqrt(slack) * measurement.max_offset)
+            # A noisy sensor may never show so small a drift; the timetable then takes over.
+            if self._timetable_has_passed() and abs(drift) < 2 * doubt:
+                return away
+            misplaced = 2 * _K_POWER * unsure / self._bath_K / tolerance
+            return max(away, misplaced, (2 * doubt + _DISTRUST * abs(bend)) / allowed_K)
 
         yield from job.stage("waiting for a steady bed")
-        yield from self._watch(duration_s, is_ready)
-        # Fixed before the counted pulses can blur it, so that repeats share one scale.
-        self._level_is_fixed |= slack == 1.0
+        yield from self._watch(unready, job.rig.bridge.ready_at)
+
+    def note_record(self, shot: RawShot) -> None:
+        """Tell of a shot's drift record, which then has its say in that shot's background."""
+        if self._forecast is not None:
+            known = np.isfinite(shot.drift_time_s + shot.drift_change)
+            ohms = shot.r0_ohm * (1 + shot.drift_change[known])
+            self._approach.add_record(shot.fired_at + shot.drift_time_s[known], ohms)
+            self._refit()
+            self._keep_lessons()
+
+    def note_pulse(self, reduction: Reduction | None, accepted: bool = False) -> None:
+        """Tell of the last shot's result; None if its warmth cannot be modelled."""
+        rig, shot = self._job.rig, self._job.rig.bridge.shot
+        if reduction is None or shot is None:
+            self._restart(_UNSEEN_PULSE_HEATING_TIMES * rig.bridge.duration_s)
+            return
+        pulse = EarlierPulse(
+            shot.fired_at,
+            rig.bridge.duration_s,
+            float(np.mean(shot.power_W)),
+            reduction.k,
+            reduction.rho_c,
+            rig.sensor.at(self._bath_K),
+            rig.settings.physical.cell_radius,
+            _ACCEPTED_DOUBT if accepted else _OTHER_DOUBT,
+        )
+        self._job.bed.pulses.append(pulse)
 
     def background(self, fired_at: float, times_s: Array) -> Array:
         """What the sensor would have done without the shot, from zero at its start."""
         if self._forecast is None:
             return np.zeros_like(times_s)
         known = np.isfinite(times_s)
-        expected = self._forecast.at(fired_at + np.where(known, times_s, 0.0))
-        return np.where(known, expected - self._forecast.at(np.array([fired_at])), np.nan)
+        expected = self._forecast.at(fired_at + np.r_[0.0, np.where(known, times_s, 0.0)])
+        ohms = self._forecast.scale.ohm(expected)
+        tcr = tcr_at_bed(self._job.rig, self.temperature_K(fired_at))[0]
+        return np.where(known, (ohms[1:] / ohms[0] - 1) / tcr, np.nan)
+
+    def background_doubt_K(self, fired_at: float) -> float:
+        """How far out the background may be at the end of the shot; NaN if there is none."""
+        if self._forecast is None:
+            return math.nan
+        return self._forecast.drift(fired_at, 1.0, self._job.rig.bridge.duration_s, 1.0)[1]
 
     def temperature_K(self, time: float) -> float:
         """The bed at the sensor: the bath's reading, plus how far the bed still has to go."""
-        bath_K = fmean(self._bath_readings)
         if self._forecast is None or self._gave_up:
-            return bath_K
-        return bath_K + float(self._forecast.at(np.array([time]))[0]) - self._end_level_K
+            return fmean(self._bath_readings)
+        return fmean(self._bath_readings) + self._offset(time)[0]
 
-    def note_pulse(self, pulse: EarlierPulse | None) -> None:
-        """Tell of a shot; None if its warmth cannot be modelled."""
-        if pulse is None:
-            self._restart(_UNSEEN_PULSE_HEATING_TIMES * self._job.rig.bridge.duration_s)
-        else:
-            self._approach.add_pulse(pulse)
+    @property
+    def _bath_K(self) -> float:
+        return self._job.rig.bath.target_K or fmean(self._bath_readings)
 
-    def _is_within(self, forecast: Forecast, offset_K: float) -> bool:
-        """Whether the bed is this near to its end level, which is noted."""
-        job, last = self._job, self._job.rig.monitor.last
-        mark, setpoint_K = job.level_mark, job.rig.bath.target_K or math.nan
-        assert last is not None
-        # A nearly steady record hides its lag, so a level found earlier is the better guide.
-        if mark is not None and abs(setpoint_K - mark.setpoint_K) <= _MARK_REACH_K:
-            moved_K = setpoint_K - mark.setpoint_K
-            self._end_level_K = self._rise(mark.sensor_ohm) + mark.to_go_K + moved_K
-            if abs(forecast.bed_K - self._end_level_K) <= offset_K:
-                return True
-        level = self._end_level_K = forecast.equilibrium[0]
-        self._fitted_levels.append((last.time, level))
-        times, levels = np.array(self._fitted_levels).T
-        # One exponential takes a second, slower lag for the end; its level then creeps.
-        steady = np.ptp(levels) < offset_K * np.ptp(times) / _HIDDEN_LAG_S
-        if not (steady and abs(forecast.bed_K - level) <= offset_K):
-            return False
-        mark = LevelMark(setpoint_K, last.sensor_ohm, level - self._rise(last.sensor_ohm))
-        if self._falls_short(mark, offset_K):
-            return False
-        if offset_K <= job.measurement.max_offset:
-            job.level_mark = mark
-        return True
+    def _offset(self, time: float) -> tuple[float, float]:
+        """How far the bed is above the bath, and ± that."""
+        assert self._forecast is not None
+        ohm = float(self._forecast.scale.ohm(self._forecast.bed_K(time)))
+        return self._job.bed.above_bath(ohm, self._job.rig.tcr_table)
 
-    def _falls_short(self, mark: LevelMark, offset_K: float) -> bool:
-        """Whether the sensor, read as a thermometer, will have moved less than the bath has.
+    def _refit(self) -> None:
+        forecast = self._approach.forecast(self._bath_K, self._job.rig.tcr_table, self._lag_s)
+        self._forecast = forecast
+        if forecast is not None:
+            level, doubt = forecast.level
+            ohm = float(forecast.scale.ohm(level))
+            self._job.bed.note(Level(self._bath_K, ohm, doubt))
 
-        A wrong TCR table looks the same, so this holds a shot back no longer than a soak.
-        """
-        job = self._job
-        assert self._reference is not None
-        soaked = job.rig.clock.now() - self._reference.time >= job.measurement.soak
-        if soaked or job.sensor_anchor is None:
-            return False
-        step_K = mark.setpoint_K - job.sensor_anchor[0]
-        missing_K = mark.setpoint_K - job.sensor_temperature(mark.sensor_ohm) - mark.to_go_K
-        return math.copysign(1.0, step_K) * missing_K > _TCR_DOUBT * abs(step_K) + offset_K / 2
-
-    def _rise(self, sensor_ohm: float) -> float:
-        """The sensor's temperature above its first reading."""
-        assert self._reference is not None
-        table, bath_K = self._job.rig.tcr_table, self._reference.bath_K
-        change = sensor_ohm / self._reference.sensor_ohm - 1
-        return float(rise_from_change(change, table.tcr(bath_K), table.curvature(bath_K)))
+    def _keep_lessons(self) -> None:
+        if self._forecast is not None:
+            self._job.bed.lessons, self._job.bed.filling = self._forecast.lessons(), self._filling
 
     def _can_watch(self) -> Plan[bool]:
         state = yield from self._job.look()
         self._bath_readings.append(state.bath_K)
         return not math.isnan(state.sensor_ohm)
 
-    def _watch(self, duration_s: float, is_done: Callable[[Forecast], bool]) -> Plan[None]:
-        job = self._job
-        deadline = job.rig.active_time() + job.measurement.patience
-        polls = max(_JUDGE_EVERY_POLLS, int(_JUDGE_EVERY_SHARE * duration_s / job.protocol.poll))
+    def _watch(self, excess: Callable[[Forecast], float], not_before: float) -> Plan[None]:
+        """Read the sensor until ``excess`` is 1 or less."""
+        job, clock = self._job, self._job.rig.clock
+        began, patience = job.rig.active_time(), job.measurement.patience
+        due = not_before
+        if not self._approach.knows_level(self._bath_K):
+            due = max(due, self._began + min(_LEVEL_AT_FIRST * self._lag_s, job.measurement.soak))
         while True:
-            for _ in range(polls):
-                yield from self._read()
-            if duration_s and job.rig.clock.now() < job.rig.bridge.ready_at:
+            yield from self._read()
+            waited_s = job.rig.active_time() - began
+            if clock.now() < (not_before if waited_s > patience else due):
                 continue
-            self._forecast = self._approach.forecast(duration_s)
-            if self._forecast is not None and is_done(self._forecast):
-                return
-            if self._gave_up or job.rig.active_time() > deadline:
+            self._refit()
+            over = math.inf if self._forecast is None else excess(self._forecast)
+            if over <= 1 or self._gave_up or waited_s > patience:
                 break
-        if not self._gave_up:
+            if self._forecast is not None:
+                share = min(_JUDGE_AFTER * math.log(over), _LONGEST_SHARE)
+                due = clock.now() + job.protocol.poll + share * waited_s
+        self._keep_lessons()
+        job.timeline.waited(waited_s)
+        if not (over <= 1 or self._gave_up):
             self._gave_up = True
-            waited = show_duration(job.measurement.patience)
+            waited = show_duration(patience)
             yield from job.warn(f"the bed was not steady after {waited}; going on regardless")
 
     def _read(self) -> Plan[None]:
@@ -176,18 +209,18 @@ class BedWatch:
         if moved_gas or self._pauses != job.rig.pauses:
             self._pauses = job.rig.pauses
             self._restart(_GAS_SETTLES_S)
-        self._reference = self._reference or state
-        self._approach.add(state.time, self._rise(state.sensor_ohm))
+        if not math.isnan(state.sensor_ohm):
+            self._approach.add(state.time, state.sensor_ohm)
 
     def _restart(self, after_s: float) -> None:
-        self._approach = Approach(max(self._job.rig.clock.now() + after_s, self._approach.began))
+        began = max(self._job.rig.clock.now() + after_s, self._approach.began)
+        self._approach = Approach(began, self._job.bed)
 
     def _timetable_has_passed(self) -> bool:
         rig, measurement = self._job.rig, self._job.measurement
         heating, now = rig.bridge.last_heating, rig.clock.now()
         rested = heating is None or now - heating.ended >= measurement.rest * heating.duration_s
-        assert self._reference is not None
-        return rested and now - self._reference.time >= measurement.soak
+        return rested and now - self._began >= measurement.soak
 
     def _soak(self) -> Plan[None]:
         if not self._soaked:

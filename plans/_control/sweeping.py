@@ -18,7 +18,7 @@ from hotbed.plans._control.pressure import (
     rest,
 )
 from hotbed.plans._control.shots import Measurer
-from hotbed.plans._control.steady_bed import BedWatch
+from hotbed.plans._control.steady_bed import BedWatch, followed_K
 from hotbed.plans._control.tcr_survey import survey
 from hotbed.plans.job import Job, Plan
 from hotbed.plans.progress import Shot
@@ -41,7 +41,7 @@ def go_to(job: Job, temperature_K: float, pressure_Pa: float) -> Plan[Hold]:
         carrier = Regulated(job, job.protocol.purge_pressure)
         yield from carrier.establish()
         yield from ramp(job, temperature_K, carrier)
-        yield from BedWatch(job, carrier).until_within(job.measurement.max_offset / 2)
+        yield from BedWatch(job, carrier).until_within(followed_K(job.measurement))
     yield from job.stage(f"setting the pressure to {show_pressure(pressure_Pa)}")
     yield from hold.establish()
     yield from ramp(job, temperature_K, hold)
@@ -75,7 +75,7 @@ def measure_leg(
                 yield from job.look()
             if preparation.condensation(job, leg.gas, job.rig.monitor.coldest_K):
                 first_K = leg.points[0].temperature_K
-                yield from _ramp_closed(job, first_K, job.measurement.max_offset / 2)
+                yield from _ramp_closed(job, first_K, followed_K(job.measurement))
             yield from preparation.change_gas(job, leg.gas, leg.purges)
         if job.rig.settings.filled_by_hand:
             for points in fillings(leg.points):

@@ -35,6 +35,7 @@ def survey(job: Job, temperature_K: float, move: Move) -> Plan[None]:
         readable = not math.isnan((yield from job.look()).sensor_ohm)
         level = yield from (_watched_level if readable else _level_by_shot)(job, hold)
         yield from job.emit(Stream.TCR_LEVELS, level._asdict())
+        job.bed.note(level)
         others = [old for old in rig.tcr_table.levels if abs(old.temperature_K - kelvin) > 0.5]
         yield from job.tell(rig.supervisor.tcr_levels, [*others, level])
     if not needed:

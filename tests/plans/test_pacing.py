@@ -9,6 +9,7 @@ from hotbed.devices import RigSettings
 from hotbed.plans.route import route
 from support.rigs import BRISK, CU_BTC, GLASS, Bench, sweep_table
 
+REAL = {"simulator": {"ideal": False}}
 TWO_POINTS = {"sample": GLASS, "sweep": [sweep_table("N2", ["50 degC", "20 degC"])]}
 
 
@@ -23,7 +24,7 @@ def timed(campaign, *tables, **more):
 
 
 def test_prediction_halves_the_timetable_and_both_are_estimated():
-    predicted = timed(TWO_POINTS)
+    predicted = timed(TWO_POINTS, REAL)
     waited = timed({**TWO_POINTS, "measurement": {"pacing": "timetable"}})
     assert predicted.seconds < waited.seconds / 2
     for bench in (predicted, waited):

@@ -1,5 +1,6 @@
 """What the drift record says about the baseline under the shot."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,9 @@ _LEVEL_DOUBT = 30.0
 _SLOW_SETTLING_S = 2000.0
 _FASTEST_SETTLING_S = 10.0
 _SIGNIFICANT = 3.5
+# A forecast has weighed the record already, so only its plain failure counts. What it leaves is
+# taken as twice its stated doubt, and this much for the bath's wander.
+_AGAINST_A_FORECAST, _WANDER_K = 5.0, 0.5e-3
 _MIN_POINTS = 6
 
 
@@ -37,8 +41,13 @@ class Baseline:
     level: float
 
 
-def estimate_baseline(time: Floats, rise: Floats, heating_time: Floats) -> Baseline:
-    """Fit the drift record, and shrink towards zero whatever its noise could explain."""
+def estimate_baseline(
+    time: Floats, rise: Floats, heating_time: Floats, forecast_K: float | None = None
+) -> Baseline:
+    """Fit the drift record, and shrink towards zero whatever its noise could explain.
+
+    ``forecast_K`` is the doubt, at the end of heating, of a forecast that has been subtracted.
+    """
     if len(time) < _MIN_POINTS:
         shapes, none = np.array([heating_time, heating_time**2]), np.zeros(2)
         unseen, error = np.array([STEADY_SLOPE_K_S, 0]), np.array([_ANY_SLOPE_K_S, 0])
@@ -61,13 +70,20 @@ def estimate_baseline(time: Floats, rise: Floats, heating_time: Floats) -> Basel
         decay = 2 * settling**2 * (np.expm1(-both / settling) + both / settling)
         shapes, fitted, error, curve = _fit_record(both, decay, rise)
 
-    expected = np.array([STEADY_SLOPE_K_S, slope / (2 * _SLOW_SETTLING_S)])
-    trust = _trust(fitted, error, expected)
+    expected, gate = np.array([STEADY_SLOPE_K_S, slope / (2 * _SLOW_SETTLING_S)]), 0.0
+    if forecast_K is not None:
+        left_K = math.hypot(2 * forecast_K, _WANDER_K)
+        expected, gate = np.array([left_K / heating_time[-1], 0.0]), _AGAINST_A_FORECAST
+    trust = _trust(fitted, error, expected, gate)
     under_shot = shapes[:, len(time) :] - shapes[:, len(time) - 1, None]
     width = np.sqrt(trust) * error
     unseen = width * np.sqrt(1 - trust)
+    if forecast_K is not None:
+        width[0] = math.hypot(width[0], _WANDER_K / heating_time[-1])
     # Near the threshold, noise moves the trust as well as the amount.
-    less, more = (x * _trust(x, error, expected) for x in fitted + np.outer([-1.5, 1.5], error))
+    less, more = (
+        x * _trust(x, error, expected, gate) for x in fitted + np.outer([-1.5, 1.5], error)
+    )
     end, noise = float(curve[-1]), float((rise - curve).std()) + 1e-12
     level = end**3 / (end**2 + (_LEVEL_DOUBT * noise) ** 2)
     return Baseline(
@@ -75,9 +91,10 @@ def estimate_baseline(time: Floats, rise: Floats, heating_time: Floats) -> Basel
     )
 
 
-def _trust(fitted: Floats, error: Floats, expected: Floats) -> Floats:
+def _trust(fitted: Floats, error: Floats, expected: Floats, gate: float) -> Floats:
     """The share of each amount to believe. It rises smoothly, through one half at significance."""
-    prior = (error * (fitted / (_SIGNIFICANT * error)) ** 3) ** 2 + expected**2
+    seen = (error * (fitted / (_SIGNIFICANT * error)) ** 3) ** 2 * (np.abs(fitted) >= gate * error)
+    prior = seen + expected**2
     return prior / (prior + error**2)
 
 

@@ -60,7 +60,10 @@ class Curve:
             self._in_blocks, (time, transient.rise_K[heating], power)
         )
         self.baseline = estimate_baseline(
-            transient.time_s[drift], transient.rise_K[drift], self._time
+            transient.time_s[drift],
+            transient.rise_K[drift],
+            self._time,
+            transient.metadata.get("background_doubt_K"),
         )
         self._rise = rise = rise - self.baseline.level
         self._fewest = min(_FEWEST_POINTS, len(rise))
