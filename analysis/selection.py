@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hotbed.analysis.points import SAME_K, SAME_LN_PRESSURE, number_points, repeat_numbers
-from hotbed.analysis.table import COLUMNS, DIMENSION, make_table, material_names
+from hotbed.analysis.table import COLUMNS, DIMENSION, make_table, material_names, simulated_rows
 from hotbed.core.errors import InputError
 from hotbed.core.units import KINDS, to_si
 
@@ -169,10 +169,7 @@ def filter_columns(table: Any) -> dict[str, NDArray[Any]]:
     points = number_points({name: values[valid] for name, values in columns.items()})
     columns["repeat"][valid] = repeat_numbers(points)
     columns.update({name: table[name].values for name in NUMBERING if name in table})
-    # A table that says it is simulated without naming runs is so throughout.
-    runs = set(filter(None, str(table.attrs.get("simulated_runs", "")).split(";")))
-    everything = bool(table.attrs.get("simulated")) and not runs
-    columns["simulated"] = np.array([everything or uid in runs for uid in columns["run_uid"]], bool)
+    columns["simulated"] = simulated_rows(table.attrs, columns["run_uid"])
     return columns
 
 

@@ -145,6 +145,13 @@ def material_names(materials: Sequence[str], samples: Sequence[str]) -> list[str
     ]
 
 
+def simulated_rows(attributes: Mapping[Any, Any], run_uids: Iterable[str]) -> np.ndarray:
+    """Which rows are simulated. A table that says so without naming runs is so throughout."""
+    runs = set(filter(None, str(attributes.get("simulated_runs", "")).split(";")))
+    everything = bool(attributes.get("simulated")) and not runs
+    return np.array([everything or uid in runs for uid in run_uids], bool)
+
+
 def _attributes(column: TableColumn) -> dict[str, str]:
     return {"long_name": column.description} | ({"units": column.units} if column.units else {})
 

@@ -7,6 +7,7 @@ import typer
 
 from hotbed.cli.filters import IncludeSimulated, Where, Without, command_line
 from hotbed.cli.output import JsonFlag, print_json, print_table, printable, warn
+from hotbed.core.errors import InputError
 
 if TYPE_CHECKING:
     from hotbed.analysis.beds import Fit, Ranking
@@ -31,6 +32,13 @@ Conductivity = Annotated[
     typer.Option(help="Which k to fit, where a shot shows uptake: k, or k_conduction."),
 ]
 PoreSizes = Annotated[Path | None, typer.Option(metavar="FILE", help="A pore-size distribution.")]
+GrainTable = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="The grain's conductivity against temperature.")
+]
+Knots = Annotated[
+    str | None,
+    typer.Option(metavar="N", help="Fit the grain by a spline: N knots, or at 77,150,293 K."),
+]
 
 
 def fit(
@@ -49,6 +57,8 @@ def fit(
     where: Where = None,
     without: Without = None,
     include_simulated: IncludeSimulated = False,
+    grain_table: GrainTable = None,
+    knots: Knots = None,
 ) -> None:
     """Fit a bed model to each material, and look for faults."""
     from hotbed.analysis.beds import fit_table
@@ -60,7 +70,8 @@ def fit(
         model=model,
         exclude=exclude or (),
         free=" ".join(free).replace(",", " ").split() if free else None,
-        settings=_settings(assignments, pore_sizes),
+        settings=_settings(assignments, pore_sizes, grain_table),
+        knots=_knots(knots),
         conductivity=conductivity,
         include_simulated=True,
         advise=True,
@@ -75,6 +86,8 @@ def fit(
         free=free,
         set=assignments,
         pore_sizes=pore_sizes,
+        grain_table=grain_table,
+        knots=knots,
         conductivity=conductivity != "apparent" and conductivity,
         where=where,
         without=without,
@@ -115,6 +128,8 @@ def rank(
     where: Where = None,
     without: Without = None,
     include_simulated: IncludeSimulated = False,
+    grain_table: GrainTable = None,
+    knots: Knots = None,
 ) -> None:
     """Rank the bed models by their error on left-out data."""
     from hotbed.analysis.beds import rank_models
@@ -125,7 +140,8 @@ def rank(
         materials=material or (),
         families=family or (),
         exclude=exclude or (),
-        settings=_settings(assignments, pore_sizes),
+        settings=_settings(assignments, pore_sizes, grain_table),
+        knots=_knots(knots),
         together=together,
         include_simulated=True,
         conductivity=conductivity,
@@ -171,7 +187,9 @@ def _print_ranking(ranking: "Ranking", top: int) -> None:
         print(printable(f"Note: {note}."))
 
 
-def _settings(assignments: list[str] | None, pore_sizes: Path | None) -> dict[str, Any]:
+def _settings(
+    assignments: list[str] | None, pore_sizes: Path | None, grain_table: Path | None
+) -> dict[str, Any]:
     from hotbed.analysis.beds.parameters import read_assignments
 
     settings = read_assignments(assignments or ())
@@ -179,7 +197,23 @@ def _settings(assignments: list[str] | None, pore_sizes: Path | None) -> dict[st
         from hotbed.analysis.files import read_pore_sizes
 
         settings["pore_sizes_m"], settings["pore_volumes"] = read_pore_sizes(pore_sizes)
+    if grain_table:
+        from hotbed.analysis.files import read_grain
+
+        settings["ks_table"] = read_grain(grain_table)
     return settings
+
+
+def _knots(text: str | None) -> int | list[float] | None:
+    if text is None:
+        return None
+    try:
+        words = text.replace("K", " ").replace(",", " ").split()
+        return int(text) if len(words) == 1 else [float(word) for word in words]
+    except ValueError:
+        raise InputError(
+            f"--knots: {text[:40]!r} is not a count, or temperatures in K such as 77,150,293"
+        ) from None
 
 
 def _say_if_simulated(table: Any) -> None:
@@ -188,19 +222,23 @@ def _say_if_simulated(table: Any) -> None:
 
 
 def _described(one: "Fit", command: str) -> list[str]:
+    from hotbed.analysis.beds.parameters import PARAMETERS
+
     fillings = f"{one.fillings} filling{'s' * (one.fillings > 1)}"
     lines = [
         f"{one.material}: {one.model}, {one.points} measurements on {fillings}, "
         f"deviation {one.deviation * 100:.1f} %"
     ]
     for name, estimate in one.parameters.items():
-        unit = " W/(m K)" if name in ("ks0", "k0", "filler_ks") else ""
+        unit = " W/(m K)" if PARAMETERS[name].kind == "conductivity" else ""
         u = f" ± {estimate.u:.2g}" if estimate.u else ""
         how = "" if estimate.free else " (assumed)" if u else " (fixed)"
         lines.append(f"  {name} = {estimate.value:.4g}{u}{unit}{how}")
     biases = [f"{gas} {bias.value * 100:+.1f} %" for gas, bias in one.scatter.gas_bias.items()]
     if biases:
-        lines.append(f"  Predictions add what the fillings share in each gas: {', '.join(biases)}.")
+        lines.append(
+            f"  The fillings lie off the model by {', '.join(biases)}; predict corrects for that."
+        )
     lines += [f"  Note: {note}." for note in one.notes]
     if shared := one.u_shared.get("ks0"):
         lines.append(

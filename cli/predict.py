@@ -8,11 +8,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hotbed.cli import file_options as given
-from hotbed.cli.output import JsonFlag, print_json, print_table
+from hotbed.cli.models import GrainTable
+from hotbed.cli.output import JsonFlag, print_json, print_table, printable
 from hotbed.core.errors import InputError
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from hotbed.analysis.beds import Fit
+
+_MOST_STEPS = 1000
 
 
 def _repeatable(metavar: str, example: str) -> Any:
@@ -29,24 +34,56 @@ def predict(
         str | None, typer.Argument(metavar="[TABLE]", help="Rows of gas, temperature and pressure.")
     ] = None,
     gas: Annotated[list[str] | None, _repeatable("NAME", "H2")] = None,
-    temperature: Annotated[list[str] | None, _repeatable("X", '"77 K"')] = None,
-    pressure: Annotated[list[str] | None, _repeatable("X", '"30 bar"')] = None,
+    temperature: Annotated[
+        list[str] | None, _repeatable("X", '"77 K", or 12 steps "77 K:297 K:12"')
+    ] = None,
+    pressure: Annotated[
+        list[str] | None, _repeatable("X", '"30 bar", "1 bar:60 bar:7" or "1 Pa:1 bar:6:log"')
+    ] = None,
     material: Annotated[
         str | None, typer.Option(metavar="M", help="With --gas: only this material's fit.")
     ] = None,
     porosity: given.Porosity = None,
     as_json: JsonFlag = False,
+    grain_table: GrainTable = None,
+    output: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="Write the grid, as .csv or .nc. Repeatable."
+        ),
+    ] = None,
 ) -> None:
-    """Predict k for each row of a table. u_k is for a new measurement on a new filling."""
+    """Predict k for a table or on a grid. u_k is for a new measurement on a new filling."""
     from hotbed.analysis import beds
     from hotbed.analysis.beds.prediction import beds_used
     from hotbed.store import load_table
 
     fits = beds.read_fits(fit_file)
+    if material and table is None:
+        fits = [_fit_of(material, fits)]
+    if grain_table:
+        from hotbed.analysis.files import read_grain
+
+        if len(fits) > 1:
+            raise InputError("--grain-table is of one material; choose it with --material")
+        fits = [fits[0].with_grain(read_grain(grain_table))]
     if table is None and gas and temperature and pressure:
-        rows = _conditions(fits, material, porosity, gas, temperature, pressure)
-    elif table is None or gas or temperature or pressure or material or porosity:
-        raise InputError("give either a TABLE, or all of --gas, --temperature and --pressure")
+        axes = (
+            [given.read_options(gas=name)["gas"] for name in gas],
+            _axis("temperature", temperature),
+            _axis("pressure", pressure),
+        )
+        void = given.read_options(porosity=porosity).get("porosity")
+        if output:
+            if as_json:
+                raise InputError("give either --output or --json")
+            return _export(beds.predict_grid(fits, *axes, void), output)
+        rows = _conditions(fits, void, *axes)
+    elif table is None or gas or temperature or pressure or material or porosity or output:
+        raise InputError(
+            "give either a TABLE, or all of --gas, --temperature and --pressure"
+            + "; --output needs those three" * bool(output)
+        )
     else:
         rows = load_table(table).assign_attrs(source=table)
     results = [
@@ -56,8 +93,9 @@ def predict(
         )
     ]
     if as_json:
-        print_json(results)
-        return
+        return print_json(results)
+    if any(fit.simulated for fit in fits):
+        print("These predictions rest on simulated measurements.")
     numbers = {"porosity": 3, "temperature_K": 5, "pressure_Pa": 7, "k": 4, "u_k": 2}
     print_table(
         ["material", "gas", "porosity", "T/K", "p/Pa", "k/(W/(m K))", "u_k", "extrapolated in"],
@@ -78,19 +116,72 @@ def predict(
         )
     left_out = dict.fromkeys(what for row in results for what in row["leaves_out"])
     print(f"k and u_k leave out: {', '.join(left_out)}.")
+    return None
 
 
-def _conditions(
-    fits: "list[Fit]", material: str | None, porosity: str | None, *lists: list[str]
-) -> Any:
+def _fit_of(material: str, fits: "list[Fit]") -> "Fit":
+    from hotbed.analysis.beds.observations import match_material
+
+    by_name = {fit.material: fit for fit in fits}
+    if (name := match_material(material, list(by_name))) is None:
+        raise InputError(f"no fit for material {material!r}; the fits are of {', '.join(by_name)}")
+    return by_name[name]
+
+
+def _axis(option: str, texts: list[str]) -> list[float]:
+    """In SI, from single values and from ``LOW:HIGH:COUNT``, with ``:log`` for equal ratios."""
+    import numpy as np
+
+    values = []
+    for text in texts:
+        parts = [part.strip() for part in text.split(":")]
+        ends = [
+            value for end in parts[:2] for value in given.read_options(**{option: end}).values()
+        ]
+        count = parts[2] if len(parts) > 2 and parts[3:] in ([], ["log"]) else ""
+        if len(parts) == 1:
+            values += ends
+        elif count.isdecimal() and 2 <= float(count) <= _MOST_STEPS:
+            spaced: Any = np.geomspace if parts[3:] else np.linspace
+            values += [float(f"{value:.10g}") for value in spaced(*ends, int(count))]
+        else:
+            raise InputError(
+                f"--{option}: {text[:60]!r} is not LOW:HIGH:COUNT, with 2 to {_MOST_STEPS} steps"
+            )
+    return values
+
+
+def _conditions(fits: "list[Fit]", porosity: float | None, *axes: list[Any]) -> Any:
     """Every combination of the gases, temperatures and pressures, for each material."""
+    from hotbed.analysis.beds.observations import MOST_ROWS
     from hotbed.analysis.table import make_table
 
+    if (count := len(fits) * math.prod(map(len, axes))) > MOST_ROWS:
+        raise InputError(f"a grid needs 1 to {MOST_ROWS:,} states, not {count:,}")
+    names = ("material", "gas", "temperature_K", "pressure_Pa")
     return make_table(
-        given.read_options(material=name, porosity=porosity, gas=gas, temperature=t, pressure=p)
-        for name in ([material] if material else [fit.material for fit in fits])
-        for gas, t, p in product(*lists)
+        dict(zip(names, state, strict=True), porosity=porosity)
+        for state in product([fit.material for fit in fits], *axes)
     ).assign_attrs(source="the options")
+
+
+def _export(grid: "xr.Dataset", paths: list[Path]) -> None:
+    from hotbed.analysis.files import write_grid
+
+    for path in paths:
+        write_grid(grid, path)
+        print(printable(f"Wrote {path}"))
+    for material in grid.material.values:
+        one = grid.sel(material=material)
+        width = 200 * one.u_k_W_mK / one.k_W_mK
+        line = (
+            f"{material}: {one.model.item()} fitted to {one.fitted_to.item()}, porosity "
+            f"{one.porosity.item():.3g}; {int(one.extrapolated.sum())} of {width.size} states are "
+            f"extrapolated; the band is ±{width.min().item():.0f} to {width.max().item():.0f} %."
+        )
+        print(printable(line))
+    left_out = dict.fromkeys(";".join(grid.leaves_out.values).split(";"))
+    print(f"k and its band leave out: {', '.join(left_out)}.")
 
 
 def _shown(number: float, figures: int) -> str:

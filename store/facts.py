@@ -128,7 +128,7 @@ def corrected(
     """``facts`` after ``changes``, of which later ones come last. ``stated`` is the campaign's
     ``[sample]``: a porosity that it worked out from a mass is worked out again.
     """
-    from hotbed.analysis.beds.materials import find_material
+    from hotbed.analysis.materials import find_material
 
     result = {**facts, **changes}
     if "material" in changes and "particle_density_kg_m3" in facts:

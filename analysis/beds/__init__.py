@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from hotbed.analysis.beds.evaluation import conductivity
     from hotbed.analysis.beds.findings import Finding
     from hotbed.analysis.beds.fitting import fit_table
-    from hotbed.analysis.beds.materials import Material, find_material
+    from hotbed.analysis.beds.grid import predict_grid
     from hotbed.analysis.beds.models.registry import MODELS, bed_model
     from hotbed.analysis.beds.packing import pellet_diameter, porosity_from_mass, sieve_diameter
     from hotbed.analysis.beds.prediction import predict, read_fits
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from hotbed.analysis.beds.result import Fit, Prediction
     from hotbed.analysis.beds.sample import Sample
     from hotbed.analysis.gases import GasProperties, gas_name, gas_properties
+    from hotbed.analysis.materials import Material, find_material
 
 # Loaded on first use, so that asking for a gas costs neither scipy nor pydantic.
 _MODULES = {
@@ -22,7 +23,8 @@ _MODULES = {
     "findings": ("Finding",),
     "fitting": ("fit_table",),
     ".gases": ("GasProperties", "gas_name", "gas_properties"),
-    "materials": ("Material", "find_material"),
+    "grid": ("predict_grid",),
+    ".materials": ("Material", "find_material"),
     "models.registry": ("MODELS", "bed_model"),
     "packing": ("pellet_diameter", "porosity_from_mass", "sieve_diameter"),
     "prediction": ("predict", "read_fits"),
@@ -49,6 +51,7 @@ __all__ = [
     "pellet_diameter",
     "porosity_from_mass",
     "predict",
+    "predict_grid",
     "rank_models",
     "read_fits",
     "sieve_diameter",

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hotbed.analysis.beds.materials import find_material, power_law
+from hotbed.analysis.beds import grain
 from hotbed.analysis.beds.models import rarefaction
 from hotbed.analysis.beds.models.registry import MODELS, Model, find_model, unknown
 from hotbed.analysis.beds.parameters import CHOICES, PARAMETERS
 from hotbed.analysis.gases import Array, gas_properties, not_a_gas
+from hotbed.analysis.materials import find_material, power_law
 from hotbed.core.errors import InputError
 
 logger = logging.getLogger(__name__)
@@ -19,8 +20,10 @@ logger = logging.getLogger(__name__)
 SHAPE_FACTORS = {"sphere": 1.25, "broken": 1.4, "cylinder": 2.5}
 CONDITIONS = ("gas", "temperature_K", "pressure_Pa", "porosity", "particle_diameter_m")
 _FORMS = ("accommodation", "beta_form", "length_scale")
-_LISTS = ("pore_sizes_m", "pore_volumes")
-_LIMITS = {name: (p.low, p.high) for name, p in PARAMETERS.items()} | {
+_CURVES = {grain.TABLE: grain.checked_table, grain.KNOTS: grain.checked_knots}
+#: Settings that are not one value.
+LISTS = ("pore_sizes_m", "pore_volumes", *_CURVES)
+_LIMITS = {
     "porosity": (0.0, 1.0),
     "particle_diameter_m": (1e-10, 1.0),
     "ks": (1e-12, 1e12),
@@ -75,8 +78,9 @@ def conductivity(model: str, **quantities: Any) -> Array:
     **quantities
         In SI units, and broadcast. The conditions: ``gas``, ``temperature_K`` (K), ``pressure_Pa``
         (Pa), ``porosity``, ``particle_diameter_m`` (m), ``particle_shape``. The grain: ``ks0``
-        (W/(m K)) and ``n``, or ``material``. Any parameter of the model. ``ks`` and ``kf``
-        (W/(m K)) override the grain's and the gas's conductivity.
+        (W/(m K)) and ``n``, or ``ks_table`` (pairs of K and W/(m K)), or ``material``. Any
+        parameter of the model. ``ks`` and ``kf`` (W/(m K)) override the grain's and the gas's
+        conductivity.
 
     Returns
     -------
@@ -100,9 +104,7 @@ def conductivity(model: str, **quantities: Any) -> Array:
             _warned.add((chosen.name, name))
             logger.warning(message)
     # A model that ignores an argument still gives one value for each.
-    shape = np.broadcast_shapes(
-        np.shape(k), *(np.shape(given[n]) for n in given if n not in _LISTS)
-    )
+    shape = np.broadcast_shapes(np.shape(k), *(np.shape(given[n]) for n in given if n not in LISTS))
     return np.array(np.broadcast_to(k, shape))[()]
 
 
@@ -127,13 +129,15 @@ def resolve_model(label: str) -> tuple[Model, dict[str, Any]]:
 def checked(quantities: Mapping[str, Any]) -> dict[str, Any]:
     """The quantities as arrays and words, without any None. Refuses what is impossible."""
     extra = [name for model in MODELS.values() for name in model.arguments]
-    known = list(dict.fromkeys([*PARAMETERS, *CHOICES, *CONDITIONS, *_LISTS, *extra]))
-    values = {}
+    known = list(dict.fromkeys([*PARAMETERS, *CHOICES, *CONDITIONS, *LISTS, *extra]))
+    values: dict[str, Any] = {}
     for name, value in quantities.items():
-        if name not in known:
+        if name not in known and name not in PARAMETERS:
             raise unknown("parameter", name, known)
         words = name in CHOICES or name == "gas" or (name in _FORMS and isinstance(value, str))
-        if value is not None:
+        if value is not None and name in _CURVES:
+            values[name] = _CURVES[name](value)
+        elif value is not None:
             values[name] = value if words else _number(name, value)
     return values
 
@@ -144,6 +148,8 @@ def _number(name: str, value: Any) -> Array:
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a number, not {str(value)[:40]!r}") from None
     low, high = _LIMITS.get(name, (-np.inf, np.inf))
+    if name in PARAMETERS:
+        low, high = PARAMETERS[name].low, PARAMETERS[name].high
     outside = ~((number >= low) & (number <= high))
     if outside.any():
         raise InputError(f"{name} must be from {low:g} to {high:g}, not {number[outside][0]:g}")
@@ -197,6 +203,8 @@ def beyond_reach(
 
 
 def _grain(bed: Bed) -> Array:
+    if (ks := grain.curved(bed)) is not None:
+        return ks
     material = find_material(str(bed["material"]))
     if "ks0" in bed:
         return power_law(bed["temperature_K"], bed["ks0"], bed["n"])

@@ -12,6 +12,7 @@ from hotbed.analysis.beds.evaluation import CONDITIONS, resolve_model
 from hotbed.analysis.beds.findings import find_faults
 from hotbed.analysis.beds.findings.common import robust_sigma, whereabouts
 from hotbed.analysis.beds.findings.plausibility import implausible_parameters, outside_model_range
+from hotbed.analysis.beds.grain import KNOTS, TABLE, KnotChoice, with_knots
 from hotbed.analysis.beds.observations import (
     BED_COLUMNS,
     Columns,
@@ -55,10 +56,11 @@ def fit_table(
     include_simulated: bool = False,
     advise: bool = False,
     rivals: bool = False,
+    knots: KnotChoice = None,
 ) -> list[Fit]:
     """Fit a bed model to each material of the measurement table, and look for faults.
 
-    The grain has ks = ks0 (T/273 K)ⁿ, and the loss is soft-L1 on ln(measured/model).
+    By default the grain has ks = ks0 (T/273 K)ⁿ, and the loss is soft-L1 on ln(measured/model).
 
     Parameters
     ----------
@@ -73,7 +75,8 @@ def fit_table(
     free : list of str, optional
         The parameters to fit: by default ks0, n, and any other that has no default.
     settings : dict, optional
-        Values in SI units that fix parameters, or fill the table's empty cells.
+        Values in SI units that fix parameters, or fill the table's empty cells. ``ks_table``
+        gives the grain's conductivity, as pairs of K and W/(m K).
     conductivity : {"apparent", "conduction"}
         Whether rows that show uptake are fitted by k or by k_conduction.
     where, without : str, list of str or dict
@@ -84,6 +87,8 @@ def fit_table(
         Also work out ``Fit.advice``.
     rivals : bool
         Also rank the models, so that ``Fit.predict`` counts their spread away from the data.
+    knots : int or list of float, optional
+        Fit the grain by a spline in place of the power law: how many knots, or where, in K.
 
     Returns
     -------
@@ -103,15 +108,16 @@ def fit_table(
     >>> round(fit.parameters["ks0"].value, 2)
     0.33
     """
-    given, ranges = checked_settings(settings), read_exclusions(exclude)
+    stated, ranges = checked_settings(settings), read_exclusions(exclude)
     label = "/".join([resolve_model(model)[0].name, *model.lower().split("/")[1:]])
-    inputs = inputs_of(label, given)
+    inputs = inputs_of(label, stated)
     needed = [name for name in CONDITIONS if name in inputs]
     names = [free] if isinstance(free, str) else free
 
     def fit(name: str, columns: Columns) -> Fit:
         data = Observations.usable(name, with_conductivity(columns, conductivity), needed, ranges)
         data.notes += _uptake_notes(data, conductivity)
+        given = with_knots(stated, knots, data.temperature)
         problem = Problem(label, data, given, names)
         if len(data.shots) < len(problem.free):
             raise InputError(
@@ -123,6 +129,7 @@ def fit_table(
         return _described(problem, x, known, given).model_copy(
             update={
                 "conductivity": conductivity,
+                "simulated": bool(data.columns["simulated"].any()),
                 "excluded_K": tuple(ranges),
                 "advice": tuple(
                     next_measurements(problem, x, known, given, names) if advise else ()
@@ -132,7 +139,7 @@ def fit_table(
         )
 
     rows = selected(table, where, without, include_simulated)
-    fits = for_each_material(rows, [material] if material else [], given, fit, ranges)
+    fits = for_each_material(rows, [material] if material else [], stated, fit, ranges)
     if any(one.findings for one in fits) and len(by_material(read_columns(rows))) > 1:
         return [_among_materials(one) for one in fits]
     return fits
@@ -159,9 +166,9 @@ def _described(problem: Problem, x: Array, known: Uncertainty, settings: Mapping
     between = dict(zip(varied, correlation(known.covariance), strict=True))
     deviation = float(np.sum(data.k * abs(np.expm1(-residuals))) / data.k.sum())
     notes = [*data.notes, *problem.notes, *_inseparable(problem, known.design)]
-    if unused := [
-        name for name in settings if name not in {*problem.inputs, *BED_COLUMNS, *SHARED}
-    ]:
+    used = {*problem.inputs, *BED_COLUMNS, *SHARED}
+    used |= {TABLE, KNOTS} if "ks_end_slope" in used else set()
+    if unused := [name for name in settings if name not in used]:
         notes.append(f"this model does not use {', '.join(unused)}")
     if "particle_shape" in problem.inputs and empty(data.columns["particle_shape"]).any():
         notes.append("rows that give no particle_shape are taken as spheres")
@@ -216,7 +223,18 @@ def _described(problem: Problem, x: Array, known: Uncertainty, settings: Mapping
         },
         gases=tuple(dict.fromkeys(stated["gas"])),
         ranges={n: (stated[n].min(), stated[n].max()) for n in CONDITIONS[1:] if stated[n].size},
+        gas_ranges={
+            gas: {n: (cells.min(), cells.max()) for n, cells in _states(data, gas)}
+            for gas in dict.fromkeys(stated["gas"])
+        },
     )
+
+
+def _states(data: Observations, gas: str) -> Iterator[tuple[str, Array]]:
+    for name in ("temperature_K", "pressure_Pa"):
+        cells = data.columns[name][(data.columns["gas"] == gas) & ~empty(data.columns[name])]
+        if cells.size:
+            yield name, cells
 
 
 def _inseparable(problem: Problem, design: Array) -> Iterator[str]:

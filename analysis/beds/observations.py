@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hotbed.analysis.beds.evaluation import CONDITIONS, beyond_reach
-from hotbed.analysis.beds.materials import find_material
 from hotbed.analysis.beds.models.registry import unknown
 from hotbed.analysis.gases import Array, gas_name
+from hotbed.analysis.materials import find_material
 from hotbed.analysis.points import number_points
-from hotbed.analysis.table import material_names
+from hotbed.analysis.table import material_names, simulated_rows
 from hotbed.core.errors import InputError
 from hotbed.core.units import to_si
 
@@ -29,7 +29,10 @@ SIZES = ("aggregate_size_m", "agglomerate_size_m", "peak_pore_m")
 BED_COLUMNS = (*CONDITIONS, "particle_shape", *SIZES)
 MOST_ROWS = 200_000
 
-_TEXT = ("material", "sample", "series", "filling", "point", "method", "gas", "particle_shape")
+_TEXT = (
+    *("material", "sample", "series", "filling", "point", "method"),
+    *("gas", "particle_shape", "run_uid"),
+)
 _CONDUCTION = {"k_W_mK": "k_conduction_W_mK", "u_k_W_mK": "u_k_conduction_W_mK"}
 _NUMBERS = (
     *("k_W_mK", "u_k_W_mK", "u_k_fit_W_mK", "u_porosity", "u_porosity_shared", "row", "repeat"),
@@ -55,6 +58,7 @@ def read_columns(table: Any, settings: Mapping[str, Any] | None = None) -> Colum
     if "row" not in given:
         columns["row"] = np.arange(1.0, length + 1)
     columns["valid"] = np.asarray(given.get("valid", np.ones(length)), bool)
+    columns["simulated"] = simulated_rows(getattr(table, "attrs", {}), columns["run_uid"])
     for name in BED_COLUMNS:
         if settings and name in settings:
             value = settings[name]

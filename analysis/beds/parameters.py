@@ -1,6 +1,7 @@
 """The numbers that models take, with their defaults and limits."""
 
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -34,9 +35,23 @@ def _length(start: float) -> Parameter:
     return Parameter(start, 1e-10, 1.0, "length", required=True)
 
 
-PARAMETERS = {
+class _Parameters(dict[str, Parameter]):
+    """A knot of the grain's spline, such as ``ks_77K``, is a parameter like ks0."""
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(name) or bool(re.fullmatch(r"ks_\d+(\.\d)?K", str(name)))
+
+    def __missing__(self, name: str) -> Parameter:
+        if name not in self:
+            raise KeyError(name)
+        return self["ks0"]
+
+
+_NAMED = {
     "ks0": Parameter(1.0, 1e-4, 1e4, "conductivity", required=True),
     "n": _linear(0.0, -5.0, 5.0, doubt=0.3),
+    "ks_scale": Parameter(1.0, 1e-3, 1e3, doubt=0.1),
+    "ks_end_slope": _linear(0.0, -5.0, 5.0, doubt=0.5),
     "flattening": _linear(0.0077, 0.0, 0.5, doubt=0.003),
     "accommodation": Parameter(0.9, 1e-3, 1.0, doubt=0.25),
     "accommodation_scale": Parameter(1.0, 0.05, 5.0, doubt=0.25),
@@ -67,6 +82,7 @@ PARAMETERS = {
     "u_scale": _linear(0.0, 0.0, 1.0, kind="fraction"),
     "u_particle_density": _linear(0.0, 0.0, 1.0, kind="fraction"),
 }
+PARAMETERS = _Parameters(_NAMED)
 CHOICES = {
     "beta_form": 5,
     "length_scale": "primary",

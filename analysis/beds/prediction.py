@@ -36,7 +36,7 @@ LEFT_OUT = (
 _MOST_BYTES = 20_000_000
 
 
-def predict(table: Any, fits: Sequence[Fit]) -> Prediction:
+def predict(table: Any, fits: Sequence[Fit], *, source: str = "the table") -> Prediction:
     """k for each row, by the fit of its material. A lone fit also serves rows that name none.
 
     Parameters
@@ -45,13 +45,15 @@ def predict(table: Any, fits: Sequence[Fit]) -> Prediction:
         Rows of ``gas``, ``temperature_K`` (K) and ``pressure_Pa`` (Pa), and any more columns.
     fits : list of Fit
         From ``fit_table`` or ``read_fits``.
+    source : str
+        What messages call a table that has no name of its own.
 
     Returns
     -------
     Prediction
         Rows without a fit, without a condition, or beyond the gas's range get NaN and a warning.
     """
-    source = getattr(table, "attrs", {}).get("source") or "the table"
+    source = getattr(table, "attrs", {}).get("source") or source
     columns = read_columns(table)
     k, u_k = np.full((2, len(columns["valid"])), np.nan)
     extrapolated: list[tuple[str, ...]] = [()] * len(k)
@@ -92,15 +94,19 @@ def beds_used(table: Any, fits: Sequence[Fit]) -> list[dict[str, Any]]:
     used: list[dict[str, Any]] = [{} for _ in columns["valid"]]
     for rows, name, fit in _assigned(columns, fits):
         filled = read_columns(take(columns, rows), {**fit.bed, **fit.settings} if fit else {})
-        unranked = ["the spread of other models"] if fit and fit.rivals is None else []
         for place, row in enumerate(rows):
             used[row] = {
                 "material": fit.material if fit else name,
                 "model": fit and fit.model,
                 **{key: filled[key][place] for key in CONDITIONS},
-                "leaves_out": [*LEFT_OUT, *unranked],
+                "leaves_out": left_out(fit),
             }
     return used
+
+
+def left_out(fit: Fit | None) -> list[str]:
+    """What a prediction and its band do not allow for."""
+    return [*LEFT_OUT, *["the spread of other models"] * bool(fit and fit.rivals is None)]
 
 
 def _assigned(columns: Columns, fits: Sequence[Fit]) -> Iterator[tuple[Index, str, Fit | None]]:

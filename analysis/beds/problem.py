@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from hotbed.analysis.beds.evaluation import CONDITIONS, Bed, checked, resolve_model
-from hotbed.analysis.beds.materials import find_material
+from hotbed.analysis.beds.evaluation import CONDITIONS, LISTS, Bed, checked, resolve_model
+from hotbed.analysis.beds.grain import knot_names
 from hotbed.analysis.beds.models.registry import MODELS, unknown
 from hotbed.analysis.beds.observations import BED_COLUMNS, Columns, Observations, empty, numbered
 from hotbed.analysis.beds.parameters import PARAMETERS
 from hotbed.analysis.gases import Array
+from hotbed.analysis.materials import find_material
 from hotbed.core.errors import InputError
 
 # The loss turns from square to linear at a plane source's stated reproducibility.
@@ -25,10 +26,10 @@ _ANY_BED = dict(zip(CONDITIONS, ("N2", 300.0, 1e5, 0.5, 1e-3), strict=True))
 
 
 def checked_settings(settings: Mapping[str, Any] | None) -> dict[str, Any]:
-    """Settings as plain numbers and words; only a pore-size distribution is a list."""
+    """Settings as plain numbers and words; only pore sizes and a grain's curve are lists."""
     given = checked(settings or {})
     for name, value in given.items():
-        if name not in ("pore_sizes_m", "pore_volumes"):
+        if name not in LISTS:
             if np.ndim(value):
                 raise InputError(f"{name} must be a single value")
             given[name] = value.item() if isinstance(value, np.ndarray) else value
@@ -40,7 +41,7 @@ def inputs_of(label: str, settings: Mapping[str, Any]) -> set[str]:
     model, forms = resolve_model(label)
     starts = {
         name: p.start for name, p in PARAMETERS.items() if p.required and "filler" not in name
-    }
+    } | dict.fromkeys(knot_names(settings), 1.0)
     bed = Bed({**_ANY_BED, "n": 0.0, **starts, **model.defaults, **forms, **settings})
     try:
         with np.errstate(all="ignore"):
@@ -114,9 +115,10 @@ class Problem:
                 raise InputError(f"it needs {name} in every row")
         self.bed = bed_of(data.columns, self.inputs)
         self.held = {"material": data.material, **self.model.defaults, **forms, **settings}
+        self.knots = knot_names(settings)
         self.adjustable = [
             name
-            for name in PARAMETERS
+            for name in (*self.knots, *PARAMETERS)
             if name in self.inputs
             and name not in self.bed
             and not (name == "peak_pore_m" and "pore_sizes_m" in settings)
@@ -178,9 +180,11 @@ class Problem:
         if start is None:
             start = self.start
             # k can be flat in a parameter that starts decades from its value.
-            for index in np.flatnonzero(self.logarithmic):
-                trials = np.tile(start, (9, 1))
-                trials[:, index] += np.linspace(-6, 6, 9)
+            knots = np.isin(self.free, self.knots)
+            for moved in (knots, *np.diag(self.logarithmic & ~knots)):
+                if not moved.any():
+                    continue
+                trials = start + np.outer(np.linspace(-6, 6, 9), moved)
                 start = min(np.clip(trials, self.low, self.high), key=lambda x: sum(terms(x) ** 2))
         bounds = (self.low, self.high)
         return least_squares(terms, start, bounds=bounds, x_scale=self.width, ftol=1e-6).x
@@ -213,6 +217,7 @@ class Problem:
             starts["primary_size_m"] = float(np.median(self.bed["particle_diameter_m"]))
         if material := find_material(self.data.material):
             starts.update(ks0=material.ks0, n=material.n)
+        starts |= dict.fromkeys(self.knots, starts["ks0"])
         for name in set(self.held) & set(starts):
             if not isinstance(self.held[name], str):
                 starts[name] = float(self.held[name])

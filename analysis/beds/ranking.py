@@ -8,6 +8,7 @@ import numpy as np
 
 from hotbed.analysis.beds.combinations import FAVOURITES, count_combinations
 from hotbed.analysis.beds.evaluation import CONDITIONS
+from hotbed.analysis.beds.grain import KnotChoice, with_knots
 from hotbed.analysis.beds.models.registry import FAMILIES, MODELS, unknown
 from hotbed.analysis.beds.observations import (
     Columns,
@@ -112,6 +113,7 @@ def rank_models(
     where: Filters = (),
     without: Filters = (),
     include_simulated: bool = False,
+    knots: KnotChoice = None,
 ) -> list[Ranking]:
     """Rank the models for each material by their error on left-out data.
 
@@ -129,7 +131,7 @@ def rank_models(
         powder combination whose sizes are known.
     together : bool
         Make one ranking for all the materials as a class, each with its own parameters.
-    exclude, settings, conductivity, where, without, include_simulated
+    exclude, settings, conductivity, where, without, include_simulated, knots
         As for ``fit_table``.
 
     Returns
@@ -149,7 +151,8 @@ def rank_models(
             inputs.intersection_update(*(inputs_of(m, given) for m in _members(families)))
         needed = [column for column in CONDITIONS if column in inputs]
         rows = with_conductivity(columns, conductivity)
-        return _contest(Observations.usable(name, rows, needed, ranges), families, given)
+        data = Observations.usable(name, rows, needed, ranges)
+        return _contest(data, families, with_knots(given, knots, data.temperature))
 
     chosen = selected(table, where, without, include_simulated)
     contests = for_each_material(chosen, materials, given, contest, ranges)

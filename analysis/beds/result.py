@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, model_validator
 
+from hotbed.analysis.beds import grain
 from hotbed.analysis.beds.advice import Advice
 from hotbed.analysis.beds.evaluation import (
     CONDITIONS,
@@ -33,6 +34,7 @@ _SLACK = {
     "porosity": (0.02, 1.0),
     "particle_diameter_m": (0.0, 1.25),
 }
+_GRAIN = ("ks0", "n", "ks_scale")
 
 
 class OutOfRange(InputError):
@@ -92,6 +94,10 @@ class Fit(BaseModel):
         The next measurements that would narrow ks0, the most useful first.
     rivals : dict or None
         The parameters of the other models that lead the ranking; None if none was made.
+    gas_ranges : dict
+        The temperatures (K) and pressures (Pa) that the data cover in each gas.
+    simulated : bool or None
+        Whether any row was simulated; None for a fit saved before that was recorded.
     """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
@@ -105,7 +111,7 @@ class Fit(BaseModel):
     findings: tuple[Finding, ...]
     notes: tuple[str, ...]
     excluded_K: tuple[tuple[float, float], ...]
-    settings: dict[str, int | float | str | list[float]]
+    settings: dict[str, int | float | str | list[float] | list[list[float]]]
     correlation: dict[str, dict[str, float]]
     scatter: Scatter
     bed: dict[str, float | str]
@@ -116,16 +122,20 @@ class Fit(BaseModel):
     u_shared: dict[str, float] = {}
     advice: tuple[Advice, ...] = ()
     rivals: dict[str, dict[str, float]] | None = None
+    gas_ranges: dict[str, dict[str, tuple[float, float]]] = {}
+    simulated: bool | None = None
 
     @model_validator(mode="after")
     def _is_usable(self) -> Self:
         names = set(self.parameters)
-        if names - set(PARAMETERS) or set(self.ranges) - set(_SLACK):
+        if not all(name in PARAMETERS for name in names) or set(self.ranges) - set(_SLACK):
             raise ValueError("it names a parameter or a range that hotbed does not know")
         if set(self.correlation) != names or any(
             set(r) != names for r in self.correlation.values()
         ):
             raise ValueError("correlation must have a row and a column for each parameter")
+        if not names.union(self.settings).issuperset(grain.knot_names(self._given())):
+            raise ValueError("each of ks_knots_K needs its parameter")
         checked(self.bed)
         inputs_of(self.model, self._given())
         for rival in self.rivals or ():
@@ -141,6 +151,49 @@ class Fit(BaseModel):
             Plain values, in SI units.
         """
         return self.model_dump(mode="json")
+
+    def with_grain(self, ks_table: Any) -> "Fit":
+        """The same fit, with a given conductivity of the grain in place of the fitted one.
+
+        Parameters
+        ----------
+        ks_table : list of (float, float), or dict
+            Temperatures in K, each with a conductivity in W/(m K). It is assumed good to 10 %.
+
+        Returns
+        -------
+        Fit
+            A warning is logged if the two grains differ by over 20 % amid the fitted data.
+        """
+        if "ks" not in inputs_of(self.model, given := self._given()) or "ks" in given:
+            raise InputError(f"the fit of {self.material} has no grain conductivity to replace")
+        table, amid = grain.checked_table(ks_table), {"temperature_K": self.scatter.pivot_K}
+        old, new = (float(Bed(one | amid)["ks"]) for one in (given, {grain.TABLE: table}))
+        if abs(np.log(new / old)) > np.log(1.2):
+            logger.warning(
+                "%s: at %.0f K the table gives the grain %.3g W/(m K) and the fit %.3g, so k will "
+                "not match the measurements; fit with the table and --free ks_scale instead",
+                *(self.material, self.scatter.pivot_K, new, old),
+            )
+
+        def others(values: dict[str, Any]) -> dict[str, Any]:
+            return {n: v for n, v in values.items() if n not in ("ks0", "n") and n[:3] != "ks_"}
+
+        parameters = others(self.parameters) | {
+            name: Estimate(value=PARAMETERS[name].start, u=PARAMETERS[name].doubt, free=False)
+            for name in ("ks_scale", "ks_end_slope")
+        }
+        kept = {name: others(row) for name, row in others(self.correlation).items()}
+        changes = {
+            "parameters": parameters,
+            "settings": others(self.settings) | {grain.TABLE: [list(pair) for pair in table]},
+            "correlation": {
+                a: {b: kept.get(a, {}).get(b, float(a == b)) for b in parameters}
+                for a in parameters
+            },
+            "rivals": self.rivals and {name: others(one) for name, one in self.rivals.items()},
+        }
+        return self.model_copy(update=changes)
 
     def predict(self, table: Any = None, **conditions: Any) -> Prediction:
         """k for each row of a table, or for conditions named as its columns.
@@ -195,12 +248,14 @@ class Fit(BaseModel):
         )
 
     def _given_to(self, rival: str) -> dict[str, Any]:
-        held = {name: p.value for name, p in self.parameters.items() if name in ("ks0", "n")}
+        held = {name: p.value for name, p in self.parameters.items() if name in _GRAIN}
         return checked_settings({**self.settings, **held, **(self.rivals or {})[rival]})
 
     def _rival_variance(self, rows: Columns, own: Array) -> Array:
-        """The mean square gap in ln k to those rivals whose range holds each row."""
-        squares, count = np.zeros((2, len(rows["gas"])))
+        """The mean square gap in ln k to those rivals whose range holds each row; and no less
+        than puts the furthest within two standard uncertainties.
+        """
+        squares, count, furthest = np.zeros((3, len(rows["gas"])))
         for rival in self.rivals or ():
             given, (model, forms) = self._given_to(rival), resolve_model(rival)
             inputs = inputs_of(rival, given).difference((self.rivals or {})[rival])
@@ -208,9 +263,11 @@ class Fit(BaseModel):
             holds = np.ones(len(count), bool)
             for outside in outside_range(model, Bed(quantities)).values():
                 holds &= ~outside
-            squares += holds * (ln_k(rival, quantities) - own) ** 2
+            gap = holds * (ln_k(rival, quantities) - own)
+            squares += gap**2
+            furthest = np.maximum(furthest, abs(np.expm1(gap)))
             count += holds
-        return squares / np.maximum(count, 1)
+        return np.maximum(squares / np.maximum(count, 1), (furthest / 2) ** 2)
 
     def _expected(
         self, rows: Columns, quantities: dict[str, Any], away: NDArray[np.bool_]
@@ -229,9 +286,14 @@ class Fit(BaseModel):
         marks = {}
         if "gas" in inputs:
             marks["gas"] = np.array([gas not in self.gases for gas in rows["gas"]])
-        for name, (low, high) in self.ranges.items():
+        for name, whole in self.ranges.items():
             margin, factor = _SLACK[name]
+            own = [self.gas_ranges.get(gas, {}).get(name, whole) for gas in rows["gas"]]
+            low, high = np.transpose(own)
             marks[name] = (rows[name] < low / factor - margin) | (
                 rows[name] > high * factor + margin
             )
+        if "ks_end_slope" in inputs and (ends := grain.span(self.settings)):
+            beyond = abs(rows["temperature_K"] - np.clip(rows["temperature_K"], *ends))
+            marks["ks"] = beyond > _SLACK["temperature_K"][0]
         return marks

@@ -1,4 +1,4 @@
-"""Small tables that describe a sample or a sensor: sieve analyses, pore sizes and TCR."""
+"""Small tables that describe a sample or a sensor: sieves, pore sizes, grain and TCR."""
 
 import logging
 from pathlib import Path
@@ -54,6 +54,10 @@ _PORES = (
 _TCR = (
     Column("temperature_K", "temperature", ("T", "temp")),
     Column("tcr_per_K", "temperature coefficient", ("tcr", "temperature coefficient", "α")),
+)
+_GRAIN = (
+    _TCR[0],
+    Column("ks_W_mK", "conductivity", ("k", "conductivity", "thermal conductivity", "λ")),
 )
 
 
@@ -171,6 +175,29 @@ def _first_of(sheet: Sheet, *names: str) -> str:
     if name is None:
         raise InputError(f"{sheet.place()}: needs a column {' or '.join(map(repr, names))}")
     return name
+
+
+def read_grain(path: str | Path) -> list[tuple[float, float]]:
+    """Read a grain's conductivity against temperature, for the setting ``ks_table``.
+
+    Parameters
+    ----------
+    path : str or Path
+        A CSV, TSV, text or .xlsx file of 2 to 500 rows.
+
+    Returns
+    -------
+    list of (float, float)
+        Each temperature in K, with its conductivity in W/(m K).
+    """
+    sheet = read_columns(path, _GRAIN)
+    kelvin, ks = sheet["temperature_K"], sheet["ks_W_mK"]
+    if not 2 <= len(sheet) <= 500:
+        raise InputError(f"{sheet.place()}: needs 2 to 500 rows, and has {len(sheet)}")
+    sheet.refuse("temperature_K", kelvin <= 0, "is not above 0 K; check the unit")
+    sheet.refuse("ks_W_mK", (ks <= 0) | (ks > 1e5), "is not between 0 and 100,000 W/(m K)")
+    sheet.refuse("temperature_K", np.tril(np.equal.outer(kelvin, kelvin), -1).any(1), "comes twice")
+    return list(zip(kelvin.tolist(), ks.tolist(), strict=True))
 
 
 def read_tcr(path: str | Path) -> tuple[np.ndarray, np.ndarray]:

@@ -1,13 +1,13 @@
-"""Writing the measurement table, so that it reads back unchanged and its text stays text."""
+"""Writing the measurement table, so that it reads back unchanged, and grids. Text stays text."""
 
 import csv
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, Any
 
 from hotbed.analysis.files.tables import NEEDS_APOSTROPHE, PROVENANCE
-from hotbed.analysis.table import COLUMNS, make_table
+from hotbed.analysis.table import COLUMNS, make_table, simulated_rows
 from hotbed.core.atomic import replacing
 from hotbed.core.errors import InputError
 
@@ -43,29 +43,61 @@ def write_table(table: "xr.Dataset", path: str | Path) -> None:
         "source": source if "://" in source else PureWindowsPath(source).name,
         "written_by": f"hotbed {version('hotbed')}",
     }
+    _replace(path, write, whole)
+
+
+def write_grid(grid: "xr.Dataset", path: str | Path) -> None:
+    """Write predictions on a grid. A CSV file has one row for each state, which describes itself.
+
+    Parameters
+    ----------
+    grid : xarray.Dataset
+        From ``predict_grid``, in SI.
+    path : str or Path
+        Its ending, ``.csv`` or ``.nc``, chooses the format.
+    """
+    write = {".csv": _write_grid_csv, ".nc": _write_grid_netcdf}.get(Path(path).suffix.lower())
+    if write is None:
+        raise InputError(f"{path}: the name must end in .csv or .nc")
+    _replace(Path(path), write, grid)
+
+
+def _write_grid_csv(grid: "xr.Dataset", path: Path) -> None:
+    frame = grid.to_dataframe(list(grid.k_W_mK.dims)).reset_index()
+    _write_rows(path, list(frame), frame.astype(object).where(frame.notna(), None).values.tolist())
+
+
+def _write_grid_netcdf(grid: "xr.Dataset", path: Path) -> None:
+    grid.to_netcdf(path, engine="h5netcdf")
+
+
+def _replace(path: Path, write: Callable[["xr.Dataset", Path], None], data: "xr.Dataset") -> None:
     try:
         with replacing(path) as draft:
             draft.touch()
-            write(whole, draft)
+            write(data, draft)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
 
 
 def _rows(table: "xr.Dataset") -> Iterator[list[Any]]:
-    named = set(filter(None, str(table.attrs.get("simulated_runs", "")).split(";")))
-    everything = bool(table.attrs.get("simulated")) and not named
+    marks = simulated_rows(table.attrs, table.run_uid.values).tolist()
     columns = [table[column.name].values.tolist() for column in COLUMNS]
-    for uid, *values in zip(table.run_uid.values, *columns, strict=True):
+    for simulated, *values in zip(marks, *columns, strict=True):
         cells = [None if isinstance(v, float) and math.isnan(v) else v for v in values]
-        yield [*cells, everything or uid in named, table.attrs["source"], table.attrs["written_by"]]
+        yield [*cells, simulated, table.attrs["source"], table.attrs["written_by"]]
 
 
 def _write_csv(table: "xr.Dataset", path: Path) -> None:
-    rows = [[_guarded(cell) for cell in row] for row in _rows(table)]
+    _write_rows(path, _HEADER, _rows(table))
+
+
+def _write_rows(path: Path, header: list[str], given: Iterable[list[Any]]) -> None:
+    rows = [[_guarded(cell) for cell in row] for row in given]
     # Excel needs a byte-order mark to see UTF-8, but some programs trip over one.
     is_ascii = all(cell.isascii() for row in rows for cell in row if isinstance(cell, str))
     with path.open("w", encoding="ascii" if is_ascii else "utf-8-sig", newline="") as file:
-        csv.writer(file).writerows([_HEADER, *rows])
+        csv.writer(file).writerows([header, *rows])
 
 
 def _guarded(cell: Any) -> Any:

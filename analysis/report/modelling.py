@@ -18,11 +18,18 @@ _UNITS = {"conductivity": "W/(m K)", "length": "m", "pressure": "Pa"}
 _MEANINGS = {
     "ks0": "conductivity of the grain itself at 0\xa0°C",
     "n": "its rise with temperature: ks = ks0 (T/273\xa0K)ⁿ",
+    "ks_scale": "factor on the grain's table of conductivity",
+    "ks_end_slope": "change in the grain's exponent of T beyond its table or knots",
     "flattening": "share of the cross-section where grains touch",
     "accommodation": "heat exchange between gas and surface",
     "accommodation_scale": "factor on the heat exchange between each gas and the surface",
     "emissivity": "emissivity of the grains",
 }
+
+
+def _meaning(name: str) -> str:
+    at_knot = name.startswith("ks_") and f"conductivity of the grain itself at {name[3:-1]}\xa0K"
+    return _MEANINGS.get(name, at_knot or "")
 
 
 class Parameter(NamedTuple):
@@ -69,7 +76,7 @@ class Model:
                 name,
                 wording.plus_minus(estimate.value, estimate.u),
                 _UNITS.get(PARAMETERS[name].kind, ""),
-                "in doubt: see the findings" if name in doubted else _MEANINGS.get(name, ""),
+                "in doubt: see the findings" if name in doubted else _meaning(name),
                 estimate.free,
                 determined=estimate.free
                 and name not in doubted

@@ -99,3 +99,18 @@ def left_out_errors(rows, corrected=True):
         errors += list(abs(k / out.k_W_mK - 1))
         covered += list(abs(k - out.k_W_mK) <= 2 * u_k)
     return np.array(errors), np.array(covered)
+
+
+def crystal_ks(kelvin):
+    """Phonons scatter at the walls and on one another, which gives a peak near 130 K."""
+    return 1 / (0.6 * (100 / kelvin) ** 3 + 0.03 * kelvin * np.exp(-300 / kelvin))
+
+
+def crystal_table(seed=0, **design):
+    """Fillings of that crystal in He and H2, from 77 to 293 K."""
+    kelvins = (293, 250, 215, 180, 150, 125, 105, 90, 77)
+    usual = {"gases": ("He", "H2"), "temperatures": kelvins, "u_porosity": 0.003, **design}
+    table = simulated_table(seed, **usual)
+    bed = {name: table[name].to_numpy() for name in table.columns[3:-1]}
+    ratio = conductivity("zbs", ks=crystal_ks(bed["temperature_K"]), **bed)
+    return table.assign(k_W_mK=table.k_W_mK * ratio / conductivity("zbs", ks0=0.5, n=0.2, **bed))

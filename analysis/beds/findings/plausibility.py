@@ -6,10 +6,10 @@ import numpy as np
 
 from hotbed.analysis.beds.evaluation import Bed, outside_range, range_warnings
 from hotbed.analysis.beds.findings.common import Finding, rows_of
-from hotbed.analysis.beds.materials import Material, find_material
 from hotbed.analysis.beds.parameters import PARAMETERS
 from hotbed.analysis.beds.problem import Problem
 from hotbed.analysis.gases import Array
+from hotbed.analysis.materials import Material, find_material
 
 # Twice the 15 % to which the built-in grain conductivities are known.
 _FAR = 1.3
