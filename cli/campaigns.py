@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hotbed.cli.output import DataFolder, JsonFlag, print_json, print_table, printable, warn
+from hotbed.cli.tracing import Trace
 from hotbed.core.units import show_duration, show_pressure, show_temperature
 
 if TYPE_CHECKING:
@@ -38,7 +39,7 @@ def demo(data: DataFolder = "hotbed-demo", example: Example = "basic") -> None:
     campaign, rig = (
         (DEMO_CAMPAIGN, "sim") if example == "basic" else example_files(example).values()
     )
-    with _watched(str(rig), data) as session:
+    with watched(str(rig), data) as session:
         began = session.rig.clock.now()
         session.run(campaign)
         hours = show_duration(session.rig.clock.now() - began)
@@ -61,24 +62,30 @@ def init(
     print(printable(f"Next: hotbed check {folder / 'campaign.toml'} --rig {folder / 'rig.toml'}"))
 
 
-def check(campaign: CampaignFile, rig: RigFile, as_json: JsonFlag = False) -> None:
+def check(
+    campaign: CampaignFile, rig: RigFile, as_json: JsonFlag = False, trace: Trace = False
+) -> None:
     """Check a campaign and its rig, and estimate the duration. Nothing moves."""
     from contextlib import closing
 
     from hotbed.devices import RigFault, load_rig, load_rig_settings
     from hotbed.plans import estimate_duration, load_campaign
-    from hotbed.profiles.checking import try_instruments, warming_report
+    from hotbed.profiles import checking
     from hotbed.profiles.understanding import point_plans, questions, understood
 
     settings = load_rig_settings(rig)
     checked = load_campaign(campaign, settings)
-    asked = questions(checked, settings)
+    asked = questions(checked, settings) + checking.pressure_doubts(checked, settings)
     checked.warn_if_left_damp()
     with closing(load_rig(rig)) as built:
-        trials = try_instruments(built)
+        trials = checking.try_instruments(built)
+        if all(trial.ok for trial in trials):
+            blocking, doubtful = checking.setting_problems(built, checked)
+            trials += [checking.Trial("settings", "", False, words) for words in blocking]
+            asked += doubtful
     seconds = estimate_duration(checked, settings)
     fastest = estimate_duration(checked, settings, "fastest")
-    worst_Pa, warming = warming_report(checked, settings)
+    worst_Pa, warming = checking.warming_report(checked, settings)
     points = point_plans(checked, settings)
     if as_json:
         instruments = [asdict(trial) for trial in trials]
@@ -123,13 +130,19 @@ def _print_points(points: list[dict[str, Any]]) -> None:
     print(f"--json lists all {len(points)} points.\n" if points[_MOST_POINTS_SHOWN:] else "")
 
 
-def run(campaign: CampaignFile, rig: RigFile, data: DataFolder, publish: PublishUrl = None) -> None:
+def run(
+    campaign: CampaignFile,
+    rig: RigFile,
+    data: DataFolder,
+    publish: PublishUrl = None,
+    trace: Trace = False,
+) -> None:
     """Run a campaign. Ctrl-C leaves the rig safe, and resume goes on from there."""
     from hotbed.devices import load_rig_settings
     from hotbed.plans import load_campaign
 
     checked = load_campaign(campaign, load_rig_settings(rig))
-    with _watched(rig, data, publish) as session:
+    with watched(rig, data, publish) as session:
         session.run(checked)
     _say_finished(data)
 
@@ -145,6 +158,7 @@ def resume(
         str | None,
         typer.Option("--campaign", metavar="ID", help="An earlier unfinished campaign, by its id."),
     ] = None,
+    trace: Trace = False,
 ) -> None:
     """Continue a rig's interrupted campaign. Without --rig, it uses the rig that it ran on."""
     from hotbed.devices import load_rig_settings
@@ -160,12 +174,12 @@ def resume(
         if others:
             print(printable(f"Unfinished, for --campaign ID: {others}"))
         return
-    with _watched(rig or stopped.rig_file, data, publish) as session:
+    with watched(rig or stopped.rig_file, data, publish) as session:
         session.resume(reactivate=reactivate, campaign_id=stopped.campaign_id)
     _say_finished(data)
 
 
-def safe(rig: RigFile) -> None:
+def safe(rig: RigFile, trace: Trace = False) -> None:
     """Put the rig in its safe state: gas and heater off, the cell relieved, the bath off."""
     from contextlib import closing
 
@@ -185,6 +199,7 @@ def shell(
     ipython: Annotated[
         list[str] | None, typer.Argument(metavar="[-- ARGS]", help="Arguments for IPython.")
     ] = None,
+    trace: Trace = False,
 ) -> None:
     """Open IPython with RE, rig, db and the plans."""
     from hotbed.profiles import open_session
@@ -196,7 +211,7 @@ def shell(
 
 
 @contextmanager
-def _watched(rig: str, data: str, publish: str | None = None) -> Iterator["Session"]:
+def watched(rig: str, data: str, publish: str | None = None) -> Iterator["Session"]:
     from hotbed.devices import RigFault
     from hotbed.profiles import open_session
     from hotbed.profiles.display import LiveTable

@@ -11,6 +11,7 @@ import typer
 
 from hotbed.cli.campaigns import CampaignFile, RigFile
 from hotbed.cli.output import print_table, printable
+from hotbed.cli.tracing import Trace
 from hotbed.core.errors import InputError
 
 _MOST_BAD_PERCENT = 50
@@ -25,6 +26,7 @@ def emulate(
     bad_replies: Annotated[
         float, typer.Option(metavar="PERCENT", help="Drop, delay or garble this share of replies.")
     ] = 0.0,
+    trace: Trace = False,
 ) -> None:
     """Emulate a rig's instruments, to rehearse a campaign. They run until Ctrl-C."""
     from hotbed.core.settings import read_toml

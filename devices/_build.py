@@ -96,7 +96,11 @@ def load_rig(
         cleanup.callback(notifier.close)
         desk = Desk(operator or ConsoleOperator(), notifier)
         context = DriverContext(
-            clock, path.parent if path else Path(), lambda t: float(table.tcr(t))
+            clock,
+            path.parent if path else Path(),
+            lambda t: float(table.tcr(t)),
+            ambient_Pa=settings.physical.ambient_pressure,
+            sensor_design=settings.sensor.build().design,
         )
         cleanup.enter_context(context.cleanup)
         drivers = _Drivers(settings, context, desk, sim).make_all()

@@ -73,11 +73,15 @@ class Cell:
             elif not gas:
                 self._most: dict[str, tuple[float, Fill]] = {}
                 self._entering: set[str] = set()
+                #: The gas that most of the cell is thought to hold, for the gauges; or "".
+                self.main_gas = ""
                 self._sealed: Fill | None = None
                 self._fine_Pa, self._unread = math.nan, True
                 #: The gases that may be between the bottle and the sample valve.
                 self.line = {UNKNOWN if self._settings.has_fuel else ROOM_AIR}
                 self._admit({UNKNOWN}, self.now.pressure_Pa)
+            else:
+                self.main_gas = gas
             #: The gas that the cell was last purged with; "" when another may have got in since.
             self.gas = "" if gas == ROOM_AIR else gas
         return DONE
@@ -109,6 +113,8 @@ class Cell:
                 inlet_Pa = feed_Pa if fed and feed_Pa > self._ambient_Pa else self._ambient_Pa
                 self._admit(self._joined, max(self.now.pressure_Pa, inlet_Pa))
             from_vacuum = fed and "vent" not in opened and self.now.pressure_Pa < feed_Pa / 2
+            if "sample" in opened and sources - {self.main_gas}:
+                self.main_gas = bottle if from_vacuum else ""
             self._feed = (bottle, feed_Pa) if from_vacuum else self._feed if fed else None
 
     def observe(self, pressure_Pa: float, fine: bool, coldest_K: float, warmest_K: float) -> None:

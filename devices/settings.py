@@ -22,6 +22,7 @@ from hotbed.devices.drivers.emulator_link import EmulatorPort
 from hotbed.devices.drivers.registry import DRIVERS
 from hotbed.devices.limits import CRYOGENIC_K, FLAMMABLE, Limits, Physical, Protocol
 from hotbed.devices.notify import NotifySettings
+from hotbed.devices.quirks import Quirks
 from hotbed.devices.sim.settings import SimulatorSettings
 
 #: Drivers with no settings of their own, which the rig makes itself.
@@ -146,6 +147,7 @@ class RigSettings(Settings):
     gas_alarm: Annotated[_Driver, _driver_of("switch")] | None = None
     notify: NotifySettings = NotifySettings()
     simulator: SimulatorSettings = SimulatorSettings()
+    emulated: Quirks = Quirks()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -155,9 +157,11 @@ class RigSettings(Settings):
             raise ValueError(f"protocol.shutdown_temperature: {problem}")
         if self.protocol.purge_pressure < self.lowest_regulated_pressure:
             raise ValueError("protocol.purge_pressure: must be at least 0.05 bar above ambient")
-        if self.physical.wide_gauge_max > 1.001 * self.gauges.wide.highest_Pa:
-            top = show_pressure(self.gauges.wide.highest_Pa)
-            raise ValueError(f"physical.wide_gauge_max: a {self.gauges.wide.driver} reads to {top}")
+        for name, table in self.gauges:
+            top_Pa = (getattr(table, "range", None) or (0, table.highest_Pa))[1]
+            if getattr(self.physical, f"{name}_gauge_max") > 1.001 * top_Pa:
+                reach = f"a {table.driver} reads to {show_pressure(top_Pa)}"
+                raise ValueError(f"physical.{name}_gauge_max: {reach}")
         if self.limits.max_pump_inlet < 1.2 * self.physical.ambient_pressure:
             raise ValueError("limits.max_pump_inlet: must be at least 1.2 times ambient")
         # A forgotten table must never quietly put a simulated valve on a real rig.
@@ -165,6 +169,8 @@ class RigSettings(Settings):
         missing += [] if "supply" in self.model_fields_set else ["supply"]
         if self.has_hardware and missing:
             raise ValueError(f"[{missing[0]}] is missing; with real hardware, name every driver")
+        if min(self.heating_times, default=0) > self.limits.max_heating_time:
+            raise ValueError("bridge.heating_times: none is within limits.max_heating_time")
         return self
 
     def devices(self) -> Iterator[tuple[str, DriverSettings]]:
@@ -203,6 +209,11 @@ class RigSettings(Settings):
     def lowest_regulated_pressure(self) -> float:
         """In Pa. Below this, a pressure is reached with the pump."""
         return self.physical.ambient_pressure + 5e3
+
+    @property
+    def heating_times(self) -> tuple[float, ...]:
+        """In s: the only ones that the bridge offers. Empty if it takes any."""
+        return tuple(getattr(self.bridge, "heating_times", ()))
 
     @property
     def gases(self) -> list[str]:
@@ -318,4 +329,5 @@ class RigSettings(Settings):
             Plain JSON, in SI units.
         """
         private = {"notify"} if self.uses_simulator else {"notify", "simulator"}
+        private |= set() if self.emulator else {"emulated"}
         return self.model_dump(mode="json", exclude=private)

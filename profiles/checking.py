@@ -1,13 +1,15 @@
-"""Trying each instrument with a reading. Nothing moves."""
+"""Trying each instrument with a reading, and looking at its settings. Nothing moves."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 
 from hotbed.core.errors import HotbedError
-from hotbed.core.units import show_pressure, show_temperature
+from hotbed.core.units import show_pressure, show_temperature, to_si
 from hotbed.devices import Rig, RigFault, RigSettings
+from hotbed.devices.drivers.base import Demands, KeepsSettings, Setting
 from hotbed.devices.roles.plumbing import Gauge, Regulator, Switch
+from hotbed.devices.safety.gauge_doubts import uncorrected
 from hotbed.plans import Campaign
 from hotbed.plans.hazards import worst_warming
 from hotbed.plans.route import route
@@ -44,6 +46,46 @@ def try_instruments(rig: Rig) -> list[Trial]:
     return trials
 
 
+def kept_settings(rig: Rig, temperatures_K: Iterable[float]) -> list[tuple[str, Setting]]:
+    """What each instrument was left with, by its place, judged for work at these temperatures."""
+    settings = rig.settings
+    visited = [*temperatures_K, settings.protocol.shutdown_temperature]
+    demands = Demands(min(visited), max(visited), settings.limits.max_temperature)
+    return [
+        (place, setting)
+        for place in ("bath", "regulator1", "regulator2", "bridge")
+        if isinstance(driver := getattr(rig, place).driver, KeepsSettings)
+        for setting in driver.read_settings(demands)
+    ]
+
+
+def setting_problems(rig: Rig, campaign: Campaign) -> tuple[list[str], list[str]]:
+    """Left-over settings that would end or spoil the campaign, and those worth a warning."""
+    heats = [campaign.activation, *campaign.step]
+    temperatures_K = [kelvin for each in heats if (kelvin := getattr(each, "temperature", None))]
+    temperatures_K += [kelvin for sweep in campaign.sweep for kelvin in sweep.temperatures]
+    found: dict[bool, list[str]] = {True: [], False: []}
+    for place, setting in kept_settings(rig, temperatures_K):
+        if setting.problem:
+            found[setting.blocks].append(f"{place}: {setting}")
+    return found[True], found[False]
+
+
+def pressure_doubts(campaign: Campaign, rig: RigSettings) -> list[str]:
+    """Where a recorded pressure would rest on something that the rig file does not say."""
+    points = dict.fromkeys((s.gas, pressure) for s in campaign.sweep for pressure in s.pressures)
+    doubts = [doubt for point in points if (doubt := uncorrected(rig, *point))]
+    if "ambient_pressure" not in rig.physical.model_fields_set:
+        doubts += [
+            f"{place} counts from the room, whose pressure is taken as 1 atm; "
+            "give physical.ambient_pressure"
+            for place, table in rig.devices()
+            if place.startswith(("regulator2", "gauges"))
+            and to_si(f"0 {getattr(table, 'unit', 'Pa')}", "pressure")
+        ]
+    return doubts
+
+
 def warming_report(campaign: Campaign, rig: RigSettings) -> tuple[float, str]:
     """The worst pressure that a closed cell could warm to, in Pa, and what guards against it."""
     legs = route(campaign, rig.filled_by_hand, rig.physical.room_temperature)
@@ -77,7 +119,7 @@ def _position(valve: Switch) -> str:
 
 
 def _pressure(gauge: Gauge) -> str:
-    reading = gauge.driver.read_pressure()
+    reading = gauge.read_Pa()
     if not reading > 0:
         raise RigFault(f"dead: it reads {reading}")
     return show_pressure(reading) if gauge.in_range(reading) else "above its range"

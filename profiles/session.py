@@ -1,5 +1,6 @@
 """One rig, one RunEngine and one data folder."""
 
+import logging
 import os
 import uuid
 from contextlib import ExitStack
@@ -14,9 +15,12 @@ from hotbed.devices.lock import lock_rig
 from hotbed.plans import CampaignSource
 from hotbed.plans.progress import Progress
 from hotbed.profiles._simulator_file import SimulatorFile
+from hotbed.profiles.checking import setting_problems
 from hotbed.profiles.engine import RigEngine
 from hotbed.profiles.resuming import Interrupted, RigIdentity
 from hotbed.store import Store
+
+logger = logging.getLogger(__name__)
 
 
 class Session:
@@ -113,12 +117,25 @@ class Session:
             lock_rig([f"campaign {campaign_id[:8]} in {self.store.folder}"], locks)
             metadata = {"campaign_id": campaign_id}
             try:
+                self._refuse_bad_settings(campaign)
                 self.RE(plans.campaign(self.rig, campaign, progress=progress, md=metadata))
             except (HotbedError, OSError, RunEngineInterrupted) as error:
                 if self.rig.safe_state is None:
                     raise
                 raise RigFault(str(self.rig.safe_state)) from error
         return campaign_id
+
+    def _refuse_bad_settings(self, campaign: plans.Campaign) -> None:
+        try:
+            blocking, doubtful = setting_problems(self.rig, campaign)
+        except RigFault as error:
+            # An instrument is silent, and a crash may have left the others running.
+            self.rig.on_failure(error)
+            raise
+        for words in doubtful:
+            logger.warning("%s", words)
+        if blocking:
+            raise RigFault(f"the rig is not ready: {'; '.join(blocking)}")
 
 
 def open_session(

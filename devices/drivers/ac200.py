@@ -1,16 +1,19 @@
 """The Thermo AC200 bath, in its ASCII "AC" protocol. Untried on hardware."""
 
 import logging
-from typing import Literal
+from collections.abc import Callable
+from typing import Literal, TypeVar
 
 from hotbed.core.units import ZERO_CELSIUS_K, show_temperature
-from hotbed.devices.drivers.base import DriverContext
+from hotbed.devices.drivers.base import Demands, DriverContext, Setting
 from hotbed.devices.drivers.transport.instrument import Instrument
 from hotbed.devices.drivers.transport.line import Dialect, Line, LineSpec, connect_line, fields
 from hotbed.devices.drivers.transport.ports import SerialSettings
 from hotbed.devices.drivers.transport.scale import Scale
 
 logger = logging.getLogger(__name__)
+
+T = TypeVar("T")
 
 _DIALECT = Dialect(marker=("RTU", "[CFK]"))
 _SCALES = {
@@ -20,6 +23,7 @@ _SCALES = {
 }
 # The bath may round a setpoint to a tenth of a degree.
 _ROUNDING_K = 0.056
+_OVERSHOOT_K = 0.5
 
 #: (which of RUFS's five values, bit) -> meaning.
 ALARMS = {
@@ -46,8 +50,7 @@ class AC200Settings(SerialSettings):
     probe: Literal["internal", "external"] = "internal"
 
     def connect(self, context: DriverContext) -> "AC200":
-        spec = LineSpec(self.port, _DIALECT, self.timeout, self.baud, self.parity)
-        return AC200(self, connect_line(context, spec))
+        return AC200(self, connect_line(context, LineSpec.of(self, _DIALECT)))
 
 
 class AC200:
@@ -57,6 +60,7 @@ class AC200:
         name = f"AC200 bath on {settings.port}"
         self._line = line
         self._bath = Instrument(name, line, settings.timeout, settings.retries)
+        self._probe = settings.probe
         self._temperature_query = "RT" if settings.probe == "internal" else "RT2"
         self._warnings: set[str] = set()
 
@@ -104,6 +108,33 @@ class AC200:
         self._warnings = warnings
         alarms = tuple(words for bit, words in ALARMS.items() if bit in bits)
         return alarms or (("a fault; see its display",) if FAULTED in bits else ())
+
+    def read_settings(self, demands: Demands) -> list[Setting]:
+        def read(what: str, query: str, parse: Callable[[str], T]) -> T:
+            return self._bath.read(what, lambda: self._line.ask(query, parse))
+
+        high_K, low_K = (read("a fault limit", q, _temperature)[0] for q in ("RHTF", "RLTF"))
+        probe = "external" if read("its control probe", "RE", _flag) else "internal"
+        restarts = read("whether it restarts", "RAR", _flag)
+        high = Setting("high-temperature fault limit", show_temperature(high_K))
+        low = Setting("low-temperature fault limit", show_temperature(low_K))
+        if high_K < demands.hottest_K + _OVERSHOOT_K:
+            stops = f"it would stop the bath on its way to {show_temperature(demands.hottest_K)}"
+            high = high._replace(problem=f"{stops}; raise it on the keypad", blocks=True)
+        elif high_K > demands.most_K + _ROUNDING_K:
+            most = f"limits.max_temperature, {show_temperature(demands.most_K)}"
+            high = high._replace(problem=f"it does not guard the cell; lower it to {most}")
+        if low_K > demands.coldest_K - _OVERSHOOT_K:
+            stops = f"it would stop the bath on its way to {show_temperature(demands.coldest_K)}"
+            low = low._replace(problem=f"{stops}; lower it on the keypad", blocks=True)
+        other = f"hotbed reads the {self._probe} one; change `probe`, or the keypad's choice"
+        unwatched = "after a power cut it would heat with nobody watching; switch that off"
+        return [
+            high,
+            low,
+            Setting("control probe", probe, other * (probe != self._probe)),
+            Setting("auto-restart", "on" if restarts else "off", unwatched * restarts),
+        ]
 
     def _setpoint_and_unit(self) -> tuple[float, str]:
         return self._bath.read(

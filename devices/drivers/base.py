@@ -8,13 +8,18 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar, Protocol
+from typing import Annotated, Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import Field
 
-from hotbed.core.settings import Settings
+from hotbed.core.settings import Duration, Settings
+from hotbed.core.units import ATMOSPHERE_PA
 from hotbed.devices.clock import Clock
+
+#: The only heating times that a bridge offers; none for any.
+HeatingTimes = tuple[Annotated[Duration, Field(gt=0)], ...]
 
 
 class BathDriver(Protocol):
@@ -48,9 +53,17 @@ class RegulatorDriver(Protocol):
         """The absolute outlet pressure; None for a regulator that software cannot read."""
 
 
+@runtime_checkable
+class Controller(Protocol):
+    """A regulator that drives a valve, and would drive it wide open against a shut supply."""
+
+    def has_arrived(self) -> bool:
+        """Whether its setpoint, which may ramp, has reached the last one given."""
+
+
 class GaugeDriver(Protocol):
     def read_pressure(self) -> float:
-        """Absolute pressure. Out of range, the nearer end of the gauge's range."""
+        """Absolute pressure, uncorrected. Out of range, the nearer end of the gauge's range."""
 
 
 class SupplyDriver(Protocol):
@@ -76,6 +89,14 @@ class RawShot:
     fired_at: float
 
 
+def wrong_length(asked_s: float, found_s: float) -> str | None:
+    """What to say of a pulse that did not last as long as was asked, or None."""
+    # A source's own work between readings can add half a second.
+    if 0.9 * asked_s <= found_s <= 1.1 * asked_s + 0.5:
+        return None
+    return f"the pulse lasted {found_s:.3g} s, not the {asked_s:.3g} s asked for"
+
+
 class BridgeDriver(Protocol):
     #: The most points that a shot's drift record and transient hold.
     drift_points: int
@@ -96,6 +117,34 @@ class BridgeDriver(Protocol):
         """Cut the power and abandon any shot. Safe to call at any time."""
 
 
+class Setting(NamedTuple):
+    """Something that an instrument keeps, and that its last user may have changed."""
+
+    name: str
+    value: str
+    #: What is wrong with it, and what to do; "" if nothing is.
+    problem: str = ""
+    #: Whether the problem would end or spoil the work ahead.
+    blocks: bool = False
+
+    def __str__(self) -> str:
+        return ": ".join(filter(None, (f"{self.name} is {self.value}", self.problem)))
+
+
+class Demands(NamedTuple):
+    """The bath temperatures of the work ahead, and the most that the cell stands."""
+
+    coldest_K: float
+    hottest_K: float
+    most_K: float
+
+
+@runtime_checkable
+class KeepsSettings(Protocol):
+    def read_settings(self, demands: Demands) -> list[Setting]:
+        """Changes nothing."""
+
+
 @dataclass
 class DriverContext:
     """What a driver may need from the rig that it is part of."""
@@ -109,6 +158,9 @@ class DriverContext:
     shared: dict[Any, Any] = field(default_factory=dict)
     #: Closed with the rig.
     cleanup: ExitStack = field(default_factory=ExitStack)
+    #: What a gauge pressure counts from.
+    ambient_Pa: float = ATMOSPHERE_PA
+    sensor_design: str = ""
 
 
 class DriverSettings(Settings):

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from hotbed.core.units import ATMOSPHERE_PA, show_pressure
 from hotbed.devices.drivers.base import DriverContext
+from hotbed.devices.drivers.gauges import GaugeTable, last_digit
 from hotbed.devices.drivers.transport.instrument import Instrument
 from hotbed.devices.drivers.transport.line import Dialect, Line, LineSpec, connect_line, fields
 from hotbed.devices.drivers.transport.ports import SerialSettings
@@ -15,15 +16,17 @@ PASCALS = {"torr": ATMOSPHERE_PA / 760, "mbar": 100.0, "Pa": 1.0}
 RANGE_PA = (1e-9 * PASCALS["torr"], 1e3 * PASCALS["torr"])
 
 
-class CC10Settings(SerialSettings):
+class CC10Settings(SerialSettings, GaugeTable):
     highest_Pa: ClassVar[float] = RANGE_PA[1]
     #: As its display shows. No known command asks, so there is no default.
     unit: Literal["torr", "mbar", "Pa"]
     unit_id: Annotated[int, Field(ge=0, le=15)] = 0
 
     def connect(self, context: DriverContext) -> "CC10":
-        spec = LineSpec(self.port, Dialect(), self.timeout, self.baud, self.parity)
-        return CC10(self, connect_line(context, spec))
+        return CC10(self, connect_line(context, LineSpec.of(self, Dialect())))
+
+    def step_Pa(self, shown_Pa: float) -> float:
+        return last_digit(shown_Pa, 2, PASCALS[self.unit])
 
 
 class CC10:

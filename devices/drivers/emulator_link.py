@@ -24,12 +24,14 @@ EmulatorPort = Annotated[int, Field(ge=1, le=65_535, strict=True)]
 
 
 class EmulatorLink:
-    """A clock on which time passes, in the emulators too, only when the rig sleeps.
+    """A clock on which time passes, in the emulators too, only as the rig sleeps or talks.
 
     So a rehearsal runs as fast as the exchanges allow, and a slow computer cannot stretch a pulse.
     """
 
     pace = 0.0
+    #: Set when bytes have passed, which took their time at the other end.
+    is_behind = False
 
     def __init__(self, port: int, devices: Iterable[tuple[str, DriverSettings]]) -> None:
         self._name = f"the emulators on port {port}"
@@ -50,6 +52,8 @@ class EmulatorLink:
             raise
 
     def now(self) -> float:
+        if self.is_behind:
+            self.sleep(0.0)
         return self._now
 
     def sleep(self, seconds: float) -> None:
@@ -61,6 +65,7 @@ class EmulatorLink:
 
     def ask(self, *request: object) -> dict[str, Any]:
         with self._lock:
+            self.is_behind = False
             try:
                 self._socket.sendall(json.dumps(request).encode() + b"\n")
                 reply: dict[str, Any] = json.loads(self._replies.readline(_LONGEST_REPLY))

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 import threading
 import uuid
 from collections.abc import Generator
@@ -15,7 +16,7 @@ from pydantic import Field
 
 from hotbed.core.errors import InputError
 from hotbed.core.settings import Duration, read_small_file
-from hotbed.devices.drivers.base import DriverContext, RawShot
+from hotbed.devices.drivers.base import Demands, DriverContext, HeatingTimes, RawShot, Setting
 from hotbed.devices.drivers.transport.instrument import Instrument, Miss
 from hotbed.devices.drivers.transport.line import Dialect, LineSpec, connect_line, fields
 from hotbed.devices.drivers.transport.ports import PatienceSettings, PortName
@@ -28,6 +29,8 @@ MAX_SCHEDULE_DEPTH = 50
 _DIALECT = Dialect(terminator="\r\n", ends_in_silence=True)
 _LOOK_EVERY_S = 1.0
 _EXPORT_EVERY_S = 30.0
+# Heating time -> NPLC, as paired in real schedules. Other times take that of the next shorter.
+_NPLC = {2: 0.5, 3: 0.75, 5: 1, 10: 2, 20: 4}
 # A line break in a path would end the command that carries it.
 PathText = Annotated[str, Field(pattern=r"^[^\x00-\x1f]+$")]
 
@@ -43,6 +46,8 @@ class HotDiskSettings(PatienceSettings):
     remote_folder: PathText | None = None
     #: How much longer than its drift record and heating the program may take over a shot.
     overhead: Duration = 300.0
+    #: Those beyond 20 s are assumed.
+    heating_times: HeatingTimes = (*_NPLC, *(40.0 * 2**n for n in range(7)))
 
     def connect(self, context: DriverContext) -> "HotDiskProgram":
         return HotDiskProgram(self, context)
@@ -80,6 +85,7 @@ class HotDiskProgram:
     def __init__(self, settings: HotDiskSettings, context: DriverContext) -> None:
         self._settings, self._clock = settings, context.clock
         self._schedule = read_schedule(context.folder / settings.schedule)
+        self._design = context.sensor_design
         self._folder = (context.folder / settings.folder).resolve()
         self._line = connect_line(context, LineSpec(settings.port, _DIALECT, settings.timeout))
         name = f"Hot Disk program on {settings.port}"
@@ -96,10 +102,15 @@ class HotDiskProgram:
             if self._shot is None:
                 self._count_rows()
 
+    def read_settings(self, demands: Demands) -> list[Setting]:
+        return [self._sensor_setting()]
+
     def start(self, power_W: float, duration_s: float) -> None:
         with self._working:
             if self._shot:
                 raise InstrumentError(f"{self._program.name}: a shot is already under way")
+            if (sensor := self._sensor_setting()).blocks:
+                raise InstrumentError(f"{self._program.name}: {sensor}")
             self._shot = self._take_shot(power_W, duration_s)
             self.poll()
 
@@ -122,6 +133,13 @@ class HotDiskProgram:
                 "%s: its measurement runs on to the end; stop it in the program if need be",
                 self._program.name,
             )
+
+    def _sensor_setting(self) -> Setting:
+        named = (self._schedule.findtext(".//{*}SensorDesign") or "").strip()[:40]
+        theirs, ours = (re.findall(r"\d{4}", text)[:1] for text in (named, self._design))
+        differs = bool(theirs and ours and theirs != ours)
+        problem = f"[sensor] is a {self._design}; save the schedule with the sensor in the cell"
+        return Setting("the schedule's sensor", named or "not named", problem * differs, differs)
 
     def _take_shot(self, power_W: float, duration_s: float) -> Generator[float, None, RawShot]:
         with suppress(TimeoutError):
@@ -203,6 +221,8 @@ class HotDiskProgram:
         values = {
             "HeatingPower": f"{power_W:.6g}",
             "HeatingTime": f"{duration_s:.6g}",
+            "NPLC": f"{_NPLC[max((t for t in _NPLC if t <= duration_s), default=min(_NPLC))]:g}",
+            "DriftEnable": "true",
             "DriftTime": f"{self.drift_s:g}",
             "NoOfMeasurements": "1",
         }

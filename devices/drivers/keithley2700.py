@@ -2,6 +2,7 @@
 
 import logging
 import math
+from typing import NamedTuple
 
 from hotbed.devices.drivers.transport.line import fields
 from hotbed.devices.drivers.transport.scpi import NUMBER, Refused, Scpi, reading
@@ -12,42 +13,57 @@ logger = logging.getLogger(__name__)
 CHUNK = 51
 _BUFFER_FULL = 512
 _MEASUREMENT_SUMMARY = 1
+# Autozero converts the zero and the reference as well as the signal.
+_AUTOZERO_CONVERSIONS = 3
+_BUSY_SHARE = 0.8
+# A single reading holds up every other look at the rig.
+_MOST_SINGLE_NPLC = 5.0
 _COMMON = ["*RST", ":INIT:CONT OFF", ":TRAC:CLE", ":FUNC 'VOLT'", ":VOLT:DC:AVER:STAT OFF"]
+
+
+class Integration(NamedTuple):
+    nplc: float
+    autozero: bool
+    #: The whole of one reading.
+    seconds: float
 
 
 class Meter:
     """Reads volts on a fixed range, singly or into its buffer with its own timestamps."""
 
-    def __init__(self, scpi: Scpi, nplc: float, mains_Hz: float) -> None:
+    def __init__(self, scpi: Scpi, nplc: float, mains_Hz: int | None) -> None:
         self.scpi = scpi
-        self._nplc, self._mains_Hz = nplc, mains_Hz
-        self._autozero_can_stop = True
+        self._nplc, self._stated_Hz = nplc, mains_Hz
+        self._single_s = 0.0
+
+    def integration(self, step_s: float, most_nplc: float = math.inf) -> Integration:
+        """The longest that fits a step: with autozero if whole mains cycles leave room for it."""
+        mains_Hz = self.scpi.mains_Hz(self._stated_Hz)
+        room = min(_BUSY_SHARE * step_s * mains_Hz, 1e3)
+        autozero = room >= _AUTOZERO_CONVERSIONS
+        conversions = _AUTOZERO_CONVERSIONS if autozero else 1
+        # A short step must also hold the meter's own work between readings.
+        fitting = room // conversions or max(step_s * mains_Hz / 2, 0.01)
+        nplc = min(self._nplc, most_nplc, fitting)
+        return Integration(nplc, autozero, conversions * nplc / mains_Hz)
 
     def prepare_single(self, most_volts: float) -> None:
-        self.scpi.configure([*self._setup(most_volts, self._nplc), ":FORM:ELEM READ"])
+        nplc, _, self._single_s = self.integration(math.inf, _MOST_SINGLE_NPLC)
+        self.scpi.configure([*self._setup(most_volts, nplc), ":FORM:ELEM READ"])
 
     def read_single(self) -> float:
         """One try: a new reading, and a second copy of it."""
-        volts = self.scpi.line.ask(":READ?", _volts)
-
-        def same(reply: str) -> None:
-            if _volts(reply) != volts:
-                raise ValueError("it differs from the first copy")
-
-        self.scpi.line.ask(":FETC?", same)
-        return volts
-
-    def aperture_s(self, step_s: float) -> float:
-        """How long one reading integrates: whole mains cycles, if one fits in half a step."""
-        fitting = step_s * self._mains_Hz / 2
-        return min(self._nplc, math.floor(fitting) or max(fitting, 0.01)) / self._mains_Hz
+        return self.scpi.line.ask(
+            ":READ?;:FETC?", lambda reply: _volts(*fields(r"(.*);\1", reply)), self._single_s
+        )
 
     def prepare_record(self, most_volts: float, count: int, step_s: float, link: bool) -> None:
         """Set up ``count`` readings, one for each Trigger Link pulse or else on a timer."""
+        nplc, autozero, _ = self.integration(step_s)
         trigger = [":TRIG:SOUR EXT"] if link else [":TRIG:SOUR TIM", f":TRIG:TIM {step_s:.3f}"]
         self.scpi.configure(
             [
-                *self._setup(most_volts, self.aperture_s(step_s) * self._mains_Hz),
+                *self._setup(most_volts, nplc),
                 ":FORM:ELEM READ,TST",
                 ":SYST:TST:TYPE REL",
                 ":TRAC:TST:FORM ABS",
@@ -61,11 +77,11 @@ class Meter:
                 *trigger,
             ]
         )
-        if self._autozero_can_stop:
+        # The reset has switched it on. Without it, the zero creeps.
+        if not autozero:
             try:
                 self.scpi.configure([":SYST:AZER:STAT OFF"])
             except Refused as error:
-                self._autozero_can_stop = False
                 logger.warning("%s; autozero stays on, which slows short shots", error)
 
     def begin(self) -> float:

@@ -16,6 +16,7 @@ from hotbed.devices.drivers.base import DriverContext
 from hotbed.devices.drivers.transport.instrument import Instrument, Miss
 from hotbed.devices.drivers.transport.line import share
 from hotbed.devices.drivers.transport.ports import SerialSettings, hardware_library, split_url
+from hotbed.devices.drivers.transport.trace import note_traffic
 
 _READ_COILS, _WRITE_COIL = 1, 5
 _ALL_RELAYS = 0x00FF
@@ -37,6 +38,8 @@ class ModbusSettings(SerialSettings):
     unit_id: Annotated[int, Field(ge=1, le=255)] = 1
     #: True where an energised relay closes the valve or stops the pump.
     inverted: bool = False
+    #: True for an RS-485 adapter that hears what it sends.
+    echo: bool = False
 
     @field_validator("coil")
     @classmethod
@@ -54,11 +57,12 @@ class ModbusSettings(SerialSettings):
 
     def connect(self, context: DriverContext) -> "Relay":
         def make_bus() -> _Bus:
-            bus = _Bus(self)
+            bus = _Bus(self, context.clock)
             context.cleanup.callback(bus.close)
             return bus
 
-        bus = share(context, self.port, ("modbus", self.baud, self.parity, self.timeout), make_bus)
+        line = ("modbus", self.baud, self.parity, self.stop_bits, self.echo, self.timeout)
+        bus = share(context, self.port, line, make_bus)
         key = ("relay board", self.port, self.unit_id)
         if key not in context.shared:
             context.shared[key] = _Board(self, bus, context.clock)
@@ -69,9 +73,9 @@ class ModbusSettings(SerialSettings):
 class _Bus:
     """One pymodbus client, with its own retries off: they would resend writes."""
 
-    def __init__(self, settings: ModbusSettings) -> None:
+    def __init__(self, settings: ModbusSettings, clock: Clock) -> None:
         self.lock = threading.RLock()
-        self._settings = settings
+        self._settings, self._clock = settings, clock
         self._client: Any = None
         self._in_step = True
 
@@ -80,6 +84,8 @@ class _Bus:
         with self.lock:
             if self._client is None:
                 self._client = self._make_client()
+                # Only pymodbus's serial client takes this as an argument.
+                self._client.transaction.comm_params.handle_local_echo = self._settings.echo
             if not self._in_step:
                 # RTU replies carry no request number: let a late one pass, and reopen after it.
                 time.sleep(self._settings.timeout / 2)
@@ -107,18 +113,26 @@ class _Bus:
             if self._client is not None:
                 self._client.close()
 
+    def _note(self, sent: bool, frame: bytes) -> bytes:
+        note_traffic(self._clock, self._settings.port, sent, frame)
+        return frame
+
     def _make_client(self) -> Any:
         settings = self._settings
         clients = hardware_library("pymodbus.client")
         framers = hardware_library("pymodbus").FramerType
-        patience = {"timeout": settings.timeout, "retries": 0}
+        patience = {"timeout": settings.timeout, "retries": 0, "trace_packet": self._note}
         if address := split_url(settings.port):
             framer = framers.SOCKET if settings.port.startswith("tcp:") else framers.RTU
             return clients.ModbusTcpClient(address[0], port=address[1], framer=framer, **patience)
         hardware_library("serial")
         parity = settings.parity[0].upper()
         return clients.ModbusSerialClient(
-            settings.port, baudrate=settings.baud, parity=parity, **patience
+            settings.port,
+            baudrate=settings.baud,
+            parity=parity,
+            stopbits=settings.stop_bits,
+            **patience,
         )
 
 

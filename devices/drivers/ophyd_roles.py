@@ -1,18 +1,17 @@
 """The user's own Ophyd signals and devices, EPICS or not, in the rig's roles."""
 
-import importlib
 import math
-import runpy
 import time
 from collections.abc import Callable
-from functools import reduce
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from pydantic import AfterValidator, Field
 
 from hotbed.core.settings import Duration
-from hotbed.devices.drivers.base import DriverContext, DriverSettings, RawShot
+from hotbed.devices.drivers.base import DriverContext, DriverSettings, HeatingTimes, RawShot
+from hotbed.devices.drivers.gauges import GaugeTable
+from hotbed.devices.drivers.transport.objects import is_reference, resolve
 from hotbed.devices.drivers.transport.scale import PressureUnit, Scale, TemperatureUnit
 from hotbed.devices.errors import InstrumentError
 
@@ -22,9 +21,7 @@ _EPICS = "epics:"
 
 
 def _check_reference(text: str) -> str:
-    module, _, path = text.rpartition(":")
-    is_object = module and all(name.isidentifier() for name in path.split("."))
-    if not (text.removeprefix(_EPICS) if text.startswith(_EPICS) else is_object):
+    if not (text.removeprefix(_EPICS) if text.startswith(_EPICS) else is_reference(text)):
         raise ValueError(f'{text!r} is not "FILE.py:name", "package.module:name" or "epics:PV"')
     return text
 
@@ -101,18 +98,7 @@ class _Handle:
 
             pv, seconds = self._reference.removeprefix(_EPICS), self._timeout
             return EpicsSignal(pv, name="value", timeout=seconds, connection_timeout=seconds)
-        module, _, path = self._reference.rpartition(":")
-        key = ("user module", module)
-        if key not in self._context.shared:
-            self._context.shared[key] = (
-                runpy.run_path(str(self._context.folder / module))
-                if module.endswith(".py")
-                else vars(importlib.import_module(module))
-            )
-        first, *rest = path.split(".")
-        if first not in self._context.shared[key]:
-            raise NameError(f"{module} defines no {first!r}")
-        return reduce(getattr, rest, self._context.shared[key][first])
+        return resolve(self._reference, self._context)
 
 
 class _OphydSettings(DriverSettings):
@@ -122,12 +108,13 @@ class _OphydSettings(DriverSettings):
         return _Handle(reference, context, self.timeout)
 
 
-class OphydGaugeSettings(_OphydSettings):
+class OphydGaugeSettings(_OphydSettings, GaugeTable):
     signal: Reference
     unit: PressureUnit
 
     def connect(self, context: DriverContext) -> "OphydGauge":
-        return OphydGauge(self._handle(self.signal, context), Scale.of(self.unit, "pressure"))
+        scale = Scale.of_pressure(self.unit, context.ambient_Pa)
+        return OphydGauge(self._handle(self.signal, context), scale)
 
 
 class OphydGauge:
@@ -177,7 +164,7 @@ class OphydRegulatorSettings(_OphydSettings):
 
     def connect(self, context: DriverContext) -> "OphydRegulator":
         readback = self._handle(self.readback, context) if self.readback else None
-        scale = Scale.of(self.unit, "pressure")
+        scale = Scale.of_pressure(self.unit, context.ambient_Pa)
         return OphydRegulator(self._handle(self.setpoint, context), readback, scale)
 
     def address(self) -> str:
@@ -249,6 +236,7 @@ class OphydBridgeSettings(_OphydSettings):
     drift: Duration = 40.0
     #: How much longer than its drift record and heating a shot may take.
     overhead: Duration = 60.0
+    heating_times: HeatingTimes = ()
 
     def connect(self, context: DriverContext) -> "OphydBridge":
         return OphydBridge(self._handle(self.device, context), self, context)

@@ -20,8 +20,10 @@ class Levels:
 
 
 class Circuit:
-    def __init__(self, sim: SimulatedRig, settings: KeithleySettings) -> None:
+    def __init__(self, sim: SimulatedRig, settings: KeithleySettings, terminals: str) -> None:
         self._sim, self._settings = sim, settings
+        #: The source's terminals that the sensor is wired to, and those that it drives.
+        self.wired_to, self.driven = terminals, "front"
         self._drive: tuple[str, float, float] | None = None
 
     def drive(self, function: str, level: float, limit: float) -> None:
@@ -42,6 +44,8 @@ class Circuit:
         return self._solve(self._sensor_ohm()) if self._drive else Levels()
 
     def _sensor_ohm(self) -> float:
+        if self.driven != self.wired_to:
+            return _OPEN_OHM
         return min(float(self._sim.sensor.resistance(self._sim.clock.now())[0]), _OPEN_OHM)
 
     def _solve(self, sensor_ohm: float) -> Levels:

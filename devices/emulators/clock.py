@@ -19,7 +19,7 @@ class EventClock(VirtualClock):
         heapq.heappush(self._events, (time, next(self._order), owner, action))
 
     def cancel(self, owner: object) -> None:
-        self._events = sorted(event for event in self._events if event[2] is not owner)
+        self._events[:] = sorted(event for event in self._events if event[2] is not owner)
 
     def sleep(self, seconds: float) -> None:
         end = self._now + max(seconds, 0.0)

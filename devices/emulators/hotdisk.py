@@ -19,6 +19,8 @@ _DRIFT_S = 40.0
 _DRIFT_TIMES = np.linspace(0.0, _DRIFT_S, 101)
 # The program's own figure, right only near room temperature.
 _TCR = 0.0047
+_TIMES_S = (1, 2, 3, 5, 10, 20, 40, 80, 160, 320, 640, 1280, 2560)
+_NPLC = {2: 0.5, 3: 0.75, 5: 1.0, 10: 2.0, 20: 4.0}
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,11 @@ class _Row:
 
 
 class HotDiskEmulator(TextInstrument):
-    """Reads and writes only inside ``folder``. Error replies are unknown, so it gives none."""
+    """Reads and writes only inside ``folder``. Error replies are unknown, so it gives none.
+
+    What the real one makes of an odd schedule is unknown too. This one takes the nearest heating
+    time in its list, and runs nothing if the NPLC does not go with that.
+    """
 
     ending = b"\r\n"
     reply_ending = "\r\n"
@@ -71,6 +77,11 @@ class HotDiskEmulator(TextInstrument):
         )
         if not (0 < power_W < math.inf and 0 < duration_s < math.inf):
             raise ValueError("no power or no time")
+        duration_s = min(_TIMES_S, key=lambda offered: abs(math.log(offered / duration_s)))
+        nplc = schedule.findtext(".//{*}NPLC")
+        if nplc and float(nplc) != _NPLC.get(duration_s, float(nplc)):
+            raise ValueError("the NPLC does not go with the time")
+        kept = slice(0 if schedule.findtext(".//{*}DriftEnable") == "false" else None)
         fired_at = self._clock.now() + _DRIFT_S
 
         def heat() -> None:
@@ -86,7 +97,7 @@ class HotDiskEmulator(TextInstrument):
             if np.isfinite(heated).all():
                 drift_K, rise_K = ((ohm / r0_ohm - 1) / _TCR for ohm in (drift, heated))
                 bed_K = self._sim.bed_temperature_K
-                self._rows.append(_Row(power_W, bed_K, r0_ohm, drift_K, time_s, rise_K))
+                self._rows.append(_Row(power_W, bed_K, r0_ohm, drift_K[kept], time_s, rise_K))
 
         self._busy = True
         self._clock.plan(self, fired_at, heat)
@@ -109,9 +120,10 @@ class HotDiskEmulator(TextInstrument):
             key = ["emulated.hotb", name, "emulated", row.temperature_K - ZERO_CELSIUS_K]
             results.append([*key, "NaN", row.r0_ohm])
             parameters.append([*key, 1e3 * row.power_W, row.time_s[-1], *disk])
+        drifts = [(_DRIFT_TIMES[: len(row.drift_K)], row.drift_K) for row in rows.values()]
         for title, heading, curves in (
             ("T-t", "Temp", [(row.time_s, row.rise_K) for row in rows.values()]),
-            ("T(drift)", "Temp drift", [(_DRIFT_TIMES, row.drift_K) for row in rows.values()]),
+            ("T(drift)", "Temp drift", drifts),
         ):
             sheet = book.create_sheet(title)
             sheet.append([f"{heading} graph :"])

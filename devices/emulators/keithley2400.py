@@ -9,6 +9,7 @@ from hotbed.devices.emulators.circuit import Circuit, Levels
 from hotbed.devices.emulators.clock import EventClock
 from hotbed.devices.emulators.scpi import ScpiError, ScpiInstrument, choice, elements, flag, number
 from hotbed.devices.emulators.wires import Send
+from hotbed.devices.quirks import Quirks
 
 _AT_LIMIT = 1 << 3
 _ELEMENTS = ("VOLT", "CURR", "RES", "TIME", "STAT")
@@ -17,7 +18,10 @@ _BRIEF_S = 0.5
 
 
 class SourceEmulator(ScpiInstrument):
-    """While its trigger model runs, it holds back every message but an abort."""
+    """While its trigger model runs, it holds back every message but an abort.
+
+    It skips the source delay, as the manual's appendix A has it do with a level that never changes.
+    """
 
     model = 2400
     SETTINGS: ClassVar = {
@@ -39,20 +43,24 @@ class SourceEmulator(ScpiInstrument):
         "SYST:RSEN": (flag, False),
         "SYST:AZER:STAT": (flag, True),
         "FORM:ELEM": (elements(*_ELEMENTS), set(_ELEMENTS)),
+        "ROUT:TERM": (choice("FRON", "REAR"), "FRON"),
+        "TRIG:DEL": (number(0, 999.9999), 0.0),
         "TRIG:COUN": (number(1, 2500), 1),
         "TRIG:OLIN": (number(1, 4), 2),
         "TRIG:OUTP": (choice("SOUR", "NONE"), "NONE"),
     }
 
     def __init__(
-        self, circuit: Circuit, clock: EventClock, mains_Hz: float, link: Callable[[], None]
+        self, circuit: Circuit, clock: EventClock, quirks: Quirks, link: Callable[[], None]
     ) -> None:
-        super().__init__()
-        self._circuit, self._clock, self._mains_Hz, self._link = circuit, clock, mains_Hz, link
+        super().__init__(quirks.mains_hz)
+        self._circuit, self._clock, self._quirks, self._link = circuit, clock, quirks, link
+        # As its last user left it.
+        self.settings.update({"SOUR:VOLT": 12.0, "SENS:CURR:PROT": 1.0, "ROUT:TERM": "REAR"})
         self._readings: list[tuple[Levels, float]] = []
         self._held: deque[tuple[str, Send]] = deque(maxlen=100)
         self._ends_at: float | None = None
-        self._born = clock.now()
+        self._born = clock.now() - 99_000.0
 
     def clear_device(self) -> None:
         super().clear_device()
@@ -78,6 +86,8 @@ class SourceEmulator(ScpiInstrument):
                 return self._fetch()
             case "INIT":
                 self._initiate(at_once=self.settings["TRIG:COUN"] == 1)
+            case "SYST:TIME:RES":
+                self._born = self._clock.now()
             case "ABOR":
                 # The output is left as it is, the harder case for the driver.
                 self._clock.cancel(self)
@@ -89,6 +99,7 @@ class SourceEmulator(ScpiInstrument):
 
     def _apply(self) -> None:
         settings = self.settings
+        self._circuit.driven = "rear" if settings["ROUT:TERM"] == "REAR" else "front"
         if not settings["OUTPUT"]:
             self._circuit.cut()
             return
@@ -100,24 +111,32 @@ class SourceEmulator(ScpiInstrument):
         settings, now = self.settings, self._clock.now()
         if not (settings["OUTPUT"] or settings["SOUR:CLE:AUTO"]):
             raise ScpiError(803, "Not permitted with OUTPUT off")
-        settings["OUTPUT"], self._readings = True, []
-        self._apply()
+        self._readings = []
+        measuring_s = len(settings["SENS:FUNC"]) * settings["SENS:VOLT:NPLC"] / self._mains_Hz
         if at_once:
+            self._switch_on()
+            self._clock.sleep(measuring_s)
             self._measure()
             self._finish()
             return
-        measuring_s = len(settings["SENS:FUNC"]) * settings["SENS:VOLT:NPLC"] / self._mains_Hz
-        step_s, cycles = settings["SOUR:DEL"] + measuring_s, int(settings["TRIG:COUN"])
+        delay_s = self._quirks.source_pace * settings["TRIG:DEL"] + self._quirks.source_overhead
+        step_s, cycles = delay_s + measuring_s, int(settings["TRIG:COUN"])
         plan = partial(self._clock.plan, self)
+        plan(now + delay_s, self._switch_on)
         for cycle in range(cycles):
             if settings["TRIG:OUTP"] == "SOUR":
-                plan(now + cycle * step_s, self._link)
+                plan(now + cycle * step_s + delay_s, self._link)
             plan(now + (cycle + 1) * step_s - measuring_s / 2, self._measure)
         self._ends_at = now + cycles * step_s
         plan(self._ends_at, self._finish)
 
+    def _switch_on(self) -> None:
+        self.settings["OUTPUT"] = True
+        self._apply()
+
     def _measure(self) -> None:
-        self._readings.append((self._circuit.levels(), self._clock.now() - self._born))
+        ticks = round(1024 * (self._clock.now() - self._born))
+        self._readings.append((self._circuit.levels(), ticks / 1024 % 1e5))
 
     def _finish(self) -> None:
         self._ends_at = None
@@ -131,7 +150,7 @@ class SourceEmulator(ScpiInstrument):
         if not self._readings:
             raise ScpiError(-230, "Data corrupt or stale")
         rows = (
-            (levels.source_V, levels.source_A, 9.91e37, time % 1e5, _AT_LIMIT * levels.at_limit)
+            (levels.source_V, levels.source_A, 9.91e37, time, _AT_LIMIT * levels.at_limit)
             for levels, time in self._readings
         )
         return ",".join(

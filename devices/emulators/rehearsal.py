@@ -1,6 +1,7 @@
 """Emulators for every instrument of a rig file, and the copy of that file that reaches them."""
 
 import copy
+import re
 import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Mapping
@@ -17,6 +18,7 @@ from hotbed.devices.drivers.ac200 import AC200Settings
 from hotbed.devices.drivers.alicat import AlicatSettings
 from hotbed.devices.drivers.base import DriverSettings
 from hotbed.devices.drivers.cc10 import CC10Settings
+from hotbed.devices.drivers.gauges import factors_of
 from hotbed.devices.drivers.hotdisk import HotDiskSettings, read_schedule
 from hotbed.devices.drivers.keithley import KeithleySettings
 from hotbed.devices.drivers.modbus import ModbusSettings
@@ -38,6 +40,7 @@ from hotbed.devices.settings import BUILT_IN, RigSettings
 from hotbed.devices.sim import SimulatedRig
 
 _HEADING = "# Written by hotbed emulate, and good only while it runs. Everything here is simulated."
+_UNSTATED = {"wide": "independent", "vacuum": "pirani"}
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,12 @@ class Emulators:
         settings = check(self.rig)
         self.noise = LineNoise(bad_replies, settings.simulator.seed)
         self._clock = EventClock()
-        self.sim = SimulatedRig(settings, self._clock)
+        self._quirks = settings.emulated
+        room = {
+            "ambient_pressure": self._quirks.room_pressure or settings.physical.ambient_pressure
+        }
+        really = settings.model_copy(update={"physical": settings.physical.model_copy(update=room)})
+        self.sim = SimulatedRig(really, self._clock)
         self._folder = source.parent
         self._wires: dict[str, tuple[wires.Wire, str]] = {}
         self._relays: dict[str, dict[int, dict[int, Callable[[bool], None]]]] = defaultdict(dict)
@@ -120,14 +128,21 @@ class Emulators:
         self._board.start()
 
     def _emulate(self, place: str, device: DriverSettings) -> None:
-        sim, serve = self.sim, partial(self._serve, place, device)
+        sim, clock, quirks = self.sim, self._clock, self._quirks
+        serve = partial(self._serve, place, device)
         match device:
             case AC200Settings():
-                serve("port", AC200Emulator(sim.bath))
+                serve("port", AC200Emulator(sim, device, quirks))
             case AlicatSettings():
-                serve("port", AlicatEmulator(sim.regulators[place], device))
+                serve(
+                    "port",
+                    AlicatEmulator(sim.regulators[place], device, clock, quirks.regulator_ramp),
+                )
             case CC10Settings():
-                serve("port", CC10Emulator(sim.gauges[place.removeprefix("gauges.")], device))
+                name = place.removeprefix("gauges.")
+                truths = (getattr(quirks, f"{name}_gauge"), device.gas_factors, _UNSTATED[name])
+                factors = factors_of(next(each for each in truths if each is not None))
+                serve("port", CC10Emulator(sim.gauges[name], device, factors))
             case ModbusSettings():
                 serve("port")
                 switch, inverted = self._switch(place), device.inverted
@@ -136,12 +151,10 @@ class Emulators:
                 # A board starts with every relay released.
                 board[device.coil](False)
             case KeithleySettings():
-                circuit, mains = Circuit(sim, device), device.mains_hz
-                meter = MeterEmulator(circuit, self._clock, mains)
+                circuit = Circuit(sim, device, quirks.terminals or device.terminals)
+                meter = MeterEmulator(circuit, clock, quirks, sim.settings.seed)
                 serve("meter_port", meter)
-                serve(
-                    "source_port", SourceEmulator(circuit, self._clock, mains, meter.trigger_link)
-                )
+                serve("source_port", SourceEmulator(circuit, clock, quirks, meter.trigger_link))
             case HotDiskSettings():
                 schedule = (self._folder / device.schedule).absolute()
                 read_schedule(schedule)
@@ -170,6 +183,9 @@ class Emulators:
                 name = self._board.open_terminal(wire)
             else:
                 name = f"socket://{wires.HOST}:{self._board.open_socket(wire)}"
+            wire.name, wire.echoes = name, getattr(device, "echo", False)
+            if self._quirks.transfer_times and (byte_s := _byte_time(device, key)):
+                wire.carry = lambda count: self._clock.sleep(count * byte_s)
             self._wires[port] = (wire, name)
         wire, name = self._wires[port]
         wire.listeners += listeners
@@ -182,6 +198,13 @@ class Emulators:
             return lambda opened: self.sim.supply.select(name) if opened else None
         part = self.sim.valves[name] if group else self.sim.pump
         return lambda on: part.switch(bool(on))
+
+
+def _byte_time(device: Any, key: str) -> float:
+    """Seconds for a byte; 0 where no serial line is involved."""
+    port, baud = getattr(device, key).upper(), getattr(device, key.replace("port", "baud"), 0)
+    is_bus = port.startswith("TCP:") or ("::" in port and not re.search("^ASRL|SOCKET", port))
+    return 10 / baud if baud and not is_bus else 0.0
 
 
 def _valve_places(sim: SimulatedRig) -> list[str]:

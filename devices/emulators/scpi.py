@@ -55,7 +55,8 @@ class ScpiInstrument(TextInstrument):
     #: Header -> how its parameter is read, and its value after ``*RST``.
     SETTINGS: ClassVar[Mapping[str, tuple[Parse, Any]]]
 
-    def __init__(self) -> None:
+    def __init__(self, mains_Hz: float) -> None:
+        self._mains_Hz = mains_Hz
         self.errors: deque[str] = deque(maxlen=10)
         self.settings = {header: value for header, (_, value) in self.SETTINGS.items()}
         self._event_enable = 0
@@ -96,6 +97,8 @@ class ScpiInstrument(TextInstrument):
                 return str(self._event_enable)
             case "*STB?":
                 return str(self.status_byte())
+            case "SYST:LFR?":
+                return f"{self._mains_Hz:g}"
             case "SYST:ERR?":
                 return self.errors.popleft() if self.errors else '0,"No error"'
             case _ if header in self.SETTINGS:

@@ -5,6 +5,8 @@ from typing import Any
 from hotbed.analysis.gases import gas_name
 from hotbed.devices.settings import RigSettings
 
+_REPLACED = ("sim", "ophyd", "python")
+_KEPT = ("gas_factors", "factors_up_to", "independent_above", "heating_times")
 # Over TCP, where pymodbus answers fastest. The addresses are only names, and are replaced.
 _RELAY = {"driver": "modbus", "port": "socket://stand-in:1"}
 _INSTRUMENTS: dict[str, dict[str, Any]] = {
@@ -18,7 +20,7 @@ _INSTRUMENTS: dict[str, dict[str, Any]] = {
 
 
 def with_stand_ins(rig: dict[str, Any], settings: RigSettings) -> dict[str, Any]:
-    """Give each simulated or Ophyd device an instrument, and leave nothing that reaches outside."""
+    """Give each simulated or borrowed device an instrument; leave nothing that reaches outside."""
     rig.pop("notify", None)
     rig.pop("gas_alarm", None)
     for key in ("file", "tcr"):
@@ -27,7 +29,7 @@ def with_stand_ins(rig: dict[str, Any], settings: RigSettings) -> dict[str, Any]
     supply = rig.setdefault("supply", {})
     supply["valves"] = {gas_name(gas): table for gas, table in supply.get("valves", {}).items()}
     devices = {place: table for place, table in settings.devices() if place != "gas_alarm"}
-    places = [place for place, table in devices.items() if table.driver in ("sim", "ophyd")]
+    places = [place for place, table in devices.items() if table.driver in _REPLACED]
     if settings.supply.driver == "sim":
         supply.update(driver="valves", gases=list(settings.supply.gases), valves={})
         places += [f"supply.valves.{gas}" for gas in settings.supply.gases]
@@ -36,5 +38,8 @@ def with_stand_ins(rig: dict[str, Any], settings: RigSettings) -> dict[str, Any]
         table = rig
         for group in groups:
             table = table.setdefault(group, {})
-        table[name] = dict(_INSTRUMENTS.get(place, {**_RELAY, "coil": coil}))
+        kept = {key: value for key, value in table.get(name, {}).items() if key in _KEPT}
+        if place.startswith("gauges.") and devices[place].driver == "sim":
+            kept = {"gas_factors": "independent"}
+        table[name] = {**_INSTRUMENTS.get(place, {**_RELAY, "coil": coil}), **kept}
     return rig

@@ -12,6 +12,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from typing import Any, Protocol
 
+from hotbed.devices.drivers.transport.trace import trace
 from hotbed.devices.emulators.noise import LineNoise
 
 logger = logging.getLogger(__name__)
@@ -34,16 +35,30 @@ class Wire:
 
     def __init__(self, noise: LineNoise | None = None, timeout: float = 0.0) -> None:
         self.listeners: list[Listener] = []
+        self.name = ""
+        #: Whether the adapter hears what it sends.
+        self.echoes = False
+        #: Lets the time pass that so many bytes take.
+        self.carry: Callable[[int], None] = lambda count: None
         self._noise, self._timeout = noise, timeout
         self._outbox: deque[tuple[float, bytes, Send]] = deque()
 
     def receive(self, data: bytes, write: Send) -> None:
         def send(reply: bytes) -> None:
+            self._pass(reply, from_driver=False)
             reply, delay = self._noise.spoil(reply, self._timeout) if self._noise else (reply, 0.0)
             self._outbox.append((time.monotonic() + delay, reply, write))
 
+        self._pass(data, from_driver=True)
+        if self.echoes:
+            write(data)
         for listener in self.listeners:
             listener.receive(data, send)
+
+    def _pass(self, data: bytes, from_driver: bool) -> None:
+        self.carry(len(data))
+        if self.name:
+            trace(f"emulated {self.name}", from_driver, data)
 
     def flush(self) -> float:
         """Write what is due. Returns the seconds until more may be."""

@@ -15,12 +15,14 @@ from hotbed.core import Stream, data_keys
 from hotbed.core.records import SETUP_KEY, encode_setup
 from hotbed.core.units import show_duration
 from hotbed.devices._tasks import DONE, Task
-from hotbed.devices.drivers.base import BridgeDriver, RawShot
+from hotbed.devices.drivers.base import BridgeDriver, RawShot, wrong_length
 from hotbed.devices.errors import RigFault, ShotLost
 from hotbed.devices.limits import POWER_HEADROOM
 from hotbed.devices.roles.base import DriverSignal, Role, in_si
 
 _READOUT_ALLOWANCE_S = 600.0
+# At constant current the power grows by a few per cent.
+_POWER_SLACK = 0.1
 _NONE = np.empty(0)
 # Bluesky may ask for a description before the first shot.
 _BLANK = RawShot(math.nan, _NONE, _NONE, _NONE, _NONE, _NONE, math.nan)
@@ -65,7 +67,9 @@ class Bridge(Role[BridgeDriver]):
         super().__init__(*args, **kwargs)
         limits = self.rig.settings.limits
         self.power_W = min(0.01, limits.max_power / 2)
-        self.duration_s = min(40.0, limits.max_heating_time)
+        offered = [s for s in self.rig.settings.heating_times if s <= limits.max_heating_time]
+        usual_s = min(40.0, limits.max_heating_time)
+        self.duration_s = min(offered, key=lambda s: abs(s - usual_s), default=usual_s)
 
     def trigger(self) -> StatusBase:
         staged = self._staged == Staged.yes
@@ -181,17 +185,32 @@ class Bridge(Role[BridgeDriver]):
                 if clock.now() > deadline:
                     raise RigFault(f"bridge: no result within {show_duration(allowed)}")
                 due = clock.now() + progress
-                while due - clock.now() > 1e-4:
+                # At least once, so that the rig is watched through a long transfer too.
+                while True:
                     monitor.check_if_due()
-                    yield min(due - clock.now(), monitor.seconds_to_check())
+                    yield min(max(due - clock.now(), 0.0), monitor.seconds_to_check())
+                    if due - clock.now() <= 1e-4:
+                        break
+            self._check_delivered(progress)
             self.shot, self._shots = progress, self._shots + 1
         except ShotLost:
             pass
         finally:
             self.firing = False
-            self.last_heating = Heating(clock.now(), self.duration_s)
+            # The bed has been resting for as long as the readings took to fetch.
+            ended = self.shot.fired_at + self.duration_s if self.shot else math.inf
+            self.last_heating = Heating(min(ended, clock.now()), self.duration_s)
             if self.shot is None:
                 self.driver.off()
+
+    def _check_delivered(self, shot: RawShot) -> None:
+        if wrong := wrong_length(self.duration_s, float(np.nanmax(shot.time_s))):
+            raise RigFault(f"bridge: {wrong}; if it offers only some, list its heating_times")
+        watts = float(np.nanmedian(shot.power_W))
+        if not abs(watts / self.power_W - 1) <= _POWER_SLACK:
+            raise RigFault(
+                f"bridge: the pulse had {watts:.3g} W, not the {self.power_W:.3g} W asked for"
+            )
 
     def _read_power(self) -> float:
         return self.power_W
@@ -210,6 +229,11 @@ class Bridge(Role[BridgeDriver]):
     def _check_time(self, duration: float | str) -> None:
         seconds, most = in_si(duration, "duration"), self.rig.settings.limits.max_heating_time
         self._refuse(None if 0 < seconds <= most else f"{seconds:g} s is outside 0 to {most:g} s")
+        offered = self.rig.settings.heating_times
+        if offered and not any(math.isclose(seconds, each) for each in offered):
+            self._refuse(
+                f"it offers only {', '.join(f'{s:g}' for s in offered)} s, not {seconds:g}"
+            )
 
     def _set_power(self, power: float | str) -> StatusBase:
         self.power_W = in_si(power, "power")

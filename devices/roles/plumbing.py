@@ -1,5 +1,6 @@
 """Valves, the pump, regulators, gauges and the gas supply."""
 
+import logging
 import math
 from typing import Any
 
@@ -7,17 +8,28 @@ from ophyd import Component
 from ophyd.status import StatusBase
 
 from hotbed.analysis.gases import gas_name
+from hotbed.core.units import show_duration
 from hotbed.devices._tasks import Task
 from hotbed.devices.cell import UNKNOWN
-from hotbed.devices.drivers.base import GaugeDriver, RegulatorDriver, SupplyDriver, SwitchDriver
+from hotbed.devices.drivers.base import (
+    Controller,
+    GaugeDriver,
+    RegulatorDriver,
+    SupplyDriver,
+    SwitchDriver,
+)
 from hotbed.devices.drivers.fixed import BottleValves
+from hotbed.devices.drivers.gauges import GaugeTable
 from hotbed.devices.drivers.manual import ManualRegulator, ManualSwitch
 from hotbed.devices.errors import OutOfLimits, RigFault
 from hotbed.devices.limits import BRIEF_S
 from hotbed.devices.roles.base import DriverSignal, Role, in_si
 from hotbed.devices.roles.outlets import Outlet
 
+logger = logging.getLogger(__name__)
+
 MAX_PULSE_S = 30.0
+_RAMP_S = 600.0
 _TRAVEL_S = 3.0
 _GLANCE_S = 0.25
 
@@ -99,6 +111,17 @@ class Valve(Switch):
             self.note(True)
         yield from super().move(on)
         self.note(on)
+        for regulator in self._behind_it if on else ():
+            yield from regulator.take_up()
+
+    def rest_regulators(self) -> None:
+        """For the shut-off, once it is closed."""
+        for regulator in self._behind_it:
+            regulator.rest()
+
+    @property
+    def _behind_it(self) -> tuple["Regulator", ...]:
+        return (self.rig.regulator1, self.rig.regulator2) if self.role == "shutoff" else ()
 
     def note(self, passing: bool) -> None:
         """Keep the cell's account in step with the valve."""
@@ -146,7 +169,9 @@ class Valve(Switch):
     def _go(self, on: bool) -> Task:
         self.open_s = math.inf if on else self.open_s
         # A plan paces the pump itself, from what it has learnt of its speed.
-        return self.open_gently() if on and not self.rig.tended else self.move(on)
+        yield from self.open_gently() if on and not self.rig.tended else self.move(on)
+        if not on:
+            self.rest_regulators()
 
     def _check(self, on: bool) -> None:
         if on:
@@ -174,7 +199,10 @@ class Valve(Switch):
 
 
 class Regulator(Role[RegulatorDriver]):
-    """Pressures are absolute. ``pressure`` is NaN for one that software cannot read."""
+    """Pressures are absolute. ``pressure`` is NaN for one that software cannot read.
+
+    A ``Controller`` is given its setpoint only while the shut-off may be open.
+    """
 
     pressure = Component(DriverSignal, getter="_read_pressure", units="Pa", kind="hinted")
     setpoint = Component(DriverSignal, getter="_read_setpoint", setter="set", units="Pa")
@@ -193,11 +221,39 @@ class Regulator(Role[RegulatorDriver]):
         self.rig.interlocks.regulator(self.name, target)
         return self._start(self._turn(target), once=isinstance(self.driver, ManualRegulator))
 
+    def rest(self) -> None:
+        """Let a controller close its valve. With the supply shut, a failure is no danger."""
+        try:
+            if self._is_controller:
+                self.driver.set_pressure(0.0)
+        except RigFault as error:
+            logger.warning("%s; its setpoint still stands", error)
+
+    def take_up(self) -> Task:
+        """Give a controller the setpoint that was kept from it."""
+        if self._is_controller and not math.isnan(self.setpoint_Pa):
+            yield from self._give(self.setpoint_Pa)
+
+    @property
+    def _is_controller(self) -> bool:
+        return isinstance(self.driver, Controller)
+
     def _turn(self, target_Pa: float) -> Task:
-        self.driver.set_pressure(target_Pa)
+        if not (self._is_controller and self.rig.valves.shutoff.expected is False):
+            yield from self._give(target_Pa)
         yield from self._await_operator()
         self.setpoint_Pa = target_Pa
         self.rig.note_valves()
+
+    def _give(self, target_Pa: float) -> Task:
+        self.driver.set_pressure(target_Pa)
+        deadline = self.rig.clock.now() + _RAMP_S
+        while isinstance(self.driver, Controller) and not self.driver.has_arrived():
+            if self.rig.clock.now() > deadline:
+                waited = show_duration(_RAMP_S)
+                raise RigFault(f"{self.name}: its setpoint still ramps after {waited}; speed it up")
+            self.rig.monitor.check_if_due()
+            yield 1.0
 
     def _read_pressure(self) -> float:
         reading = self.driver.read_pressure()
@@ -208,17 +264,37 @@ class Regulator(Role[RegulatorDriver]):
 
 
 class Gauge(Role[GaugeDriver]):
-    pressure = Component(DriverSignal, getter="_read_pressure", units="Pa", kind="hinted")
+    """``pressure`` is corrected for the gas in the cell, by the rig file's factors."""
+
+    pressure = Component(DriverSignal, getter="read_Pa", units="Pa", kind="hinted")
 
     def __init__(self, *args: Any, highest_Pa: float, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self.highest_Pa = highest_Pa
+        self.table = GaugeTable.of(getattr(self.rig.settings.gauges, self.name.partition("_")[0]))
+        #: The top of its range, in the gas of the last reading.
+        self.highest_Pa = self._top_Pa = highest_Pa
+        #: The last reading, as the gauge gave it and as corrected.
+        self.shown_Pa = self.last_Pa = math.nan
 
     def in_range(self, reading_Pa: float) -> bool:
         return reading_Pa < 0.999 * self.highest_Pa
 
-    def _read_pressure(self) -> float:
-        return self.driver.read_pressure()
+    def read_Pa(self) -> float:
+        gas, self.shown_Pa = self.rig.cell.main_gas, self.driver.read_pressure()
+        self.highest_Pa = self._corrected(self._top_Pa, gas)
+        self.last_Pa = self._corrected(self.shown_Pa, gas)
+        return self.last_Pa
+
+    @property
+    def doubt_Pa(self) -> float:
+        """What the last reading's digits may hide."""
+        factor = self.table.factor(self.rig.cell.main_gas, self.shown_Pa)
+        return factor * self.table.step_Pa(self.shown_Pa) / 2
+
+    def _corrected(self, shown_Pa: float, gas: str) -> float:
+        # What the pump leaves is air and vapour, whatever gas came after it.
+        of_gas_Pa = max(shown_Pa - self.rig.settings.protocol.base_pressure / 2, 0.0)
+        return shown_Pa + (self.table.factor(gas, shown_Pa) - 1) * of_gas_Pa
 
 
 class GasSupply(Role[SupplyDriver]):

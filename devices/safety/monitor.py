@@ -6,9 +6,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from hotbed.core.units import show_pressure, show_temperature
+from hotbed.core.units import show_pressure, show_temperature, to_si
 from hotbed.devices.cell import Fill
 from hotbed.devices.drivers.base import SwitchDriver
+from hotbed.devices.drivers.gauges import factors_of
 from hotbed.devices.errors import RigFault
 from hotbed.devices.roles.plumbing import Gauge
 from hotbed.devices.safety._bed_lag import BedLag
@@ -242,13 +243,27 @@ class Monitor:
         excess = regulator_Pa / gauge_Pa - 1
         agree = excess > -_DISAGREEMENT and (excess < _DISAGREEMENT or not in_range)
         # Once may be a cell that was filling between the two readings.
-        self._disagreements = 0 if agree else self._disagreements + 1
+        gas, table = self._rig.cell.main_gas, self._rig.gauges.wide.table
+        unjudged = not gas and factors_of(table.gas_factors)
+        self._disagreements = 0 if agree or unjudged else self._disagreements + 1
         if self._disagreements >= 3:
             raise RigFault(
                 f"the wide gauge reads {show_pressure(gauge_Pa)} but regulator 2 reads "
                 f"{show_pressure(regulator_Pa)}: a dead gauge, or a stuck sample or needle valve"
+                f"{self.other_causes(regulator_Pa)}"
             )
         return agree
+
+    def other_causes(self, pressure_Pa: float) -> str:
+        """What in the rig file could set the wide gauge and regulator 2 at odds."""
+        rig, gas, causes = self._rig, self._rig.cell.main_gas, ""
+        if gas and (doubt := rig.gauges.wide.table.doubt(gas, pressure_Pa)):
+            causes += f"; or it depends on the gas, for in {gas} gauges.wide {doubt}"
+        units = (getattr(t, "unit", "Pa") for t in (rig.settings.regulator2, rig.gauges.wide.table))
+        if any(to_si(f"0 {unit}", "pressure") for unit in units):
+            ambient = show_pressure(rig.settings.physical.ambient_pressure)
+            causes += f"; or the room is not at physical.ambient_pressure, {ambient}"
+        return causes
 
     def _judge_pressure(self, pressure_Pa: float, regulator_Pa: float) -> None:
         trip = self._rig.settings.limits.trip_pressure
@@ -285,7 +300,7 @@ def _or_nan(gauge: Gauge) -> float:
 
 
 def _read(gauge: Gauge) -> float:
-    reading = gauge.driver.read_pressure()
+    reading = gauge.read_Pa()
     if not (math.isfinite(reading) and reading > 0):
         raise RigFault(f"the {gauge.name.replace('_', ' ')} is dead: it reads {reading}")
     return reading

@@ -137,6 +137,8 @@ class Pausing:
             securing.close_up()
             if rig.pump.expected and not pump_ran:
                 securing.stop_pump()
+            if rig.valves.shutoff.expected is False:
+                rig.valves.shutoff.rest_regulators()
         result = securing.result
         # A hand rig can only be told of its dangers; any other should have removed them.
         if result.problems != (result.dangers if rig.settings.filled_by_hand else []):

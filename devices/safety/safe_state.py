@@ -82,6 +82,8 @@ class Securing:
         else:
             with self._attempt():
                 rig.bath.switch_off()
+        with self._attempt():
+            rig.valves.shutoff.rest_regulators()
         for switch in (*rig.valves, rig.pump):
             if isinstance(switch.driver, ManualSwitch) and switch.driver.position:
                 switch.driver.position = switch.expected = None

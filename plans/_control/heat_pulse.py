@@ -1,6 +1,7 @@
 """Choosing a shot's power and heating time from what earlier shots found."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +15,7 @@ _AIM = 0.52
 _SLOW_BED_AIM = 0.37
 _SLOW_BED_S = 640.0
 _SHORTEST_S = 1.0
+_LEAST_AIM = 0.33
 _DENSE_RHO_C = 1e6
 # Beyond this change of pressure, k may have fallen too far to guess.
 _GUESSABLE_RATIO = 5.0
@@ -57,12 +59,21 @@ def guess_from_rise(rise_K_W: float, sensor: Sensor, duration_s: float) -> Guess
     return min(beds, key=lambda bed: abs(_rise_per_watt(bed, sensor, duration_s) - rise_K_W))
 
 
-def heating_time(alpha: float, sensor: Sensor, clearance_m: float | None, limits: Limits) -> float:
-    """Long enough to find α, short enough not to feel the wall."""
+def heating_time(
+    alpha: float,
+    sensor: Sensor,
+    clearance_m: float | None,
+    limits: Limits,
+    offered: Sequence[float] = (),
+) -> float:
+    """Long enough to find α, short enough not to feel the wall; one of any ``offered``."""
     crossing_s = sensor.radius_m**2 / alpha
     wanted_s = min(_AIM * crossing_s, max(_SLOW_BED_AIM * crossing_s, _SLOW_BED_S))
-    seconds = min(wanted_s, (0.47 * (clearance_m or math.inf)) ** 2 / alpha)
-    return min(max(_two_digits(seconds), _SHORTEST_S), limits.max_heating_time)
+    wall_s = (0.47 * (clearance_m or math.inf)) ** 2 / alpha
+    if not offered:
+        return min(max(_two_digits(min(wanted_s, wall_s)), _SHORTEST_S), limits.max_heating_time)
+    allowed = [s for s in offered if s <= min(wall_s, limits.max_heating_time)] or [min(offered)]
+    return min(allowed, key=lambda s: (s < _LEAST_AIM * crossing_s, abs(math.log(s / wanted_s))))
 
 
 def power(guess: Guess, sensor: Sensor, duration_s: float, rise_K: float, limits: Limits) -> float:

@@ -1,10 +1,13 @@
 """Keeping the cell's pressure while its temperature moves, and the ramp that needs it."""
 
+from weakref import WeakKeyDictionary
+
 from hotbed.core.units import show_pressure, show_temperature
 from hotbed.devices import RigFault
 from hotbed.devices.cell import ROOM_AIR
 from hotbed.devices.limits import CRYOGENIC_K, FLAMMABLE
 from hotbed.devices.roles.bath import Arrival
+from hotbed.devices.safety.gauge_doubts import uncorrected
 from hotbed.devices.safety.monitor import State
 from hotbed.plans._control import pumping
 from hotbed.plans.job import Job, Plan
@@ -16,6 +19,7 @@ _CREEP = 0.15
 _STRAY_SHARE = 0.05
 # In a cold bed, or in hydrogen. It is two steps of a two-digit gauge near 1 bar.
 _MOST_AIR_PA = 2500.0
+_SAID: WeakKeyDictionary[Job, set[str]] = WeakKeyDictionary()
 
 
 class Hold:
@@ -52,6 +56,24 @@ class Regulated(Hold):
         state = yield from pumping.fill(job, self.pressure_Pa)
         yield from job.switch(False, job.rig.pump)
         yield from self.tend(state)
+        yield from _warn_if_uncorrected(job, self.pressure_Pa)
+        yield from self._compare_readings()
+
+    def _compare_readings(self) -> Plan[None]:
+        """A difference that is too small to be a fault still spoils the recorded pressure."""
+        rig, state = self.job.rig, self.job.rig.monitor.last
+        wide = rig.gauges.wide
+        if state is None or not (causes := rig.monitor.other_causes(self.pressure_Pa)):
+            return
+        gauge_Pa = wide.last_Pa
+        beyond = abs(gauge_Pa - state.regulator_Pa) > wide.doubt_Pa + _BAND / 2 * gauge_Pa
+        if beyond and wide.in_range(gauge_Pa):
+            yield from _warn_once(
+                self.job,
+                f"at {show_pressure(self.pressure_Pa)} of {rig.cell.main_gas}, regulator 2's "
+                f"reading is recorded, but the wide gauge reads {show_pressure(gauge_Pa)}: "
+                f"one of them needs calibrating{causes}",
+            )
 
     def tend(self, state: State) -> Plan[bool]:
         low = state.pressure_Pa < (1 - 2.5 * _BAND) * self.pressure_Pa
@@ -77,6 +99,7 @@ class Isolated(Hold):
             yield from pumping.fill(job, job.protocol.purge_pressure)
         self._closed = yield from pumping.pump_to(job, self.pressure_Pa)
         yield from pumping.close_cell(job)
+        yield from _warn_if_uncorrected(job, self.pressure_Pa)
 
     def tend(self, state: State) -> Plan[bool]:
         lowest_Pa = min(self.pressure_Pa, (self._closed or state).pressure_Pa)
@@ -117,6 +140,17 @@ class Isolated(Hold):
                 f"at {show_pressure(self.pressure_Pa)}, {100 * share:.0f} % or more of the {gas} "
                 "may be air or vapour, left by the pump or come in since; k is then the mixture's"
             )
+
+
+def _warn_if_uncorrected(job: Job, pressure_Pa: float) -> Plan[None]:
+    if (gas := job.rig.cell_gas) and (doubt := uncorrected(job.rig.settings, gas, pressure_Pa)):
+        yield from _warn_once(job, doubt)
+
+
+def _warn_once(job: Job, text: str) -> Plan[None]:
+    if text not in (said := _SAID.setdefault(job, set())):
+        said.add(text)
+        yield from job.warn(text)
 
 
 def hold_at(job: Job, pressure_Pa: float) -> Hold:

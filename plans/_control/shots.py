@@ -131,7 +131,8 @@ class Measurer:
     def _dose(self) -> tuple[float, float]:
         rig, guess = self._job.rig, self._guess or heat_pulse.UNKNOWN_BED
         clearance, limits = (rig.sample or {}).get("clearance_m"), rig.settings.limits
-        duration = heat_pulse.heating_time(guess.k / guess.rho_c, rig.sensor, clearance, limits)
+        alpha, offered = guess.k / guess.rho_c, rig.settings.heating_times
+        duration = heat_pulse.heating_time(alpha, rig.sensor, clearance, limits, offered)
         return heat_pulse.power(guess, rig.sensor, duration, self._rise(), limits), duration
 
     def _rise(self) -> float:

@@ -15,10 +15,15 @@ from hotbed.devices import RigSettings, load_rig
 from hotbed.devices.drivers.base import DriverSettings
 from hotbed.devices.drivers.registry import DRIVERS
 from hotbed.devices.emulators import Emulators
+from hotbed.devices.quirks import Quirks
 from support.emulated import hardware
+from support.interface import commands
 from support.rigs import BRISK, GLASS, sweep_table
 
-MANUAL = (Path(__file__).parents[2] / "docs/instruments.md").read_text(encoding="utf-8")
+MANUAL = "".join(
+    (Path(__file__).parents[2] / "docs" / page).read_text(encoding="utf-8")
+    for page in ("instruments.md", "other-instruments.md")
+)
 
 
 @pytest.fixture
@@ -66,7 +71,7 @@ def test_the_commented_hardware_of_the_example_rig_answers(hotbed, lab):
 
 def test_the_manuals_ophyd_gauge_is_read(hotbed, lab):
     (lab / "my_devices.py").write_text(re.search(r"(?s)```python\n(.*?)```", MANUAL)[1])
-    gauges = tomllib.loads(re.search(r"(?s)```toml\n(.*?)```", MANUAL)[1])["gauges"]
+    gauges = tomllib.loads(re.search(r"(?s)```toml\n([^`]*my_devices.*?)```", MANUAL)[1])["gauges"]
     simulated = tomllib.loads((lab / "rig.toml").read_text())
     simulated["gauges"]["vacuum"] = gauges["vacuum"]
     (lab / "rig.toml").write_text(tomli_w.dumps(simulated))
@@ -74,10 +79,33 @@ def test_the_manuals_ophyd_gauge_is_read(hotbed, lab):
 
 
 def test_the_manual_names_every_key():
-    keys = {
-        key for role in DRIVERS.values() for model in role.values() for key in model.model_fields
-    }
+    models = [Quirks, *(model for role in DRIVERS.values() for model in role.values())]
+    keys = {field.alias or key for model in models for key, field in model.model_fields.items()}
     assert [key for key in keys - {"driver"} if f"`{key}`" not in MANUAL] == []
+
+
+def test_trace_logs_the_bytes_of_every_kind_of_instrument_and_then_stops(hotbed, lab):
+    with Emulators({**hardware(), "emulated": {"bath_restarts": True}}) as emulators:
+        emulators.write_rig_file(lab / "rehearsal.toml")
+        outcome = hotbed("check", "campaign.toml", "--rig", "rehearsal.toml", "--trace")
+        traced = (lab / "hotbed-trace.log").read_text()
+        assert hotbed("safe", "--rig", "rehearsal.toml").status == 0
+    assert (outcome.status, "bath: auto-restart is on" in outcome.err) == (0, True)
+    for served in emulators.served:
+        assert all(re.search(rf"\d {served.port} {way} b", traced) for way in "<>")
+    assert r"> b'RT\r'" in traced
+    assert (lab / "hotbed-trace.log").read_text() == traced
+
+
+def test_every_command_that_takes_a_rig_can_trace():
+    flags = [set(command["options"]) for command in commands().values()]
+    assert [each for each in flags if "--rig" in each and "--trace" not in each] == []
+
+
+def test_a_trace_that_cannot_be_written_does_not_stop_the_safe_state(hotbed, lab):
+    (lab / "hotbed-trace.log").mkdir()
+    outcome = hotbed("safe", "--rig", "sim", "--trace")
+    assert (outcome.status, "nothing is traced" in outcome.err) == (0, True)
 
 
 def test_a_rehearsal_reaches_nothing_outside(lab):

@@ -10,6 +10,7 @@ from support.rigs import BRISK, GLASS, Bench, merged
 
 SCHEDULE = """<?xml version="1.0" encoding="utf-8"?>
 <ScheduleSettings><Step><HeatingPower>1</HeatingPower><HeatingTime>2</HeatingTime><NPLC>1</NPLC>
+<SensorDesign>5501</SensorDesign><DriftEnable>false</DriftEnable>
 <DriftTime>10</DriftTime><TCR>0.0047</TCR><NoOfMeasurements>3</NoOfMeasurements></Step>
 </ScheduleSettings>"""
 WHEATSTONE = {
@@ -37,15 +38,43 @@ def hardware(relays="socket://relays:502", timeout="1 s", retries=6, **bridge):
         "valves": {name: relay(coil) for coil, name in enumerate(VALVES)},
         "supply": {
             "driver": "valves",
-            "gases": ["N2", "He"],
-            "valves": {"N2": relay(6), "He": relay(7)},
+            "gases": ["N2", "He", "Ar"],
+            "valves": {"N2": relay(6), "He": relay(7), "Ar": relay(8)},
         },
         "gauges": {
-            "wide": device("cc10", port="COM5", unit="torr"),
-            "vacuum": device("cc10", port="COM5", unit="mbar", unit_id=11),
+            "wide": device("cc10", port="COM5", unit="torr", gas_factors="independent"),
+            "vacuum": device("cc10", port="COM5", unit="mbar", unit_id=11, gas_factors="pirani"),
         },
         "bridge": device("keithley", **{"source_port": "COM6", "meter_port": "COM7", **bridge}),
     }
+
+
+def high_up(visa=False):
+    """At 900 mbar, with gauge-pressure regulators and two gauges that depend on the gas."""
+    rig = merged(
+        hardware(trigger_link=False),
+        {
+            "physical": {"ambient_pressure": "900 mbar"},
+            "regulator2": {"unit": "psig"},
+            "gauges": {"wide": {"gas_factors": {"He": 1.18, "Ar": 0.93}}},
+            "emulated": {"mains_hz": 60},
+        },
+    )
+    tables = [rig[role] for role in ("bath", "regulator1", "regulator2", "bridge")]
+    for table in [*tables, *rig["gauges"].values()] if visa else ():
+        table.update({key: f"ASRL{table[key][3:]}::INSTR" for key in table if key.endswith("port")})
+    return rig
+
+
+def pressure_errors(bench):
+    """Each shot's recorded pressure less the true one, in steps of the gauge's last digit."""
+    errors = []
+    for shot, pulse in zip(bench.events("primary"), bench.sim.sensor.pulses, strict=True):
+        gauge = bench.rig.gauges.vacuum if pulse.pressure_Pa < 100 else bench.rig.gauges.wide
+        factor = gauge.table.factor(shot["gas"], pulse.pressure_Pa)
+        step = factor * gauge.table.step_Pa(pulse.pressure_Pa / factor)
+        errors.append((shot["pressure_Pa"] - pulse.pressure_Pa) / step)
+    return errors
 
 
 def hot_disk(folder, **keys):

@@ -74,7 +74,7 @@ def merged(*tables):
     result = {}
     for table in tables:
         for key, value in table.items():
-            both = isinstance(value, dict) and key in result
+            both = isinstance(value, dict) and isinstance(result.get(key), dict)
             result[key] = merged(result[key], value) if both else value
     return result
 

@@ -46,6 +46,10 @@ class Instrument:
 
         return self._gather(awaited, attempt, repeated, show)
 
+    def once(self, awaited: str, attempt: Callable[[], T]) -> T:
+        """The first sound reply, for one that is its own check."""
+        return self._gather(awaited, attempt, lambda values: values, lambda value: str(value)[:60])
+
     def measure(
         self,
         awaited: str,

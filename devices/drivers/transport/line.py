@@ -6,12 +6,15 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 
 from hotbed.core.errors import InputError
+from hotbed.devices.clock import Clock
 from hotbed.devices.drivers.base import DriverContext
 from hotbed.devices.drivers.transport.instrument import Miss
-from hotbed.devices.drivers.transport.ports import Port, open_port
+from hotbed.devices.drivers.transport.ports import Port, SerialSettings, open_port
+from hotbed.devices.drivers.transport.trace import note_traffic, trace
 
 T = TypeVar("T")
 
@@ -40,6 +43,11 @@ class LineSpec:
     timeout: float
     baud: int = 9600
     parity: str = "none"
+    stop_bits: int = 1
+
+    @classmethod
+    def of(cls, table: SerialSettings, dialect: Dialect) -> "LineSpec":
+        return cls(table.port, dialect, table.timeout, table.baud, table.parity, table.stop_bits)
 
 
 def share(context: DriverContext, port: str, spec: object, make: Callable[[], T]) -> T:
@@ -50,7 +58,8 @@ def share(context: DriverContext, port: str, spec: object, make: Callable[[], T]
     first_spec, connection = context.shared[key]
     if first_spec != spec:
         raise InputError(
-            f"port {port!r}: devices that share it need the same driver, baud, parity and timeout"
+            f"port {port!r}: devices that share it need the same driver, baud, parity and timeout, "
+            "and the same stop_bits and echo"
         )
     return connection
 
@@ -59,7 +68,7 @@ def connect_line(context: DriverContext, spec: LineSpec) -> "Line":
     """The line for a port, closed with the rig."""
 
     def make() -> Line:
-        line = Line(spec)
+        line = Line(spec, context.clock)
         context.cleanup.callback(line.close)
         return line
 
@@ -77,22 +86,28 @@ def fields(pattern: str, reply: str) -> tuple[str, ...]:
 class Line:
     """Opens its port on first use, and again after the port fails."""
 
-    def __init__(self, spec: LineSpec) -> None:
+    def __init__(self, spec: LineSpec, clock: Clock | None = None) -> None:
         self.lock = threading.RLock()
         self._spec = spec
+        self._note = partial(note_traffic, clock, spec.port)
+        self._pace = clock.pace if clock else 1.0
         self._port: Port | None = None
         self._received = b""
         # Another process may have died with a reply still to come.
         self._in_step = spec.dialect.marker is None
 
-    def ask(self, command: str, parse: Callable[[str], T]) -> T:
-        """One try. ``parse`` raises ValueError, with a reason if it has one, to refuse a reply."""
+    def ask(self, command: str, parse: Callable[[str], T], busy_s: float = 0.0) -> T:
+        """One try. ``parse`` raises ValueError, with a reason if it has one, to refuse a reply.
+
+        ``busy_s`` is how long the instrument has to work before it can answer.
+        """
         with self._opened() as port:
             if not self._in_step:
                 self._resynchronise(port)
             self._in_step = False
             self._restart(port, command)
-            reply = next(text for text in self._replies(port, command) if not self._is_marker(text))
+            replies = self._replies(port, command, busy_s * self._pace)
+            reply = next(text for text in replies if not self._is_marker(text))
             try:
                 value = parse(reply)
             except ValueError as error:
@@ -105,6 +120,7 @@ class Line:
         """Send a command that has no reply. It never waits to get back in step."""
         with self._opened() as port:
             if clear_first:
+                trace(self._spec.port, True, "device clear")
                 port.clear_device()
             self._write(port, command)
 
@@ -125,16 +141,26 @@ class Line:
         with self.lock:
             try:
                 if self._port is None:
-                    self._port = open_port(spec.port, spec.baud, spec.parity, spec.timeout)
+                    self._port = open_port(
+                        spec.port, spec.baud, spec.parity, spec.stop_bits, spec.timeout
+                    )
                 yield self._port
             except OSError as error:
+                trace(spec.port, False, error)
                 self.close()
                 # Give a USB adapter that dropped out a moment to come back.
                 time.sleep(spec.timeout / 4)
                 raise Miss(f"the port failed: {error}") from None
 
     def _write(self, port: Port, command: str) -> None:
-        port.write((command + self._spec.dialect.terminator).encode())
+        data = (command + self._spec.dialect.terminator).encode()
+        self._note(True, data)
+        port.write(data)
+
+    def _read(self, port: Port, seconds: float) -> bytes:
+        if data := port.read(seconds):
+            self._note(False, data)
+        return data
 
     def _restart(self, port: Port, command: str) -> None:
         port.discard()
@@ -151,13 +177,13 @@ class Line:
             next(text for text in self._replies(port, marker[0]) if self._is_marker(text))
             return
         deadline = time.monotonic() + self._spec.timeout
-        while port.read(self._spec.timeout / 4) and time.monotonic() < deadline:
+        while self._read(port, self._spec.timeout / 4) and time.monotonic() < deadline:
             pass
 
-    def _replies(self, port: Port, command: str) -> Iterator[str]:
+    def _replies(self, port: Port, command: str, busy_s: float = 0.0) -> Iterator[str]:
         """Each line as it arrives, less the command's echo. Raises Miss at the deadline."""
         spec, count, last = self._spec, 0, ""
-        deadline = time.monotonic() + spec.timeout
+        deadline = time.monotonic() + spec.timeout + busy_s
         while count < MAX_REPLY_BYTES:
             while match := _LINE.match(self._received):
                 self._received = self._received[match.end() :]
@@ -166,7 +192,7 @@ class Line:
                     yield last
             may_be_whole = spec.dialect.ends_in_silence and bool(self._received.strip())
             left = max(deadline - time.monotonic(), 0.0)
-            data = port.read(spec.timeout / 10 if may_be_whole else left)
+            data = self._read(port, spec.timeout / 10 if may_be_whole else left)
             if not data and not may_be_whole:
                 heard = self._received.strip().decode("latin-1") or last
                 only = f", only {heard[:60]!r}" if heard else ""

@@ -18,6 +18,7 @@ _CHUNK = 4096
 # Short, so that a stalled transfer from a slow VISA device is noticed within the timeout.
 _VISA_CHUNK = 256
 _CONTROL_C = b"\x03"
+_GPIB_HINT = " (GPIB needs the adapter maker's VISA, or else linux-gpib or gpib-ctypes)"
 
 
 def split_url(port: str) -> tuple[str, int] | None:
@@ -47,11 +48,12 @@ class PatienceSettings(DriverSettings):
 
 
 class SerialSettings(PatienceSettings):
-    """An instrument on one port, with eight data bits and one stop bit."""
+    """An instrument on one port, with eight data bits."""
 
     port: PortName
     baud: Baud = 9600
     parity: Literal["none", "even", "odd"] = "none"
+    stop_bits: Literal[1, 2] = 1
 
     def address(self) -> str:
         return self.port
@@ -84,13 +86,13 @@ class Port(Protocol):
     def close(self) -> None: ...
 
 
-def open_port(name: str, baud: int, parity: str, timeout: float) -> Port:
+def open_port(name: str, baud: int, parity: str, stop_bits: int, timeout: float) -> Port:
     """Open the kind of port that the name implies."""
     if address := split_url(name):
         return _SocketPort(address, timeout)
     if "::" in name:
-        return _VisaPort(name, baud, parity, timeout)
-    return _SerialPort(name, baud, parity, timeout)
+        return _VisaPort(name, baud, parity, stop_bits, timeout)
+    return _SerialPort(name, baud, parity, stop_bits, timeout)
 
 
 class _SocketPort:
@@ -125,13 +127,14 @@ class _SerialPort:
     # Changing pyserial's timeout reprograms the port, so reads wait in fixed slices.
     _SLICE_S = 0.02
 
-    def __init__(self, name: str, baud: int, parity: str, timeout: float) -> None:
+    def __init__(self, name: str, baud: int, parity: str, stop_bits: int, timeout: float) -> None:
         serial = hardware_library("serial")
         try:
             self._serial = serial.Serial(
                 name,
                 baud,
                 parity=parity[0].upper(),
+                stopbits=stop_bits,
                 timeout=self._SLICE_S,
                 write_timeout=timeout + 256 * 10 / baud,
                 exclusive=True,
@@ -159,11 +162,12 @@ class _SerialPort:
 
 
 class _VisaPort:
-    def __init__(self, name: str, baud: int, parity: str, timeout: float) -> None:
+    def __init__(self, name: str, baud: int, parity: str, stop_bits: int, timeout: float) -> None:
         self._visa = hardware_library("pyvisa")
         self._timeout_ms = 1000 * timeout
         self._is_serial = name.upper().startswith("ASRL")
         self._is_stream = self._is_serial or name.upper().endswith("::SOCKET")
+        self._knows_ending = not self._is_stream
         try:
             self._resource = self._visa.ResourceManager().open_resource(
                 name, open_timeout=round(self._timeout_ms), timeout=self._timeout_ms
@@ -172,8 +176,10 @@ class _VisaPort:
             if self._is_serial:
                 self._resource.baud_rate = baud
                 self._resource.parity = self._visa.constants.Parity[parity]
+                self._resource.stop_bits = self._visa.constants.StopBits(10 * stop_bits)
         except Exception as error:  # each backend raises its own types
-            raise OSError(" ".join(str(error).split())) from None
+            hint = _GPIB_HINT if name.upper().startswith("GPIB") else ""
+            raise OSError(" ".join(str(error).split()) + hint) from None
 
     def write(self, data: bytes) -> None:
         try:
@@ -183,10 +189,29 @@ class _VisaPort:
             raise OSError(str(error)) from None
 
     def read(self, seconds: float) -> bytes:
+        """A stream has no END signal, and VISA waits for just one character in its place.
+
+        So a socket is read byte by byte until a reply has shown whether that is CR or LF.
+        """
+        data = self._take(seconds)
+        if self._is_stream and not self._is_serial:
+            if not self._knows_ending and data in (b"\r", b"\n"):
+                self._resource.read_termination, self._knows_ending = data.decode(), True
+            self._knows_ending &= bool(data)
+        return data
+
+    def discard(self) -> None:
+        # On GPIB nothing arrives unasked, and reading with no query pending is an error.
+        # Looking costs a millisecond, which a socket is spared until a reply goes missing.
+        if not self._knows_ending:
+            self._take(0, whole=True)
+
+    def _take(self, seconds: float, whole: bool = False) -> bytes:
         codes = self._visa.constants.StatusCode
-        # A serial reply may end in CR, which VISA would wait past, so take it as it comes.
         try:
-            count = (self._resource.bytes_in_buffer or 1) if self._is_serial else _VISA_CHUNK
+            count = _VISA_CHUNK if whole or self._knows_ending else 1
+            if self._is_serial:
+                count = self._resource.bytes_in_buffer or 1
             self._resource.timeout = max(1000 * seconds, 1)
             with self._resource.ignore_warning(codes.success_max_count_read):
                 return bytes(self._resource.visalib.read(self._resource.session, count)[0])
@@ -194,11 +219,6 @@ class _VisaPort:
             if getattr(error, "error_code", None) == codes.error_timeout:
                 return b""
             raise OSError(str(error)) from None
-
-    def discard(self) -> None:
-        # On GPIB nothing arrives unasked, and reading with no query pending is an error.
-        if self._is_stream:
-            self.read(0)
 
     def clear_device(self) -> None:
         if self._is_stream:

@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import AfterValidator
 
 from hotbed.core.errors import InputError
-from hotbed.core.units import to_si
+from hotbed.core.units import ATMOSPHERE_PA, to_si
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,12 @@ class Scale:
     def of(cls, unit: str, kind: str) -> "Scale":
         zero = to_si(f"0 {unit}", kind)
         return cls(zero, (to_si(f"1000 {unit}", kind) - zero) / 1000)
+
+    @classmethod
+    def of_pressure(cls, unit: str, ambient_Pa: float) -> "Scale":
+        """An instrument's gauge pressure counts from the room, not from a standard atmosphere."""
+        standard = cls.of(unit, "pressure")
+        return cls(ambient_Pa if standard.zero == ATMOSPHERE_PA else 0.0, standard.step)
 
     def to_si(self, number: float) -> float:
         return self.zero + self.step * number

@@ -42,6 +42,7 @@ class Scpi(Instrument):
         self.line = line
         self._clock = clock
         self._stamp: int | None = None
+        self._mains_Hz: int | None = None
 
     def query(self, awaited: str, command: str, parse: Callable[[str], T]) -> T:
         """The answer to a question that can be asked again."""
@@ -51,6 +52,24 @@ class Scpi(Instrument):
         """Apply settings. Returns the time on the rig's clock at which the last one was sent."""
         with self.line.lock:
             return [self._deliver(message) for message in _messages(commands)][-1]
+
+    def mains_Hz(self, fallback: int | None) -> int:
+        """The frequency by which it times a mains cycle; ``fallback`` if it will not say."""
+
+        def parse(reply: str) -> int:
+            if (hertz := float(reply)) not in (50, 60):
+                raise ValueError("neither 50 nor 60")
+            return int(hertz)
+
+        if self._mains_Hz is None:
+            try:
+                self._mains_Hz = self.query("its mains frequency", ":SYST:LFR?", parse)
+            except InstrumentError:
+                if fallback is None:
+                    raise
+                self._stamp_and_status()  # An instrument that is merely away is asked again.
+                self._mains_Hz = fallback
+        return self._mains_Hz
 
     def status_byte(self) -> int:
         return self._stamp_and_status()[1]

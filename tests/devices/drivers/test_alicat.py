@@ -15,6 +15,7 @@ def controller(replies, unit="psi", **keys):
     [
         (b"A +014.70 +005.44\r", {}, 14.7 * PSI),
         (b"A +014.70 +005.44 LCK\r", {}, 14.7 * PSI),
+        (b"A +014.70 +005.44 MOV VOV TOV\r", {"unit": "psia"}, 14.7 * PSI),
         (b"A +0.2000 +0.0000\r", {"unit": "barg"}, 121_325),
         (b"A +005.44 N2 +014.70\r", {"columns": ["setpoint", "other", "pressure"]}, 14.7 * PSI),
     ],

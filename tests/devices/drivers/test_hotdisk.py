@@ -48,7 +48,8 @@ def test_a_shot_fills_in_the_schedule_starts_it_and_reads_the_export(tmp_path, d
         while isinstance(shot := driver.poll(), float):
             clock.sleep(shot)
         driver.read_resistance()
-    assert [values[tag] for tag in ("HeatingPower", "HeatingTime", "NPLC")] == ["0.02", "80", "1"]
+    tags = ("HeatingPower", "HeatingTime", "NPLC", "DriftEnable")
+    assert [values[tag] for tag in tags] == ["0.02", "80", "4", "true"]
     assert (tmp_path / "mine.hseq").read_text() == SCHEDULE
     path = f"D:\\prøver\\{filled.stem}"
     assert program.heard.decode().replace("ROW:COUNT?\r\n", "") == (

@@ -21,7 +21,8 @@ class Recorder:
     """Keeps the stamp, answers from a table, and misses the first ``deaf`` settings."""
 
     def __init__(self, replies, deaf=0, status=0):
-        self.replies = {b"*IDN?": b"KEITHLEY INSTRUMENTS INC.,MODEL 2400,1,C30", **replies}
+        self.replies = {b"*IDN?": b"KEITHLEY INSTRUMENTS INC.,MODEL 2400,1,C30"}
+        self.replies |= {b":SYST:LFR?": b"50", **replies}
         self.heard, self.settings = b"", []
         self._pending, self._stamp, self._deaf, self._status = b"", b"0", deaf, status
 
@@ -51,11 +52,13 @@ def keithley(replies=(), **keys):
 
 def test_a_pulse_is_set_up_with_the_output_off_and_ends_by_itself():
     with keithley() as (scpi, peer):
-        Source(scpi, False, 50).prepare_pulse(Drive("CURR", 0.05, 1.0), 201, 0.2, link=True)
+        Source(scpi, False, False, None).prepare_pulse(
+            Drive("CURR", 0.05, 1.0), 201, 0.2, link=True
+        )
     assert peer.settings == [
         "*RST",
         ":SENS:FUNC 'VOLT','CURR'",
-        ":FORM:ELEM VOLT,CURR,STAT",
+        ":FORM:ELEM VOLT,CURR,TIME,STAT",
         ":SYST:RSEN 0",
         ":SOUR:FUNC CURR",
         ":SENS:VOLT:PROT 1",
@@ -64,7 +67,9 @@ def test_a_pulse_is_set_up_with_the_output_off_and_ends_by_itself():
         ":SOUR:CURR 0.05",
         ":SENS:VOLT:NPLC 1",
         ":SYST:AZER:STAT 0",
-        ":SOUR:DEL 0.16000",
+        ":SOUR:DEL 0",
+        ":TRIG:DEL 0.16000",
+        ":SYST:TIME:RES",
         ":TRIG:COUN 201",
         ":SOUR:CLE:AUTO 1",
         ":SOUR:CLE:AUTO:MODE TCO",
@@ -75,7 +80,7 @@ def test_a_pulse_is_set_up_with_the_output_off_and_ends_by_itself():
 
 def test_switching_off_waits_for_nothing_and_is_confirmed():
     with keithley({b":OUTPUT?": b"0"}) as (scpi, peer):
-        Source(scpi, False, 50).off()
+        Source(scpi, False, False, None).off()
     assert peer.heard.startswith(b"\x03:ABOR\r\n:OUTPUT 0\r\n")
     assert peer.heard.endswith(b":OUTPUT?\r\n")
 
@@ -85,29 +90,53 @@ def test_an_output_that_stays_on_is_an_error():
         keithley({b":OUTPUT?": b"1"}) as (scpi, _),
         pytest.raises(InstrumentError, match="awaited its output to be off"),
     ):
-        Source(scpi, False, 50).off()
+        Source(scpi, False, False, None).off()
 
 
 @pytest.mark.parametrize(
-    ("reply", "output"),
+    ("volts", "status", "output"),
     [
-        (b"+6.000000E-01,+5.000000E-02,+3.994000E+04", Output(0.6, 0.05, False)),
-        (b"+2.000000E+00,+1.000000E-09,+3.994800E+04", Output(2.0, 1e-9, True)),  # bit 3
-        (b"+9.910000E+37,+1.000000E-03,+6.553600E+04", Output(math.inf, 1e-3, True)),  # bit 16
+        (b"+6.000000E-01", b"+3.994000E+04", Output(0.6, 0.05, False)),
+        (b"+2.000000E+00", b"+3.994800E+04", Output(2.0, 0.05, True)),  # bit 3
+        (b"+9.910000E+37", b"+6.553600E+04", Output(math.inf, 0.05, True)),  # bit 16
     ],
 )
-def test_the_sources_readings_and_status_word(reply, output):
-    with keithley({b":FETC?": reply}) as (scpi, _):
-        assert Source(scpi, False, 50).fetch(1) == output
+def test_the_sources_level_status_word_and_cycle_outvote_a_garbled_reading(volts, status, output):
+    times = [(99_999.0 + 0.2 * n) % 1e5 for n in range(12)]
+    rows = [b"%s,+5.000000E-02,%+.6E,%s" % (volts, time, status) for time in times]
+    rows[3] = b"+7.000000E+00,+9.000000E-02,+5.000000E+02,+8.000000E+00"
+    with keithley({b":FETC?": b",".join(rows)}) as (scpi, _):
+        assert Source(scpi, False, False, None).fetch_pulse() == (output, pytest.approx(0.2))
+
+
+@pytest.mark.parametrize(
+    ("mains", "step_s", "nplc", "autozero"),
+    [(b"50", 0.4, 5, True), (b"60", 0.4, 6, True), (b"50", 3.0, 10, True), (b"60", 0.05, 2, False)],
+)
+def test_the_meter_integrates_for_as_long_as_the_step_allows(mains, step_s, nplc, autozero):
+    with keithley({b":SYST:LFR?": mains}) as (scpi, peer):
+        Meter(scpi, 10.0, None).prepare_record(0.7, 201, step_s, link=True)
+    assert f":VOLT:DC:NPLC {nplc}" in peer.settings
+    assert (":SYST:AZER:STAT OFF" not in peer.settings) == autozero
+
+
+def test_the_rig_files_mains_is_only_for_an_instrument_that_does_not_say():
+    with keithley({b":SYST:LFR?": b"60"}) as (scpi, _):
+        assert scpi.mains_Hz(50) == 60
+    with keithley({b":SYST:LFR?": b"?"}) as (scpi, _):
+        with pytest.raises(InstrumentError, match="its mains frequency"):
+            scpi.mains_Hz(None)
+        assert scpi.mains_Hz(50) == 50
 
 
 def test_a_one_second_record_integrates_briefly_on_a_fixed_range():
     with keithley() as (scpi, peer):
-        Meter(scpi, 1.0, 50).prepare_record(0.7, 201, 0.005, link=False)
+        Meter(scpi, 10.0, None).prepare_record(0.7, 201, 0.005, link=False)
     assert set(peer.settings) >= {
         ":VOLT:RANG 0.7",
         ":VOLT:DC:NPLC 0.125",
         ":VOLT:DC:AVER:STAT OFF",
+        ":SYST:AZER:STAT OFF",
         ":FORM:ELEM READ,TST",
         ":TRAC:CLE",
         ":TRAC:POIN 201",
@@ -123,7 +152,7 @@ def test_a_one_second_record_integrates_briefly_on_a_fixed_range():
 def test_stored_readings_with_and_without_suffixes():
     reply = b"+1.23456789E-03VDC, +11.664SECS,+9.9E37,+11.669"
     with keithley({b":TRAC:DATA:SEL? 51,2": reply}) as (scpi, _):
-        assert Meter(scpi, 1.0, 50).read_chunk(51, 2) == (
+        assert Meter(scpi, 10.0, None).read_chunk(51, 2) == (
             (11.664, 1.23456789e-3),
             (11.669, math.inf),
         )
@@ -134,7 +163,7 @@ def test_too_few_stored_readings_are_an_error():
         keithley({b":TRAC:DATA:SEL? 0,2": b"+1.0E-03,+0.000"}) as (scpi, _),
         pytest.raises(InstrumentError, match="1 readings instead of 2"),
     ):
-        Meter(scpi, 1.0, 50).read_chunk(0, 2)
+        Meter(scpi, 10.0, None).read_chunk(0, 2)
 
 
 def test_a_setting_is_sent_again_only_if_it_never_arrived():

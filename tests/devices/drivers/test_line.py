@@ -28,6 +28,27 @@ def test_each_kind_of_port_takes_each_terminator(kind):
         assert driver.read_temperature() == pytest.approx(293.15)
 
 
+@pytest.mark.parametrize("ending", [b"\r", b"\n", b"\r\n"])
+def test_a_visa_socket_needs_no_second_try_whatever_ends_the_replies(ending):
+    replies = {ask: reply.replace(b"\r", ending) for ask, reply in REPLIES.items()}
+    with bath(replies, kind="visa", retries=0, timeout="2 s") as (driver, _):
+        assert [driver.read_temperature(), driver.read_setpoint()] == pytest.approx(
+            [293.15, 353.15]
+        )
+
+
+def test_gpib_without_its_library_says_what_to_install(monkeypatch):
+    def no_library():
+        raise ValueError("no backend")
+
+    monkeypatch.setattr("pyvisa.ResourceManager", no_library)
+    with (
+        connected("bath", "ac200", port="GPIB0::24::INSTR", timeout=HASTY, retries=0) as driver,
+        pytest.raises(InstrumentError, match="linux-gpib"),
+    ):
+        driver.read_temperature()
+
+
 @pytest.mark.parametrize(
     "first", [None, b"2\xff.00C\r", b"90.00C\r", b"20.0", b"7" * 40_000], ids=lambda r: repr(r)[:12]
 )

@@ -1,9 +1,12 @@
+import os
+
 import pytest
 
 from hotbed.core.errors import InputError
 from hotbed.devices import InstrumentError, load_rig
+from hotbed.devices.emulators.wires import HAS_PSEUDO_TERMINALS
 from support.emulated import hardware
-from support.peers import HASTY, scripted
+from support.peers import HASTY, Peer, connected, scripted, serving
 from support.rigs import rig_settings
 
 
@@ -42,6 +45,28 @@ def test_a_write_whose_echo_is_lost_is_not_sent_again():
     with relay({RELAY_0_ON: None, READ: ON}, timeout=HASTY) as (driver, peer):
         driver.switch(True)
     assert peer.heard.count(RELAY_0_ON) == 1
+
+
+def test_an_adapters_echo_is_not_taken_for_the_boards():
+    replies = {RELAY_0_ON: RELAY_0_ON * 2, READ: READ + ON}
+    with relay(replies, echo=True, retries=0, timeout="2 s") as (driver, _):
+        driver.switch(True)
+        assert driver.is_on()
+
+
+@pytest.mark.skipif(not HAS_PSEUDO_TERMINALS, reason="needs a pseudo-terminal")
+def test_two_stop_bits_reach_the_port():
+    import termios
+
+    with (
+        serving(Peer({READ: ON}), "terminal") as port,
+        connected("switch", "modbus", port=port, coil=0, stop_bits=2) as driver,
+    ):
+        assert driver.is_on()
+        line = os.open(port, os.O_RDONLY | os.O_NOCTTY)
+        control = termios.tcgetattr(line)[2]
+        os.close(line)
+    assert control & termios.CSTOPB
 
 
 def test_a_bad_checksum_is_read_again():

@@ -4,8 +4,8 @@ import pytest
 
 from hotbed import plans
 from hotbed.devices import RigFault
-from support.emulated import WHEATSTONE, emulated, hardware, hot_disk
-from support.rigs import BY_HAND, assert_safe, short_campaign, sweep_table
+from support.emulated import WHEATSTONE, emulated, hardware, high_up, hot_disk, pressure_errors
+from support.rigs import BY_HAND, GLASS, assert_safe, short_campaign, sweep_table
 
 ONE_POINT = short_campaign(sweep=[sweep_table("He", ["40 degC"], repeats=2)])
 
@@ -35,6 +35,19 @@ def test_the_hot_disk_program_finds_k(tmp_path):
     rig = {**hardware("tcp://relays:502"), "bridge": hot_disk(tmp_path)}
     with emulated(rig, folder=tmp_path) as bench:
         assert_measures(bench, ONE_POINT, 1)
+    assert {shot["duration_s"] for shot in bench.events("primary")} <= {20, 40, 80}
+
+
+def test_helium_and_argon_from_50_pa_to_1_2_bar_high_up_on_60_hz_over_visa():
+    sweeps = [
+        sweep_table(gas, ["22 degC"], ["1.2 bar", "50 Pa"], repeats=1) for gas in ("He", "Ar")
+    ]
+    with emulated(high_up(visa=True)) as bench:
+        assert_measures(bench, {"sample": GLASS, "sweep": sweeps}, 4)
+        ports = [each.port for each in bench.emulators.served if each.driver != "modbus"]
+    assert all(port.endswith("::SOCKET") for port in ports)
+    assert max(map(abs, pressure_errors(bench))) < 1
+    assert bench.steps("warning") == []
 
 
 @pytest.mark.parametrize(
