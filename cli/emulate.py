@@ -48,6 +48,7 @@ def emulate(
             print("\nIn another terminal:")
             print(printable(f"  hotbed check {campaign} --rig {output}"))
             print(printable(f"  hotbed run {campaign} --rig {output} --data rehearsal-data"))
+            print(printable(f"  hotbed commission --rig {output} --data rehearsal-data"))
             print("Ctrl-C stops the emulators.")
             sys.stdout.flush()
             while True:

@@ -15,6 +15,7 @@ COMMANDS = {
     "demo": "campaigns:demo",
     "init": "campaigns:init",
     "check": "campaigns:check",
+    "commission": "commission:commission",
     "run": "campaigns:run",
     "resume": "campaigns:resume",
     "safe": "campaigns:safe",

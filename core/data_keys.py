@@ -79,6 +79,7 @@ KEYS: Mapping[str, Mapping[str, Key]] = {
         "resistance_ohm": Key("ohm", 5, hinted=True),
         "u_K": _RISE,
     },
+    Stream.CHECKS: dict.fromkeys(("check", "outcome", "detail"), _PLAIN),
     Stream.LEAK_TEST: {"elapsed_s": _TIME, "pressure_Pa": _PRESSURE._replace(hinted=True)},
     # The rig as a detector, in whichever stream it is read.
     "rig": {

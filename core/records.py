@@ -25,6 +25,7 @@ class RunKind(StrEnum):
     PREPARATION = "preparation"
     SWEEP = "sweep"
     SHUTDOWN = "shutdown"
+    COMMISSIONING = "commissioning"
     REPLAY = "replay"
     IMPORT = "import"
     AMENDMENT = "amendment"
@@ -38,6 +39,7 @@ class Stream(StrEnum):
     POINTS = "points"
     STEPS = "steps"
     LOG = "log"
+    CHECKS = "checks"
     LEAK_TEST = "leak_test"
     TCR_LEVELS = "tcr_levels"
     MEASUREMENTS = "measurements"
@@ -57,6 +59,7 @@ class Setup(TypedDict, total=False):
     tcr_table: dict[str, Any]
     method: str
     reduction_version: int
+    commissioning: dict[str, Any]
 
 
 class Start(Setup, total=False):

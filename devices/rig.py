@@ -102,13 +102,14 @@ class Rig(Device):
         self.history: list[str] = []
         #: The file that a session knows the rig by, or "sim".
         self.file = ""
+        #: Its last commissioning, as a session found it.
+        self.commissioning: dict[str, Any] = {}
         #: The last safe state, until something moves again.
         self.safe_state: SafeState | None = None
         #: What was given to ``RE.abort``, which Bluesky does not pass on to the plan.
         self.abort_reason = ""
 
     def _compose(self, drivers: Mapping[str, Any]) -> None:
-        physical = self.settings.physical
         self.bath = Bath(drivers["bath"], self, name="bath")
         self.regulator1 = Regulator(drivers["regulator1"], self, name="regulator1")
         self.regulator2 = Regulator(drivers["regulator2"], self, name="regulator2")
@@ -119,12 +120,8 @@ class Rig(Device):
             *(Valve(drivers[f"valves.{name}"], self, name=f"{name}_valve") for name in VALVES)
         )
         dial = drivers["gauges.vacuum"]
-        self.gauges = Gauges(
-            Gauge(
-                drivers["gauges.wide"], self, name="wide_gauge", highest_Pa=physical.wide_gauge_max
-            ),
-            dial and Gauge(dial, self, name="vacuum_gauge", highest_Pa=physical.vacuum_gauge_max),
-        )
+        wide = Gauge(drivers["gauges.wide"], self, name="wide_gauge")
+        self.gauges = Gauges(wide, dial and Gauge(dial, self, name="vacuum_gauge"))
 
     def __repr__(self) -> str:
         return f"<Rig {self.settings.name!r}{', simulated' if self.simulated else ''}>"
@@ -220,6 +217,7 @@ class Rig(Device):
             "tcr_table": self.tcr_table.record(),
             "method": "layered",
             "reduction_version": REDUCTION_VERSION,
+            "commissioning": self.commissioning,
         }
 
     def note_valves(self) -> None:

@@ -12,7 +12,7 @@ from hotbed.devices.roles.plumbing import Gauge, Regulator, Switch
 from hotbed.devices.safety.gauge_doubts import uncorrected
 from hotbed.plans import Campaign
 from hotbed.plans.hazards import worst_warming
-from hotbed.plans.route import route
+from hotbed.plans.route import Point, route
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def setting_problems(rig: Rig, campaign: Campaign) -> tuple[list[str], list[str]
     """Left-over settings that would end or spoil the campaign, and those worth a warning."""
     heats = [campaign.activation, *campaign.step]
     temperatures_K = [kelvin for each in heats if (kelvin := getattr(each, "temperature", None))]
-    temperatures_K += [kelvin for sweep in campaign.sweep for kelvin in sweep.temperatures]
+    temperatures_K += [point.temperature_K for point in _points(campaign, rig.settings)]
     found: dict[bool, list[str]] = {True: [], False: []}
     for place, setting in kept_settings(rig, temperatures_K):
         if setting.problem:
@@ -73,7 +73,7 @@ def setting_problems(rig: Rig, campaign: Campaign) -> tuple[list[str], list[str]
 
 def pressure_doubts(campaign: Campaign, rig: RigSettings) -> list[str]:
     """Where a recorded pressure would rest on something that the rig file does not say."""
-    points = dict.fromkeys((s.gas, pressure) for s in campaign.sweep for pressure in s.pressures)
+    points = dict.fromkeys((p.gas, p.pressure_Pa) for p in _points(campaign, rig) if p.repeats)
     doubts = [doubt for point in points if (doubt := uncorrected(rig, *point))]
     if "ambient_pressure" not in rig.physical.model_fields_set:
         doubts += [
@@ -100,6 +100,11 @@ def warming_report(campaign: Campaign, rig: RigSettings) -> tuple[float, str]:
             "the gas out, but after a crash or a power cut only a relief valve can."
         )
     return worst.peak_Pa, f"Worst pressure on warming: closed in, {worst}. {verdict}"
+
+
+def _points(campaign: Campaign, rig: RigSettings) -> list[Point]:
+    legs = route(campaign, rig.filled_by_hand, rig.physical.room_temperature)
+    return [point for leg in legs for point in leg.points]
 
 
 def _try(device: str, driver: str, read: Callable[[], object]) -> Trial:

@@ -109,6 +109,8 @@ class Interrupted:
         latest = here[here.index(self.runs[-1]) :]
         if any(run in others and RigIdentity.of_run(run) == self.rig for run in latest):
             progress.exposure = "another campaign has used the cell since"
+        if any(run.kind == "commissioning" for run in latest):
+            progress.exposure = "the rig was commissioned since, which vents the cell"
         return progress
 
     def refuse_other_kind_of_rig(self, simulated: bool) -> None:

@@ -3,6 +3,7 @@
 import logging
 import os
 import uuid
+from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Any, Self
 
@@ -10,10 +11,13 @@ from bluesky.utils import RunEngineInterrupted
 
 from hotbed import plans
 from hotbed.core.errors import HotbedError
+from hotbed.core.runs import Run
 from hotbed.devices import Operator, Rig, RigFault, RigSource, load_rig
 from hotbed.devices.lock import lock_rig
 from hotbed.plans import CampaignSource
+from hotbed.plans.commissioning import Reference, Result, commission
 from hotbed.plans.progress import Progress
+from hotbed.profiles import commissioning
 from hotbed.profiles._simulator_file import SimulatorFile
 from hotbed.profiles.checking import setting_problems
 from hotbed.profiles.engine import RigEngine
@@ -49,6 +53,7 @@ class Session:
         self.RE.subscribe(store)
         self._simulator = SimulatorFile(store.folder, rig)
         self.RE.subscribe(self._simulator)
+        rig.commissioning = commissioning.latest_citation(rig, store)
 
     @property
     def db(self) -> Any:
@@ -97,6 +102,35 @@ class Session:
         self.rig.load_sample(checked.sample)
         self._simulator.restore(stopped.campaign_id)
         return self._run(checked, stopped.campaign_id, progress)
+
+    def commission(self, given: Sequence[Result] = (), reference: Reference | None = None) -> Run:
+        """Test for leaks, compare the gauges, watch the bridge and measure a reference.
+
+        It lets air into the cell. A check that fails leaves the rig in its safe state.
+
+        Parameters
+        ----------
+        given
+            The results of checks that were made already, to store with these.
+        reference
+            The material in the cell, and its known k in W/(m K).
+
+        Returns
+        -------
+        Run
+            Its stream ``checks`` holds each outcome. The rig's later runs cite it.
+        """
+        uids: list[str] = []
+        try:
+            plan = commission(self.rig, given, reference)
+            self.RE(plan, {"start": lambda _, start: uids.append(start["uid"])})
+        except (HotbedError, OSError, RunEngineInterrupted):
+            if not uids or self.rig.safe_state is None:
+                raise
+        run = self.store.load(uids[0])
+        commissioning.note_beside_rig_file(self.rig, run)
+        self.rig.commissioning = commissioning.latest_citation(self.rig, self.store)
+        return run
 
     def close(self) -> None:
         """Abort a paused plan, release the rig and wait for the catalog."""

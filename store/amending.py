@@ -108,7 +108,8 @@ def reduction_facts(folder: Folder) -> dict[str, dict[str, Any]]:
             key: (run.start.get("sample_info") or {}).get(key) for key in STEER_REDUCTION
         }
         for run in listed
-        if run.kind not in (RunKind.REPLAY, RunKind.PREPARATION, RunKind.SHUTDOWN)
+        if run.kind
+        not in (RunKind.REPLAY, RunKind.PREPARATION, RunKind.SHUTDOWN, RunKind.COMMISSIONING)
         and "sensor" in run.start
         and run.status != "running"
     }

@@ -25,7 +25,8 @@ def current_runs(
     owners = {curve: run.uid for run in listed for curve in imported_curves(run)}
     outdated = replaced_imports(listed)
     for info in listed:
-        if info.kind == RunKind.REPLAY or info.uid in outdated:
+        # A reference material's shots test the rig, and are no result.
+        if info.kind in (RunKind.REPLAY, RunKind.COMMISSIONING) or info.uid in outdated:
             continue
         if info.uid in replays:
             run = _as_replayed(source, info.uid, replays[info.uid].uid, streams, arrays)

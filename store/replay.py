@@ -66,7 +66,8 @@ def _plan(folder: Folder, uids: Iterable[str] | None, settings: ReplaySettings) 
     listed = {run.uid: run for run in folder.runs()}
     earlier = newest_replays(list(listed.values()))
     if uids is None:
-        named = [run for run in listed.values() if run.kind != RunKind.REPLAY]
+        no_results = (RunKind.REPLAY, RunKind.COMMISSIONING)
+        named = [run for run in listed.values() if run.kind not in no_results]
     else:
         named = [listed[folder._resolve(uid)] for uid in uids]
     jobs: dict[str, _Job] = {}

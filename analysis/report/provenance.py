@@ -73,10 +73,27 @@ def _facts(start: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         yield "Sensor", wording.listed([sensor.get("design"), size, rings, cover])
         yield "Calibration", sensor.get("calibration") or "none"
         yield "Reduction", f"{start.get('method') or 'layered'} model"
+    yield "Commissioning", _commissioning(start)
     yield "TCR from", str(start.get("tcr_source") or "")
     yield "Imported from", start.get("source_file") or ""
     yield "Its SHA-256", start.get("source_sha256") or ""
     yield "Recorded with", _versions(start.get("versions") or {})
+
+
+def _commissioning(start: Mapping[str, Any]) -> str:
+    cited = start.get("commissioning")
+    if not (cited and isinstance(checks := cited.get("checks"), Mapping)):
+        return "none on record" if start.get("rig") and not start.get("simulated") else ""
+    failed, skipped = ([c for c in checks if checks[c] == how] for how in ("fail", "skipped"))
+    parts = (
+        f"Run {str(cited.get('uid'))[:8]} of {wording.moment(cited.get('time'))}: "
+        f"{len(checks) - len(failed) - len(skipped)} of {len(checks)} checks passed",
+        failed and f"FAILED: {wording.listed(failed)}",
+        skipped and f"Skipped: {wording.listed(skipped)}",
+        not cited.get("finished") and "It was cut short",
+        cited.get("changed") and "The rig's settings have changed since",
+    )
+    return " ".join(f"{part}." for part in parts if part)
 
 
 def _mm(metres: Any, count: int = 3) -> str:

@@ -268,11 +268,13 @@ class Gauge(Role[GaugeDriver]):
 
     pressure = Component(DriverSignal, getter="read_Pa", units="Pa", kind="hinted")
 
-    def __init__(self, *args: Any, highest_Pa: float, **kwargs: Any) -> None:
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.table = GaugeTable.of(getattr(self.rig.settings.gauges, self.name.partition("_")[0]))
         #: The top of its range, in the gas of the last reading.
-        self.highest_Pa = self._top_Pa = highest_Pa
+        self.highest_Pa = self._top_Pa = float(
+            getattr(self.rig.settings.physical, f"{self.name}_max")
+        )
         #: The last reading, as the gauge gave it and as corrected.
         self.shown_Pa = self.last_Pa = math.nan
 

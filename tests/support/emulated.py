@@ -19,6 +19,19 @@ WHEATSTONE = {
     "lead_resistance": "0.6 ohm",
     "divider": ["1000 ohm", "1000 ohm"],
 }
+#: The simulator's glass beads, in nitrogen at 22 °C and 1.2 bar.
+REFERENCE = {"k": "0.1942 W/(m K)", "sample": GLASS}
+#: For ``hardware()``, by the commissioning check that each should fail.
+FAULTS = {
+    "bath settings": {"emulated": {"bath_high_fault": "250 degC"}},
+    "room pressure": {"emulated": {"room_pressure": "900 mbar"}},
+    "gauges in Ar": {
+        "gauges": {"vacuum": {"gas_factors": "independent"}},
+        "emulated": {"vacuum_gauge": "pirani"},
+    },
+    "bridge noise": {"emulated": {"meter_noise": "5 uV"}},
+    "bridge creep": {"emulated": {"thermal_voltage": "200 uV"}},
+}
 
 
 def hardware(relays="socket://relays:502", timeout="1 s", retries=6, **bridge):
