@@ -134,10 +134,10 @@ class Fit(BaseModel):
             set(r) != names for r in self.correlation.values()
         ):
             raise ValueError("correlation must have a row and a column for each parameter")
-        if not names.union(self.settings).issuperset(grain.knot_names(self._given())):
-            raise ValueError("each of ks_knots_K needs its parameter")
         checked(self.bed)
-        inputs_of(self.model, self._given())
+        given = self._given()
+        for knot in inputs_of(self.model, given).intersection(grain.knot_names(given)) - set(given):
+            raise ValueError(f"the parameter {knot} is missing")
         for rival in self.rivals or ():
             inputs_of(rival, self._given_to(rival))
         return self

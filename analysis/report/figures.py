@@ -71,24 +71,31 @@ def result_plots(result: Result, gases: list[str], simulated: bool, look: Look) 
     """
     material, model = result.material, result.model
     points = result.points.assign(**{_ORDER: np.arange(1, len(result.points) + 1)})
-    points["bed"] = fillings(points)
-    styles = points["bed"].factorize()[0]
     points = points.assign(
-        style=styles if styles.max() < len(MARKERS) else 0,
         **{f"x {TEMPERATURE}": look.degrees(points[TEMPERATURE])},
         **{f"x {axis}": points[axis] for axis in _AXIS_LABELS},
     )
     for quantity in (_K, _ALPHA, _RESIDUAL):
-        known = points[points[quantity.column].notna()]
+        known = _styled(points, cycles=True)[points[quantity.column].notna()]
         if known.empty:
             continue
         by_axis = choose_series(known) or {
             _ORDER: [Series(str(gas), group) for gas, group in known.groupby("gas", sort=False)]
         }
         if quantity is _K:
-            by_axis |= storage_series(known)
+            for axis in (CYCLE, LOADING):
+                by_axis |= storage_series(_styled(points, axis != CYCLE).loc[known.index], axis)
         for axis, series in by_axis.items():
             yield _plot(material, quantity, axis, series, gases, model, simulated, look)
+
+
+def _styled(points: pd.DataFrame, cycles: bool) -> pd.DataFrame:
+    """With a style for each filling, and for each of its ``cycles``, while the markers last."""
+    beds = fillings(points, cycles)
+    if cycles and beds.nunique() > len(MARKERS):
+        beds = fillings(points)
+    styles = beds.factorize()[0]
+    return points.assign(bed=beds, style=styles if styles.max() < len(MARKERS) else 0)
 
 
 def _plot(
@@ -113,7 +120,8 @@ def _plot(
     for place, one in enumerate(series):
         colour = COLOURS[shades[place] if len(set(shades)) == len(series) else place]
         if quantity is _RESIDUAL and len(points) < _MOST_JOINED:
-            for _, group in one.points.sort_values(axis).groupby(["bed", "series"]):
+            lines = one.points.sort_values(axis).groupby(["bed", "series", CYCLE], dropna=False)
+            for _, group in lines:
                 x, y = group[f"x {axis}"], quantity.scale * group["residual"]
                 axes.plot(x, y, color=colour, lw=0.7, alpha=0.6, ls=LINES[group["style"].iloc[0]])
         for _, group in one.points.groupby("style"):
@@ -217,7 +225,7 @@ def _shade_excluded(axes: Axes, model: Model, look: Look) -> list[tuple[Any, str
 
 
 def _set_scales(axes: Axes, points: pd.DataFrame, axis: str, quantity: _Quantity) -> None:
-    if axis == PRESSURE:
+    if axis == PRESSURE or (axis == CYCLE and 0 < 20 * points[axis].min() < points[axis].max()):
         axes.set_xscale("log")
         label_decades(axes.xaxis)
     elif axis in (_ORDER, CYCLE):

@@ -43,20 +43,19 @@ def choose_series(points: pd.DataFrame) -> dict[str, list[Series]]:
     return {axis: series for axis, series in chosen.items() if series}
 
 
-def storage_series(points: pd.DataFrame) -> dict[str, list[Series]]:
-    """The series against the cycle and against the loading, where those vary."""
-    points = points.assign(warmth=temperature_levels(points), level=pressure_levels(points))
-    chosen: dict[str, list[Series]] = {}
-    for axis, fixed in ((CYCLE, ["gas", "warmth", "level"]), (LOADING, ["gas", "warmth"])):
-        series = []
-        for _, group in points[points[axis].notna()].groupby(fixed):
-            words = [group["gas"].iloc[0], wording.temperatures(group[TEMPERATURE])]
-            words += [wording.pressures(group[PRESSURE])] * (axis == CYCLE)
-            series.append(Series(wording.listed(words), group))
-        least_step = 0 if axis == CYCLE else 0.05 * points[axis].min()
-        if points[axis].max() - points[axis].min() > least_step:
-            chosen[axis] = series
-    return chosen
+def storage_series(points: pd.DataFrame, axis: str) -> dict[str, list[Series]]:
+    """The series against the cycle or against the loading; none unless that varies."""
+    least_step = 0 if axis == CYCLE else 0.05 * points[axis].min()
+    if not points[axis].max() - points[axis].min() > least_step:
+        return {}
+    points = points[points[axis].notna()]
+    fixed = [points["gas"], temperature_levels(points), *[pressure_levels(points)] * (axis == CYCLE)]
+    series = []
+    for _, group in points.groupby(fixed):
+        words = [group["gas"].iloc[0], wording.temperatures(group[TEMPERATURE])]
+        words += [wording.pressures(group[PRESSURE])] * (axis == CYCLE)
+        series.append(Series(wording.listed(words), group))
+    return {axis: series}
 
 
 def most_telling(series: list[Series]) -> list[Series]:

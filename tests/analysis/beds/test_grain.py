@@ -69,6 +69,11 @@ def test_the_true_model_leads_a_ranking(grain):
     assert zbs.error < 0.03
 
 
+def test_a_model_without_a_grain_says_that_it_has_no_use_for_knots():
+    (fit,) = fit_table(crystal_table(fillings=1), model="log-pressure", knots=3)
+    assert "this model does not use ks_knots_K" in fit.notes
+
+
 @given(st.floats(0.05, 50), st.floats(-2, 2), st.floats(40, 600))
 def test_a_table_or_a_spline_on_a_power_law_is_that_law(ks0, n, kelvin):
     table = [(t, ks0 * (t / 273) ** n) for t in (77, 120, 300)]

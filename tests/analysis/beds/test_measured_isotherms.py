@@ -1,6 +1,8 @@
 """Isotherms given as points, judged by the AX-21 equation that the points were taken from."""
 
 import json
+import re
+import tomllib
 
 import numpy as np
 import openpyxl
@@ -203,3 +205,18 @@ def test_a_bad_aif_file_is_refused(old, new, words, tmp_path):
     (tmp_path / "a.aif").write_text(AIF.replace(old, new))
     with pytest.raises(InputError, match=rf"a\.aif: .*{words}"):
         record({"file": "a.aif", **VOLUME}, tmp_path)
+
+
+def test_the_examples_in_the_manual(data, tmp_path, monkeypatch, capsys):
+    page = (data.parents[1] / "docs/sorption.md").read_text(encoding="utf-8")
+    files, table, points, parameters, script = re.findall(r"(?ms)^```\w+\n(.*?)^```", page)
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "h2.csv").write_text(table)
+    (tmp_path / "h2-77K.aif").write_text(AIF)
+    warm = AIF.replace("-196.15", "25").replace("ml(STP) g-1", "mg/g").partition("100 ?")[0]
+    (tmp_path / "h2-298K.aif").write_text(warm + "1000 ? 1.2\n6000 ? 5.5")
+    for text in (files, points, parameters):
+        isotherm = only(record(tomllib.loads(text)["sample"]["isotherm"]))
+        assert isotherm.loading(77.0, 60e5) == pytest.approx(39.17, abs=0.03)
+    exec(script, {})
+    assert capsys.readouterr().out.startswith("33.3")
