@@ -176,7 +176,8 @@ def _described(problem: Problem, x: Array, known: Uncertainty, settings: Mapping
         notes.append(
             "the model does not describe these data; check their units, "
             "or compare the others with hotbed rank"
-            + ". If the grain follows no power law, try --knots 4" * ("n" in problem.free)
+            + ". If the grain follows no power law, try --knots 4"
+            * ("n" in problem.free)
         )
     notes += _wild_rows(data, residuals)
     if data.cycle.max() > 0:

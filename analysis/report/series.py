@@ -49,7 +49,11 @@ def storage_series(points: pd.DataFrame, axis: str) -> dict[str, list[Series]]:
     if not points[axis].max() - points[axis].min() > least_step:
         return {}
     points = points[points[axis].notna()]
-    fixed = [points["gas"], temperature_levels(points), *[pressure_levels(points)] * (axis == CYCLE)]
+    fixed = [
+        points["gas"],
+        temperature_levels(points),
+        *[pressure_levels(points)] * (axis == CYCLE),
+    ]
     series = []
     for _, group in points.groupby(fixed):
         words = [group["gas"].iloc[0], wording.temperatures(group[TEMPERATURE])]
