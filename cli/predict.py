@@ -180,6 +180,8 @@ def _export(grid: "xr.Dataset", paths: list[Path]) -> None:
             f"extrapolated; the band is ±{width.min().item():.0f} to {width.max().item():.0f} %."
         )
         print(printable(line))
+        if one.extrapolated.any() and "other models" in one.leaves_out.item():
+            print("  The band may be far too narrow there. A new fit --json adds the rival models.")
     left_out = dict.fromkeys(";".join(grid.leaves_out.values).split(";"))
     print(f"k and its band leave out: {', '.join(left_out)}.")
 
