@@ -92,7 +92,8 @@ class Interrupted:
         if sample.pop("sieve", None):
             sample["particle_diameter"] = f"{start['sample_info']['particle_diameter_m']!r} m"
         if stated := sample.get("isotherm"):
-            records = start["sample_info"]["isotherms"]
+            # As stored, since an amendment may have changed how many there are.
+            records = self.source.load(self.runs[0].uid).start["sample_info"]["isotherms"]
             pairs = zip(stated if isinstance(stated, list) else [stated], records, strict=True)
             sample["isotherm"] = [as_written(r) if "points" in r else one for one, r in pairs]
         return {**start["campaign"], "sample": sample}

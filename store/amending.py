@@ -208,5 +208,6 @@ def _common(items: list[_Item], key: str) -> Any:
 
 def _shown(value: Any) -> str:
     if isinstance(value, list) and value and isinstance(value[0], dict):
-        return ", ".join(f"{one['model']} for {one['gas']}" for one in value)
+        kinds = (f"{len(v['points'])} points" if "points" in v else v["model"] for v in value)
+        return ", ".join(f"{kind} of {v['gas']}" for kind, v in zip(kinds, value, strict=True))
     return f"{value:g}" if isinstance(value, float) else repr(value)

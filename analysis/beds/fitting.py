@@ -182,7 +182,7 @@ def _described(problem: Problem, x: Array, known: Uncertainty, settings: Mapping
     notes += _wild_rows(data, residuals)
     if data.cycle.max() > 0:
         notes.append(
-            f"rows of {data.cycle.max() + 1} cycles are fitted as one bed; "
+            "rows of different cycles are fitted as one bed; "
             f"--where cycle={np.nanmax(data.columns['cycle']):g} fits the last alone"
         )
     if data.filling.max() == 0:

@@ -84,7 +84,9 @@ def fillings(points: pd.DataFrame, cycles: bool = False) -> pd.Series:
         if points.loc[points[name] != "", name].nunique() > 1
     ]
     if cycles and points[CYCLE].notna().any():
-        varying.append(points[CYCLE].map(lambda cycle: f"cycle {cycle:g}" if cycle >= 0 else ""))
+        varying.append(
+            points[CYCLE].map(lambda cycle: f"cycle {cycle:g}" if cycle >= 0 else "no cycle")
+        )
     names = [wording.listed(words) for words in zip(*varying, strict=True)] if varying else ""
     return pd.Series(names, index=points.index, dtype=object)
 

@@ -303,6 +303,8 @@ def test_a_campaign_killed_in_cold_hydrogen_resumes_in_a_process_that_knows_noth
         session.RE.subscribe(fail, "event")
         session.run({"sample": sample, "sweep": [sweep], "measurement": hasty})
     helium.unlink()
+    with Store(tmp_path, index=False) as store:
+        store.amend({"isotherm": AX_21}, sample="carbon", reason="no helium is adsorbed")
     shutil.copy(tmp_path / "as-killed", tmp_path / "simulator.json")
     with open_session(rig, tmp_path, index=False) as session:
         assert session.resume()

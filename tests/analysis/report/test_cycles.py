@@ -32,7 +32,7 @@ def test_cycles_are_neither_repeats_nor_outliers_of_one_another():
 
     found, notes = faults(cycled())
     assert not found
-    assert any("6 cycles" in note and "cycle=100" in note for note in notes)
+    assert any("different cycles" in note and "cycle=100" in note for note in notes)
     one_state = cycled().query("pressure_Pa == 1e5")
     assert select_rows(one_state).repeat.values.tolist() == [1, 2, 3] * len(CYCLES)
     assert faults(cycled().drop(columns="cycle").assign(series=cycled().cycle))[0]
