@@ -1,8 +1,13 @@
-"""Whether a recorded pressure would rest on a gauge that is not corrected for the gas."""
+"""Which gauge gives a pressure, and whether it is corrected for the gas."""
 
 from hotbed.core.units import show_pressure
 from hotbed.devices.drivers.gauges import GaugeTable
 from hotbed.devices.settings import RigSettings
+
+#: The vacuum gauge is used only where the wide one reads less.
+VACUUM_BELOW_PA = 1e3
+#: And only in this share of its range: one that is past its top may show a little less than that.
+VACUUM_SHARE = 0.95
 
 
 def uncorrected(rig: RigSettings, gas: str, pressure_Pa: float) -> str | None:
@@ -12,7 +17,8 @@ def uncorrected(rig: RigSettings, gas: str, pressure_Pa: float) -> str | None:
         return None
     name, vacuum = "wide", GaugeTable.of(rig.gauges.vacuum)
     top_Pa = rig.physical.vacuum_gauge_max
-    if vacuum.driver != "none" and pressure_Pa < min(top_Pa * vacuum.factor(gas, top_Pa), 1e3):
+    top_Pa = min(VACUUM_SHARE * top_Pa * vacuum.factor(gas, top_Pa), VACUUM_BELOW_PA)
+    if vacuum.driver != "none" and pressure_Pa < top_Pa:
         name = "vacuum"
     doubt = GaugeTable.of(getattr(rig.gauges, name)).doubt(gas, pressure_Pa)
     return doubt and (

@@ -13,6 +13,7 @@ from hotbed.devices.drivers.gauges import factors_of
 from hotbed.devices.errors import RigFault
 from hotbed.devices.roles.plumbing import Gauge
 from hotbed.devices.safety._bed_lag import BedLag
+from hotbed.devices.safety.gauge_doubts import VACUUM_BELOW_PA, VACUUM_SHARE
 
 if TYPE_CHECKING:
     from hotbed.devices.rig import Rig
@@ -90,8 +91,8 @@ class Monitor:
             if self._lag.is_stale(self._rig.clock.now()):
                 self._glance_at_bath()
             reading = _or_nan(wide)
-            fine = math.nan if vacuum is None or reading >= 1e3 else _or_nan(vacuum)
-            if vacuum is not None and vacuum.in_range(fine):
+            fine = math.nan if vacuum is None or reading >= VACUUM_BELOW_PA else _or_nan(vacuum)
+            if vacuum is not None and vacuum.in_range(fine / VACUUM_SHARE):
                 reading = fine
             if wide.in_range(reading):
                 self._observe(reading, fine=False)
@@ -221,7 +222,12 @@ class Monitor:
         wide, vacuum = self._rig.gauges.wide, self._rig.gauges.vacuum
         pressure = _read(wide)
         seen = wide.in_range(pressure)
-        if vacuum is not None and vacuum.in_range(fine := _read(vacuum)) and pressure < 1e3:
+        fine = math.nan if vacuum is None else _read(vacuum)
+        if (
+            vacuum is not None
+            and vacuum.in_range(fine / VACUUM_SHARE)
+            and pressure < VACUUM_BELOW_PA
+        ):
             pressure = fine
         elif connected and not math.isnan(regulator_Pa):
             if self._agree(pressure, regulator_Pa, seen):

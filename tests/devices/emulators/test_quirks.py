@@ -61,6 +61,15 @@ def test_a_pirani_is_corrected_for_the_gas_that_was_let_in(stated, read):
         assert bench.rig.look().pressure_Pa == pytest.approx(read, abs=1)
 
 
+def test_a_vacuum_gauge_whose_top_rounds_down_is_not_believed_above_it():
+    with rig_with() as bench:
+        bench.sim.gas.cell.update(air=500.0)
+        assert bench.rig.gauges.vacuum.pressure.get() == 130  # 1 torr, to two digits in mbar
+        assert [bench.rig.look().pressure_Pa, bench.rig.monitor.glance()] == pytest.approx(
+            [500] * 2, 0.02
+        )
+
+
 def test_a_wide_gauge_that_reads_low_in_helium_is_corrected_or_else_named():
     with rig_with(gauge("wide", gas_factors={"He": 1.18})) as bench:
         fill(bench, "He")
