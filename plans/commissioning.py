@@ -21,8 +21,9 @@ from hotbed.plans._checks import check_conditions, check_gas, refuse
 from hotbed.plans._control import ending, preparation, pumping, sweeping
 from hotbed.plans._control.pressure import hold_as_found, ramp, rest
 from hotbed.plans._control.shots import Measurer
+from hotbed.plans.hazards import check_way_out
 from hotbed.plans.job import Job, Plan
-from hotbed.plans.route import Point
+from hotbed.plans.route import Leg, Point
 
 PASS, FAIL, SKIPPED = "pass", "fail", "skipped"
 INSTRUMENTS = "instruments answer"
@@ -59,7 +60,10 @@ class Reference(Settings):
         refuse(f"{source}: gas", unfit or rig.gas_problem(gas))
         check_conditions(kelvin, pascal, rig, f"{source}: ")
         check_gas(gas, kelvin, pascal, rig, f"{source}: temperature")
-        return Point("reference", gas, kelvin, pascal)
+        point = Point("reference", gas, kelvin, pascal)
+        sample = self.sample.record() if self.sample else None
+        check_way_out(Leg(gas, 2, (point,)), rig, sample, str(source))
+        return point
 
 
 class Result(NamedTuple):
@@ -75,6 +79,7 @@ class Result(NamedTuple):
 def commission(rig: Rig, given: Sequence[Result], reference: Reference | None) -> Plan[None]:
     """One run that holds the ``given`` results and its own. It fails if any of them does."""
     job = Job(rig, "commission")
+    job.timeline.points_total = int(reference is not None)
     first, *others = _gases(rig.settings)
     checks = _Checks(job, reference)
     steps: dict[tuple[str, ...], Callable[..., Plan[list[Result]]]] = {

@@ -65,7 +65,12 @@ def setting_problems(rig: Rig, campaign: Campaign) -> tuple[list[str], list[str]
     temperatures_K = [kelvin for each in heats if (kelvin := getattr(each, "temperature", None))]
     temperatures_K += [point.temperature_K for point in _points(campaign, rig.settings)]
     found: dict[bool, list[str]] = {True: [], False: []}
-    for place, setting in kept_settings(rig, temperatures_K):
+    try:
+        kept = kept_settings(rig, temperatures_K)
+    except RigFault as error:
+        # Some firmware may lack a query. An instrument that is dead shows at the first look.
+        return [], [f"the instruments' own settings could not be checked: {error}"]
+    for place, setting in kept:
         if setting.problem:
             found[setting.blocks].append(f"{place}: {setting}")
     return found[True], found[False]

@@ -151,7 +151,7 @@ class Session:
             lock_rig([f"campaign {campaign_id[:8]} in {self.store.folder}"], locks)
             metadata = {"campaign_id": campaign_id}
             try:
-                self._refuse_bad_settings(campaign)
+                self._refuse_bad_settings(campaign, resuming=progress is not None)
                 self.RE(plans.campaign(self.rig, campaign, progress=progress, md=metadata))
             except (HotbedError, OSError, RunEngineInterrupted) as error:
                 if self.rig.safe_state is None:
@@ -159,17 +159,15 @@ class Session:
                 raise RigFault(str(self.rig.safe_state)) from error
         return campaign_id
 
-    def _refuse_bad_settings(self, campaign: plans.Campaign) -> None:
-        try:
-            blocking, doubtful = setting_problems(self.rig, campaign)
-        except RigFault as error:
-            # An instrument is silent, and a crash may have left the others running.
-            self.rig.on_failure(error)
-            raise
+    def _refuse_bad_settings(self, campaign: plans.Campaign, resuming: bool) -> None:
+        blocking, doubtful = setting_problems(self.rig, campaign)
         for words in doubtful:
             logger.warning("%s", words)
         if blocking:
-            raise RigFault(f"the rig is not ready: {'; '.join(blocking)}")
+            refusal = RigFault(f"the rig is not ready: {'; '.join(blocking)}")
+            if resuming:
+                self.rig.on_failure(refusal)  # A crash may have left it running.
+            raise refusal
 
 
 def open_session(

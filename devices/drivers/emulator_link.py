@@ -4,6 +4,7 @@ import json
 import socket
 import threading
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -53,7 +54,9 @@ class EmulatorLink:
 
     def now(self) -> float:
         if self.is_behind:
-            self.sleep(0.0)
+            # If they have stopped, the next exchange says so.
+            with suppress(InstrumentError):
+                self.sleep(0.0)
         return self._now
 
     def sleep(self, seconds: float) -> None:

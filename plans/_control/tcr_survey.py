@@ -86,7 +86,7 @@ def _level_by_shot(job: Job, hold: Hold) -> Plan[Level]:
     bridge = job.rig.bridge
     yield from rest(job, job.measurement.soak, hold)
     yield from job.set(bridge.power, _FAINT_W)
-    yield from job.set(bridge.duration, _BRIEF_S)
+    yield from job.set(bridge.duration, min(job.rig.settings.heating_times, default=_BRIEF_S))
     for _ in range(1 + job.measurement.retakes):
         yield from rest(job, bridge.ready_at - job.rig.clock.now(), hold)
         yield from job.trigger(bridge)

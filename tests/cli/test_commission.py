@@ -10,12 +10,24 @@ import pytest
 import tomli_w
 
 from hotbed.core.settings import validate
+from hotbed.devices import RigFault
 from hotbed.devices.emulators import Emulators
 from hotbed.plans.commissioning import Reference
 from hotbed.profiles import open_session
 from hotbed.profiles.commissioning import QUESTIONS
+from hotbed.profiles.resuming import Interrupted
 from support.emulated import FAULTS, REFERENCE, hardware
-from support.rigs import BRISK, BY_HAND, GLASS, HYDROGEN, Bench, assert_safe, merged, sweep_table
+from support.rigs import (
+    BRISK,
+    BY_HAND,
+    GLASS,
+    HYDROGEN,
+    Bench,
+    assert_safe,
+    merged,
+    rig_settings,
+    sweep_table,
+)
 
 MANUAL = (Path(__file__).parents[2] / "docs/commissioning.md").read_text(encoding="utf-8")
 
@@ -113,6 +125,16 @@ def test_other_kinds_of_rig_pass_unharmed(rig, tmp_path):
         run = session.commission()
     assert run.stop["exit_status"] == "success", run.stop["reason"]
     assert_safe(bench.sim)
+
+
+def test_a_campaign_that_is_resumed_afterwards_knows_of_the_air(tmp_path):
+    rig = rig_settings(BRISK, {"simulator": {"faults": [{"kind": "empty_bottle"}]}})
+    with open_session(rig, tmp_path, index=False) as session:
+        with pytest.raises(RigFault, match="empty bottle"):
+            session.run({"sample": GLASS, "sweep": [sweep_table()]})
+        assert not Interrupted.find(session.store).progress().exposure
+        session.commission()
+        assert "commissioned since" in Interrupted.find(session.store).progress().exposure
 
 
 def test_an_operator_who_says_no_is_heeded(hotbed, lab, monkeypatch):
