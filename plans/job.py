@@ -142,7 +142,7 @@ class Job:
 
     def look(self) -> Plan[State]:
         """Read the rig; a fault is raised."""
-        # Here and in wait, plain messages: a plan stub records its whole stack on every call.
+        # Here, in wait and in emit, plain messages: a plan stub records its whole stack on every call.
         while (yield Msg("read", self.rig)) is None:
             pass  # cut short by a pause
         state = self.rig.monitor.last
@@ -222,12 +222,12 @@ class Job:
         """Save one event."""
         record = self._records.setdefault(stream, Record(str(stream)))
         record.values, record.timestamp = values, self.rig.clock.now()
-        yield from bps.create(record.name)
+        yield Msg("create", name=record.name)
         # A pause can cut the reading short, and nothing is replayed.
         while (yield from bps.read(*devices, record)) is None:
             yield from bps.drop()
             yield from bps.create(record.name)
-        yield from bps.save()
+        yield Msg("save")
 
     def step(
         self, step: str, detail: str, value: float = math.nan, passed: bool = True

@@ -24,6 +24,7 @@ Array = NDArray[np.float64]
 # A sensing current warms the sensor by a steady few millikelvin, which is left out.
 _HEATING_W = 50e-6
 _TABLE_S = np.geomspace(1e-5, 1e5, 301)
+_FADING_S = np.concatenate([_TABLE_S[:150], np.geomspace(1.0, 1e5, 3000)])
 _HALF_SPAN = np.concatenate([[0.0], np.geomspace(1e-4, 0.5, 40)])
 _ZEROS = jn_zeros(0, 12)
 _WEIGHTS = 4 / j1(_ZEROS) ** 2
@@ -56,6 +57,8 @@ class Pulse:
     rayleigh_per_K: float = 0.0
 
     def rise(self, times: Array) -> Array:
+        if times.min() > self.end:
+            return self._fading(times)
         since_start = times - self.start
         heating = (since_start > 0) & (times <= self.end)
         fading = times > self.end
@@ -63,7 +66,7 @@ class Pulse:
         if heating.any():
             rise[heating] = self._heating(since_start[heating])
         if fading.any():
-            rise[fading] = self._fading(since_start[fading])
+            rise[fading] = self._fading(times[fading])
         return rise
 
     def fourier(self, seconds: float) -> float:
@@ -108,8 +111,13 @@ class Pulse:
         carried = np.exp(np.interp(np.log(np.maximum(number, 1e-9)), *_CARRIED))
         return np.asarray(carried * np.minimum(number / 3, 1.0) ** 2)
 
-    def _fading(self, seconds: Array) -> Array:
+    def _fading(self, times: Array) -> Array:
+        return np.asarray(np.interp(times - self.end, _FADING_S, self._fading_table))
+
+    @cached_property
+    def _fading_table(self) -> Array:
         duration = self.end - self.start
+        seconds = duration + _FADING_S
         mean_gain = 1 + self.feedback_per_K * self._step(np.array(duration / 2))
         unbounded = mean_gain * (self._step(seconds) - self._step(seconds - duration))
         # The wall drains heat that an endless bed would keep: the ratio of their kernels.
