@@ -1,6 +1,8 @@
 """Rig-hours and accuracy of predicted pacing against the fixed timetable, on the simulator.
 
-Usage: python benchmarks/rig_hours.py [SEEDS]
+The idle sensor is read once in 10 s, with 10 mK of noise, and the shots have all their flaws.
+
+Usage: python benchmarks/rig_hours.py [SEEDS [PROCESSES]]
 """
 
 import os
@@ -52,7 +54,8 @@ CASES = {
 BEDS = {
     "as modelled": {},
     "lag doubled": {"lag_scale": 2.0},
-    "second time constant": {"slow_share": 0.2, "slow_lag": "1 h"},
+    "second lag, 20 % at 1 h": {"slow_share": 0.2, "slow_lag": "1 h"},
+    "second lag, 10 % at 2 h": {"slow_share": 0.1, "slow_lag": "2 h"},
 }
 
 
@@ -75,57 +78,69 @@ def simulate(case: str, pacing: str, bed: str, seed: int) -> dict[str, float]:
     engine.subscribe(lambda name, document: documents[-1].append((name, document)))
     began = rig.clock.now()
     engine(plans.campaign(rig, campaign))
-    sweeps = [run for run in map(Run.from_documents, documents) if run.kind == "sweep"]
-    points = [point for run in sweeps for point in run.streams["points"]]
-    pulses = list(rig.sim.sensor.pulses)
-    errors = []
-    for run in sweeps:
-        for point in run.streams["points"]:
-            # The dry bed in pure gas, at the temperature that hotbed assigned to the point.
-            shots = [s for s in run.streams["primary"] if s["point"] == point["point"]]
-            pulse = min(pulses, key=lambda pulse: abs(pulse.start - shots[-1]["fired_at"]))
-            truth = rig.sim.truth.dry_k(point["gas"], point["temperature_K"], pulse.pressure_Pa)
-            errors.append(point["k"] / truth - 1)
-    temperatures = [423.15, *(point["temperature_K"] for point in points)]
-    ramps = sum(map(rig.settings.physical.ramp_time, temperatures, temperatures[1:]))
-    counted = [
-        shot["duration_s"] + rig.bridge.driver.drift_s
-        for run in sweeps
-        for shot, result in zip(run.streams["primary"], run.streams["reduced"], strict=True)
+    ended, runs = rig.clock.now(), list(map(Run.from_documents, documents))
+    sweeps = [run for run in runs if run.kind == "sweep"]
+
+    def events(stream: str) -> list[dict]:
+        return [event for run in sweeps for event in run.streams.get(stream, ())]
+
+    shots = [
+        (shot, min(rig.sim.sensor.pulses, key=lambda pulse: abs(pulse.start - shot["fired_at"])))
+        for shot, result in zip(events("primary"), events("reduced"), strict=True)
         if result["accepted"]
     ]
+    pressures = {shot["point"]: pulse.pressure_Pa for shot, pulse in shots}
+    points, errors = events("points"), []
+    for point in points:
+        # The dry bed in pure gas, at the temperature that hotbed assigned to the point.
+        truth = rig.sim.truth.dry_k(point["gas"], point["temperature_K"], pressures[point["point"]])
+        k = point["k_conduction"] if point["k_conduction"] > 0 else point["k"]
+        errors.append(k / truth - 1)
+    baths = [423.15, *(shot["bath_temperature_K"] for shot, _ in shots)]
+    ramps = sum(map(rig.settings.physical.ramp_time, baths, baths[1:]))
+    heating = sum(shot["duration_s"] + rig.bridge.driver.drift_s for shot, _ in shots)
+    halfway = next(log for log in events("log") if 2 * log["points_done"] >= len(points))
     return {
         "hours": sum(run.stop["time"] - run.start["time"] for run in sweeps) / 3600,
-        "floor": (ramps + sum(counted)) / 3600,
-        "error": 100 * float(np.max(np.abs(errors))),
-        "estimate": 100
-        * (plans.estimate_duration(campaign, rig.settings) / (rig.clock.now() - began) - 1),
+        "floor": (ramps + heating) / 3600,
+        "whole": (ended - began) / 3600,
+        "k": 100 * max(errors, key=abs),
+        "T": max((shot["temperature_K"] - pulse.temperature_K for shot, pulse in shots), key=abs),
+        "warnings": sum(step["step"] == "warning" for step in events("steps")),
+        "check": 100 * (plans.estimate_duration(campaign, rig.settings) / (ended - began) - 1),
+        "left": 100 * (halfway["seconds_left"] / (ended - halfway["time"]) - 1),
     }
 
 
-def main(seeds: int) -> None:
+def main(seeds: int = 5, processes: int | None = None) -> None:
     variants = [("timetable", "as modelled"), *(("predict", bed) for bed in BEDS)]
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(processes) as pool:
         jobs = {
             (case, *variant): [pool.submit(simulate, case, *variant, seed) for seed in range(seeds)]
             for case in CASES
             for variant in variants
         }
-        print(f"Simulated; {seeds} seeds. Targets: ratio 0.5; error 0.5 % (1 % off the model).")
-        print(f"{'':<60}hours  floor  ratio  worst k error  worst estimate")
+        print(f"Simulated; {seeds} seeds. Hours are means, and errors the worst.")
+        print("Targets: a share of 0.35, or 0.5 with the second lag; k to 0.5 %; no warning.")
+        print(
+            f"{'':<36}sweeps  share  floor  whole  share    k %    T K  warnings  check %  left %"
+        )
         for (case, pacing, bed), futures in jobs.items():
-            results = [future.result() for future in futures]
-            hours = fmean(result["hours"] for result in results)
+            results = {key: [f.result()[key] for f in futures] for key in futures[0].result()}
+            hours, floor, whole = (fmean(results[key]) for key in ("hours", "floor", "whole"))
+            k, kelvin, check, left = (
+                max(results[key], key=abs) for key in ("k", "T", "check", "left")
+            )
             if pacing == "timetable":
-                baseline = hours
+                print(case)
+                timetable = hours, whole
             print(
-                f"{f'{case}: {pacing}, {bed}':<60}{hours:5.1f}  "
-                f"{fmean(result['floor'] for result in results):5.1f}  {hours / baseline:5.2f}  "
-                f"{max(result['error'] for result in results):11.2f} %  "
-                f"{max((result['estimate'] for result in results), key=abs):+12.0f} %",
+                f"  {f'{pacing}, {bed}':<34}{hours:6.1f} {hours / timetable[0]:6.3f} {floor:6.1f} "
+                f"{whole:6.1f} {whole / timetable[1]:6.3f} {k:+6.2f} {kelvin:+6.2f} "
+                f"{sum(results['warnings']):9d} {check:+8.0f} {left:+7.0f}",
                 flush=True,
             )
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 5)
+    main(*map(int, sys.argv[1:]))

@@ -142,7 +142,7 @@ class Job:
 
     def look(self) -> Plan[State]:
         """Read the rig; a fault is raised."""
-        # Here, in wait and in emit, plain messages: a plan stub records its whole stack on every call.
+        # Here, in wait and in emit, plain messages: a plan stub records its stack on every call.
         while (yield Msg("read", self.rig)) is None:
             pass  # cut short by a pause
         state = self.rig.monitor.last

@@ -32,11 +32,14 @@ class EarlierPulse:
     sensor: Sensor
     cell_radius_m: float
     doubt: float
+    #: The lag of any delayed uptake that the shot showed.
+    uptake_time_s: float = 0.0
 
     @property
     def readable_from(self) -> float:
-        """Just after the pulse, the sensor's own cooling hides the bed's."""
-        return self.start + 1.5 * self.duration_s
+        """Just after the pulse, the sensor's own cooling hides the bed's, and so does uptake."""
+        unmodelled_s = np.clip(4 * self.uptake_time_s, 0.5 * self.duration_s, 8 * self.duration_s)
+        return self.start + self.duration_s + float(unmodelled_s)
 
     @property
     def felt_until(self) -> float:

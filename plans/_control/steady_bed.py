@@ -27,6 +27,7 @@ _DISTRUST = 0.02
 _K_POWER = 2.0
 # How far the warmth of one pulse may be out, beyond what all have in common.
 _ACCEPTED_DOUBT, _OTHER_DOUBT = 0.007, 0.15
+_POLLS_AFTER_A_PULSE = 2
 _GAS_SETTLES_S = 20.0
 _UNSEEN_PULSE_HEATING_TIMES = 4.0
 # Each fit costs time, so the next waits for this share of the wait so far, for each factor of e
@@ -97,7 +98,10 @@ class BedWatch:
             return max(away, misplaced, (2 * doubt + _DISTRUST * abs(bend)) / allowed_K)
 
         yield from job.stage("waiting for a steady bed")
-        yield from self._watch(unready, job.rig.bridge.ready_at)
+        seen_at = (
+            p.readable_from + _POLLS_AFTER_A_PULSE * job.protocol.poll for p in job.bed.pulses
+        )
+        yield from self._watch(unready, max([job.rig.bridge.ready_at, *seen_at]))
 
     def note_record(self, shot: RawShot) -> None:
         """Tell of a shot's drift record, which then has its say in that shot's background."""
@@ -123,6 +127,7 @@ class BedWatch:
             rig.sensor.at(self._bath_K),
             rig.settings.physical.cell_radius,
             _ACCEPTED_DOUBT if accepted else _OTHER_DOUBT,
+            float(np.nan_to_num(reduction.uptake_time_s)),
         )
         self._job.bed.pulses.append(pulse)
 
@@ -144,9 +149,9 @@ class BedWatch:
 
     def temperature_K(self, time: float) -> float:
         """The bed at the sensor: the bath's reading, plus how far the bed still has to go."""
-        if self._forecast is None or self._gave_up:
-            return fmean(self._bath_readings)
-        return fmean(self._bath_readings) + self._offset(time)[0]
+        offset, doubt = (0.0, 0.0) if self._forecast is None else self._offset(time)
+        unknown = self._gave_up and not abs(offset) > 2 * doubt
+        return fmean(self._bath_readings) + (0.0 if unknown else offset)
 
     @property
     def _bath_K(self) -> float:

@@ -5,9 +5,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hotbed.analysis.approach import Approach, BedMemory
+from hotbed.analysis.approach import Approach, BedMemory, EarlierPulse
 from hotbed.analysis.approach.memory import SLOW_LAGS_S
-from hotbed.analysis.transient import TcrTable, nickel_ratio
+from hotbed.analysis.transient import (
+    TcrTable,
+    Transient,
+    find_sensor,
+    layered_rise,
+    nickel_ratio,
+    reduce_transient,
+)
 from hotbed.analysis.transient.tcr_levels import Level
 
 NICKEL = TcrTable.nickel()
@@ -87,3 +94,33 @@ def test_two_end_levels_scale_a_wrong_table(wrong):
 def test_a_few_readings_give_no_forecast():
     assert watched(np.zeros_like, 100) is None
     assert watched(np.zeros_like, 110) is not None
+
+
+def test_readings_wait_for_the_delayed_uptake_of_a_pulse():
+    def readings_taken(uptake_time_s):
+        memory, sensor = BedMemory(), find_sensor("5501")
+        memory.pulses.append(
+            EarlierPulse(0, 40, 0.05, 0.2, 1e6, sensor, 0.025, 0.01, uptake_time_s)
+        )
+        return watched(np.zeros_like, 250, memory=memory) is not None
+
+    assert readings_taken(3.0)
+    assert not readings_taken(60.0)
+
+
+def test_a_noisy_drift_record_overrules_a_forecast_only_where_it_plainly_failed():
+    sensor, random = find_sensor("5501"), np.random.default_rng(0)
+    before, time = np.linspace(-40, 0, 101), np.linspace(0.8, 160, 200)
+    scatter = random.normal(0, 13e-3, 101)
+    scatter -= np.polyval(np.polyfit(before, scatter, 2), before)
+    rise = layered_rise(time, sensor, 0.17, 1.25e6, power_W=0.03, contact_m2K_W=3e-4)
+    rise += random.normal(0, 60e-6, 200)
+
+    def error(seen_K_s, true_K_s, **metadata):
+        kelvin = np.r_[scatter + seen_K_s * before, rise + true_K_s * time]
+        shot = Transient(np.r_[before, time], kelvin, 0.03, sensor, metadata=metadata)
+        return abs(reduce_transient(shot).k / 0.17 - 1)
+
+    # The record's slope has a standard error of 0.11 mK/s.
+    assert error(3.3e-4, 0.0, background_doubt_K=7e-4) < 0.001 < error(3.3e-4, 0.0)
+    assert error(2e-3, 2e-3, background_doubt_K=7e-4) < 0.01

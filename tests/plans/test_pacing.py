@@ -1,11 +1,13 @@
 """Predicted pacing, ordering, repeats to a target, and the estimate of duration."""
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from hotbed import plans
 from hotbed.devices import RigSettings
+from hotbed.plans._timeline import Paced, Timeline
 from hotbed.plans.route import route
 from support.rigs import BRISK, CU_BTC, GLASS, Bench, sweep_table
 
@@ -44,16 +46,76 @@ def test_each_k_belongs_to_the_beds_temperature_not_the_baths():
     assert abs(shot["temperature_K"] - pulse.temperature_K) < behind / 4
 
 
-@pytest.mark.parametrize("bed", [{"lag_scale": 2.0}, {"slow_share": 0.2, "slow_lag": "1 h"}])
-def test_a_bed_slower_than_its_model_is_still_measured_well(bed):
-    assert timed(TWO_POINTS, simulator=bed).errors() == pytest.approx([0, 0], abs=0.01)
+@pytest.mark.parametrize(("ideal", "noise_K"), [(False, 10e-3), (True, 60e-6)])
+def test_the_idle_sensor_is_as_noisy_as_a_real_one_unless_the_rig_is_ideal(ideal, noise_K):
+    rig = Bench(simulator={"ideal": ideal}).rig
+    ohms = np.array([rig.bridge.driver.read_resistance() for _ in range(400)])
+    assert ohms.std() / ohms.mean() / rig.tcr_table.tcr(295.0) == pytest.approx(noise_K, rel=0.15)
 
 
-@pytest.mark.parametrize("lag", ["1 h", "2 h"])
-def test_a_quick_bed_does_not_hide_a_slow_lag(lag):
-    campaign = {"sample": GLASS, "sweep": [sweep_table("He", ["60 degC", "20 degC"])]}
-    bench = timed(campaign, simulator={"slow_share": 0.2, "slow_lag": lag})
-    assert bench.errors() == pytest.approx([0, 0], abs=0.01)
+def test_a_bed_slower_than_its_model_is_still_measured_well():
+    bench = timed(TWO_POINTS, simulator={"lag_scale": 2.0})
+    assert bench.errors() == pytest.approx([0, 0], abs=0.005)
+
+
+def offsets(bench):
+    """For each counted shot: the bed above the bath, and the error of the temperature assigned."""
+    pairs = zip(bench.events("primary"), bench.sim.sensor.pulses, strict=True)
+    return np.transpose(
+        [
+            np.array([1, -1]) * pulse.temperature_K + [-s["bath_temperature_K"], s["temperature_K"]]
+            for s, pulse in pairs
+            if s["role"] == "repeat"
+        ]
+    )
+
+
+def test_a_second_lag_is_learnt_and_then_not_waited_out():
+    sweep = sweep_table("He", [f"{celsius} degC" for celsius in (45, 70, 95, 120)], repeats=1)
+    quick_bath = {"physical": {"heating_rate": "6 K/min", "cooling_rate": "20 K/min"}}
+    lagging = {"slow_share": 0.18, "slow_lag": "70 min", "seed": 21}
+    bench = timed({"sample": GLASS, "sweep": [sweep]}, REAL, quick_bath, simulator=lagging)
+    behind, misplaced = offsets(bench)
+    assert abs(behind[0]) < 2 < abs(behind[-1]) < 4.1
+    assert misplaced == pytest.approx([0] * 4, abs=0.25)
+    assert bench.errors() == pytest.approx([0] * 4, abs=0.007)
+    for shot in bench.events("primary"):
+        assert shot["tcr_per_K"] == pytest.approx(bench.rig.tcr_table.tcr(shot["temperature_K"]))
+
+
+def test_max_offset_holds_a_shot_back_however_well_the_lag_is_known():
+    campaign = {
+        "sample": GLASS,
+        "sweep": [sweep_table("He", ["40 degC", "20 degC"], repeats=1)],
+        "measurement": {"max_offset": "0.5 K"},
+    }
+    bench = timed(campaign, BRISK, simulator={"slow_share": 0.2, "slow_lag": "2 h"})
+    assert 0.2 < np.abs(offsets(bench)[0]).max() < 0.55
+    assert bench.errors() == pytest.approx([0, 0], abs=0.005)
+
+
+@pytest.mark.parametrize("kelvin", [25.0, -15.0])
+def test_heat_set_free_in_the_bed_is_waited_for_though_its_centre_stays_level_at_first(kelvin):
+    bench = Bench(REAL, protocol={"poll": "30 s", "shutdown_hold": "1 min"})
+
+    def sorb(*_):
+        bench.sim._bed.warm(kelvin)
+        yield from ()
+
+    sweep = sweep_table("N2", ["22 degC"], ["1.2 bar", "0.4 bar"], repeats=1)
+    bench.RE(plans.campaign(bench.rig, {"sample": GLASS, "sweep": [sweep]}, per_step=sorb))
+    assert offsets(bench)[1] == pytest.approx([0, 0], abs=0.2)
+    assert bench.errors() == pytest.approx([0, 0], abs=0.007)
+
+
+def test_the_time_left_follows_the_waits_that_the_bed_has_needed():
+    timeline = Timeline({**{str(n): Paced(1000, 2000) for n in range(10)}, "shutdown": 500.0})
+    assert timeline.seconds_left(0) == 30_500
+    for n in range(5):
+        timeline.begin(str(n), 7000 * n)
+        timeline.waited(6000)
+    timeline.begin("5", 35_000)
+    assert timeline.seconds_left(35_000) == pytest.approx(5 * 7000 + 500, rel=0.02)
 
 
 def test_a_change_of_gas_leaves_the_beds_temperature_known():
