@@ -54,8 +54,7 @@ CASES = {
 BEDS = {
     "as modelled": {},
     "lag doubled": {"lag_scale": 2.0},
-    "second lag, 20 % at 1 h": {"slow_share": 0.2, "slow_lag": "1 h"},
-    "second lag, 10 % at 2 h": {"slow_share": 0.1, "slow_lag": "2 h"},
+    "second lag": {"slow_share": 0.2, "slow_lag": "1 h"},
 }
 
 
@@ -99,7 +98,11 @@ def simulate(case: str, pacing: str, bed: str, seed: int) -> dict[str, float]:
     baths = [423.15, *(shot["bath_temperature_K"] for shot, _ in shots)]
     ramps = sum(map(rig.settings.physical.ramp_time, baths, baths[1:]))
     heating = sum(shot["duration_s"] + rig.bridge.driver.drift_s for shot, _ in shots)
-    halfway = next(log for log in events("log") if 2 * log["points_done"] >= len(points))
+    halfway = next(
+        log
+        for log in events("log")
+        if 2 * log["points_done"] >= len(points) and "done" not in log["stage"]
+    )
     return {
         "hours": sum(run.stop["time"] - run.start["time"] for run in sweeps) / 3600,
         "floor": (ramps + heating) / 3600,

@@ -30,7 +30,7 @@ _DRYING_S = 900.0
 _TRIAL_S = 70.0
 # With 10 mK of noise on the idle sensor: how near to its end a bed is when its drift is known well
 # enough, the least that it takes to see that, and the rest after a shot.
-_STEADY_K = 0.1
+_STEADY_K = 0.3
 _FIRST_LOOK_S = 500.0
 _REST_HEATING_TIMES = 4.0
 
@@ -76,14 +76,14 @@ class Estimator:
         parts = {f"gas {leg.points[0].name}": change}
         first = next(iter(leg.measured), None)
         for point in leg.points:
-            parts[point.name] = point.hold_s
             if point.repeats:
-                parts[point.name] += self._survey(point) + self._point(point, point is first)
+                before_s = point.hold_s + self._survey(point)
+                fixed_s, waiting_s = self._point(point, point is first)
+                parts[point.name] = Paced(before_s + fixed_s, waiting_s)
             else:
                 pumped = point.pressure_Pa < self._rig.lowest_regulated_pressure
-                parts[point.name] += (
-                    self._ramp(point.temperature_K) + _FILL_S + pumped * PUMP_DOWN_S
-                )
+                ramp_s = self._ramp(point.temperature_K)
+                parts[point.name] = point.hold_s + ramp_s + _FILL_S + pumped * PUMP_DOWN_S
         return parts
 
     def _survey(self, point: Point) -> float:
@@ -109,7 +109,8 @@ class Estimator:
         cycle = PUMP_DOWN_S + activation.hold + OUTGASSING_WINDOW_S
         return self.leak_test() + heating + _DRYING_S + activation.cycles * cycle
 
-    def _point(self, point: Point, with_trial: bool) -> float:
+    def _point(self, point: Point, with_trial: bool) -> tuple[float, float]:
+        """The seconds that are fixed, and those that the bed decides."""
         measurement, rig = self._measurement, self._rig
         alpha = self._alpha(point.temperature_K, point.pressure_Pa)
         duration = heat_pulse.heating_time(
@@ -119,13 +120,13 @@ class Estimator:
         shots = sum(rested) + duration + _DRIFT_S * (len(rested) + 1)
         if measurement.pacing == "timetable":
             waits = measurement.soak + measurement.rest * sum(rested)
-            return self._ramp(point.temperature_K) + waits + shots
+            return self._ramp(point.temperature_K) + waits + shots, 0.0
         carrier = max(point.pressure_Pa, rig.protocol.purge_pressure)
         ramp = self._ramp_s(point.temperature_K)
         move = self.move(point.temperature_K, carrier, min(measurement.max_offset, _STEADY_K))
         if point.pressure_Pa < rig.lowest_regulated_pressure or not move:
             move += max(_FIRST_LOOK_S, _REST_HEATING_TIMES * duration)
-        return Paced(ramp + shots, move - ramp + _REST_HEATING_TIMES * sum(rested))
+        return ramp + shots, move - ramp + _REST_HEATING_TIMES * sum(rested)
 
     def _ramp(self, temperature_K: float) -> float:
         seconds, self._bath_K = self._ramp_s(temperature_K), temperature_K

@@ -79,6 +79,9 @@ def test_a_second_lag_is_learnt_and_then_not_waited_out():
     assert abs(behind[0]) < 2 < abs(behind[-1]) < 4.1
     assert misplaced == pytest.approx([0] * 4, abs=0.25)
     assert bench.errors() == pytest.approx([0] * 4, abs=0.007)
+    last_began = bench.events("points")[2]["time"]
+    log = next(log for log in bench.events("log") if log["time"] > last_began + 60)
+    assert log["seconds_left"] == pytest.approx(bench.rig.clock.now() - log["time"], rel=0.3)
     for shot in bench.events("primary"):
         assert shot["tcr_per_K"] == pytest.approx(bench.rig.tcr_table.tcr(shot["temperature_K"]))
 

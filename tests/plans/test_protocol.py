@@ -81,9 +81,8 @@ def test_skipping_activation_biases_k_and_warns(caplog):
     campaign = {"sample": CU_BTC, "sweep": [sweep_table(repeats=1)]}
     assert run(campaign, BRISK, DAMP).errors()[0] > 0.1
     assert "has no [activation]" in caplog.text
-    assert not is_punished(
-        run({**campaign, "activation": {"temperature": "150 degC"}}, BRISK, DAMP)
-    )
+    dried = run({**campaign, "activation": {"temperature": "150 degC"}}, BRISK, DAMP)
+    assert abs(dried.errors()[0]) < 0.01
 
 
 def test_skipping_the_purges_biases_k_and_warns():
