@@ -70,6 +70,14 @@ def test_the_tcr_in_place_corrects_a_wrong_table(store):
     assert "4.0 % high" in store.load(uid).start["tcr_source"]["disagreement"]
 
 
+def test_the_tcr_in_place_leaves_out_shots_that_were_set_aside(store):
+    uid = record(store, sweep([260, 300, 340, 380]))
+    store.replay(tcr="in-place")
+    store.amend(run=uid, point="He-380", reject=True, reason="the bath had stopped")
+    with pytest.raises(InputError, match="there are 3"):
+        store.replay(tcr="in-place")
+
+
 def test_a_tcr_file_corrects_it_too_and_is_cited_without_its_folder(store, tmp_path):
     record(store, sweep(table=HIGH_BY_4_PERCENT))
     rows = [f"{kelvin},{NICKEL.tcr(kelvin):.7f}" for kelvin in WIDE]
