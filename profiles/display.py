@@ -12,7 +12,7 @@ from hotbed.core import Stream
 from hotbed.core.records import read_start
 from hotbed.core.units import show_duration, show_pressure, show_temperature
 
-_ROW = "{:<10}{:<5}{:>10}{:>11}{:>14}{:>11}{:>12}  {}"
+_ROW = "{:<9} {:<5}{:>10}{:>11}{:>14}{:>11}{:>12}  {}"
 _HEADER = _ROW.format("point", "gas", "T", "p", "k, W/(m K)", "± u", "α, mm²/s", "")
 _MILESTONES = {
     "leak_test": "leak test: ",

@@ -135,7 +135,7 @@ class Monitor:
         """How soon a warming bed could take the closed cell to its trip pressure."""
         rig, coldest_K = self._rig, self.coldest_K
         behind_K = (rig.bath.target_K or self.bath_K) - coldest_K
-        if not (behind_K > 1.0 and self.pressure_Pa > 1e3):
+        if not (behind_K > 1.0 and self.pressure_Pa > 1e3 and coldest_K > 1.0):
             return math.inf
         fill = Fill(self.pressure_Pa, round(coldest_K))
         warmed_Pa = max(

@@ -12,7 +12,7 @@ from hotbed.analysis.beds.closed_cell import condenses
 from hotbed.analysis.beds.materials import specific_heat
 from hotbed.analysis.beds.sorption import DubininAstakhov, Isotherm, by_gas
 from hotbed.analysis.convection import rayleigh
-from hotbed.analysis.gases import HIGHEST_PA, LOWEST_K
+from hotbed.analysis.gases import HIGHEST_K, HIGHEST_PA, LOWEST_K
 from hotbed.analysis.transient import Sensor
 from hotbed.devices.sim.expansion import Expansion
 from hotbed.devices.sim.gas import WATER
@@ -135,7 +135,7 @@ class TrueBed:
 def _as_gas(species: str, temperature_K: float, pressure_Pa: float) -> tuple[str, float, float]:
     """The nearest state that the gas tables hold: a part of a mixture may condense on its own."""
     gas, temperature_K = "air" if species == WATER else species, max(temperature_K, LOWEST_K)
-    pressure_Pa = min(pressure_Pa, HIGHEST_PA)
+    temperature_K, pressure_Pa = min(temperature_K, HIGHEST_K), min(pressure_Pa, HIGHEST_PA)
     while condenses(gas, temperature_K - 0.1, 1.02 * pressure_Pa):
         temperature_K *= 1.05
     return gas, temperature_K, pressure_Pa
