@@ -114,7 +114,7 @@ class Estimator:
         measurement, rig = self._measurement, self._rig
         alpha = self._alpha(point.temperature_K, point.pressure_Pa)
         duration = heat_pulse.heating_time(
-            alpha, self._sensor, self._sample["clearance_m"], rig.limits
+            alpha, self._sensor, self._sample["clearance_m"], rig.limits, rig.heating_times
         )
         rested = [duration] * (point.repeats - 1) + [_TRIAL_S] * with_trial
         shots = sum(rested) + duration + _DRIFT_S * (len(rested) + 1)

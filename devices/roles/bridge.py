@@ -207,7 +207,9 @@ class Bridge(Role[BridgeDriver]):
         if wrong := wrong_length(self.duration_s, float(np.nanmax(shot.time_s))):
             raise RigFault(f"bridge: {wrong}; if it offers only some, list its heating_times")
         watts = float(np.nanmedian(shot.power_W))
-        if not abs(watts / self.power_W - 1) <= _POWER_SLACK:
+        # At constant current the power grows with the resistance: by a tenth, in a cold foil.
+        grown = 1 + max(float(np.nanmedian(shot.change)), 0.0)
+        if not 1 - _POWER_SLACK <= watts / self.power_W <= (1 + _POWER_SLACK) * grown:
             raise RigFault(
                 f"bridge: the pulse had {watts:.3g} W, not the {self.power_W:.3g} W asked for"
             )

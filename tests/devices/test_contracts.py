@@ -80,7 +80,7 @@ def feed_and_heat(rig):
     ],
 )
 def test_check_limits_knows_each_devices_range(device, good, bad):
-    rig = load_rig("sim")
+    rig = Bench().rig  # check_limits needs some RunEngine's event loop
     check_limits(bps.mv(device(rig), good))
     with pytest.raises(LimitError):
         check_limits(bps.mv(device(rig), bad))

@@ -44,6 +44,7 @@ def assert_true(bench):
 def test_a_campaign_at_77_K_alone_finds_k_on_any_foil(residual):
     bench = Bench(REALISTIC, simulator={"foil_residual": residual})
     campaign = {**DRY, "sweep": [sweep_table("H2", ["77 K"], ["1 bar", "60 bar"], repeats=2)]}
+    campaign["measurement"] = {"rise": "4 K"}  # With no residual, the power then grows by 14 %.
     checked, began = plans.load_campaign(campaign, bench.rig.settings), bench.rig.clock.now()
     bench.RE(plans.campaign(bench.rig, checked))
     estimate = plans.estimate_duration(checked, bench.rig.settings)
