@@ -14,7 +14,7 @@ from hotbed.plans.route import Leg, Point
 #: A smaller rise is lost in a real bridge's noise.
 LEAST_RISE_K = 0.3
 # Room for a shot that rises further than was aimed at.
-_AIM = 0.8 * RAYLEIGH_LIMIT
+_AIM = 0.7 * RAYLEIGH_LIMIT
 _TYPICAL_GRAIN_K = 0.5
 
 
@@ -67,7 +67,7 @@ def check_convection(
                 f"{place}: convection would spoil {point.gas} at "
                 f"{show_temperature(point.temperature_K)} and {show_pressure(point.pressure_Pa)}: "
                 f"even a rise of {least_K:g} K has a Rayleigh number of {number:.2g}, and a plan "
-                f"keeps under {_AIM:g}. Use a pressure under about {pressure}, grains under "
+                f"keeps under {_AIM:.2g}. Use a pressure under about {pressure}, grains under "
                 f"{grain_mm:.2g} mm, or a sensor of radius under "
                 f"{1e3 * sensor.radius_m * share:.2g} mm"
             )

@@ -47,6 +47,11 @@ class Foil:
     def tcr(self, temperature_K: float) -> float:
         return _slope(self._law, temperature_K) / float(self._law(temperature_K))
 
+    def curvature(self, temperature_K: float) -> float:
+        """c in R/R0 − 1 = tcr·rise + c·rise², over the first few kelvin."""
+        change = float(self._law(temperature_K + 3) / self._law(temperature_K)) - 1
+        return (change / 3 - self.tcr(temperature_K)) / 3
+
     def _law(self, temperature_K: ArrayLike) -> Array:
         if self.residual is not None:
             return _pure(temperature_K) + self.residual

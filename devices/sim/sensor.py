@@ -55,6 +55,8 @@ class Pulse:
     uptake_time_s: float = 1.0
     #: The bed's Rayleigh number for each kelvin of rise.
     rayleigh_per_K: float = 0.0
+    #: How the feedback itself grows with the rise, in 1/K².
+    feedback_per_K2: float = 0.0
 
     def rise(self, times: Array) -> Array:
         if times.min() > self.end:
@@ -95,9 +97,9 @@ class Pulse:
         step = self._step(seconds)
         early = self._step(seconds[:, None] * _HALF_SPAN)
         late = self._step(seconds[:, None] * (1 - (_HALF_SPAN[1:] + _HALF_SPAN[:-1]) / 2))
-        feedback = self.feedback_per_K * (
-            2 * (late * np.diff(early)).sum(axis=1) - early[:, -1] ** 2
-        )
+        mean_rise = 0.9 * step * (1 + self.feedback_per_K * step)
+        gain = self.feedback_per_K + self.feedback_per_K2 * mean_rise
+        feedback = gain * (2 * (late * np.diff(early)).sum(axis=1) - early[:, -1] ** 2)
         still = step + feedback + feedback**2 / step
         return np.asarray(still / (1 + self._carried_off(seconds, still)))
 
@@ -214,7 +216,8 @@ class SimulatedSensor:
             sensor=when_cold(rig.sensor_design, kelvin),
             contact_m2K_W=rig.settings.contact_resistance,
             cell_radius_m=rig.physical.cell_radius,
-            feedback_per_K=feedback * self.foil.tcr(kelvin + 1.0),
+            feedback_per_K=feedback * self.foil.tcr(kelvin),
+            feedback_per_K2=feedback * self.foil.curvature(kelvin),
             uptake=self._uptake(),
             uptake_time_s=self._flaws.uptake_time,
             rayleigh_per_K=rig.truth.rayleigh_per_K(rig.gas.cell, kelvin, k, rig.sensor_design),

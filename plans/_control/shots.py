@@ -139,6 +139,8 @@ class Measurer:
         """As was asked for, or less where the gas would convect."""
         rig, guess = self._job.rig, self._guess
         assert self._point is not None
+        if guess is heat_pulse.UNKNOWN_BED:
+            return self._job.measurement.rise  # A real bed rises by a fraction of that.
         measured = guess.k if guess and guess.gas else None
         per_K = rayleigh_per_K(self._point, rig.sample or {}, rig.sensor, measured)
         return calm_rise(per_K, self._job.measurement.rise)

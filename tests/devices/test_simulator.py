@@ -6,7 +6,10 @@ import numpy as np
 import pytest
 from scipy.special import j1, jn_zeros
 
+from hotbed.analysis.transient import Sensor, layered_rise
 from hotbed.devices import load_rig
+from hotbed.devices.sim.foil import Foil
+from hotbed.devices.sim.sensor import Pulse
 from hotbed.devices.sim.settings import Fault
 from hotbed.devices.sim.thermal import STEP_S, Bed
 from support.rigs import BRISK, CARBON, GLASS, rated_for, rig_settings
@@ -156,3 +159,15 @@ def test_the_watch_sees_high_pressure_mishandled_and_air_in_the_cold():
         "air let into a cold bed",
         "air in a cryogenic bed",
     }
+
+
+def test_a_cold_pulse_follows_its_own_growing_power():
+    """The simulator's closed form, against superposing the power that the foil really takes."""
+    foil, sensor, time = Foil(12.0, 0.0), Sensor(6.4e-3), np.linspace(0, 100, 401)
+    pulse = Pulse(0, np.inf, 0.03, 0.1, 4e5, 77, 1e5, sensor, 5e-4, 0.025, foil.tcr(77))
+    pulse.feedback_per_K2 = foil.curvature(77)
+    rise = pulse.rise(time)
+    power = 0.03 * foil.resistance(77 + (rise[1:] + rise[:-1]) / 2) / foil.resistance(77)
+    response = layered_rise(100 - time, sensor, 0.1, 4e5, contact_m2K_W=5e-4)
+    assert power[-1] > 1.1 * 0.03
+    assert rise[-1] == pytest.approx(power @ -np.diff(response), rel=0.002)
