@@ -6,8 +6,6 @@ from typing import Self
 
 # Each point halves the weight of those before, since the waits shorten as the bed becomes known.
 _KEPT = 0.5
-# The first estimate weighs as much as this much waiting.
-_FIRST_ESTIMATE_S = 1000.0
 
 
 class Paced(float):
@@ -24,7 +22,7 @@ class Paced(float):
 class Timeline:
     """Estimated seconds for each named part, crossed off as the parts begin.
 
-    The waits to come are stretched as the last ones were, by a slower bed, a second lag or noise.
+    Each wait to come overruns as the last ones did, through a second lag, a slow bed or noise.
     """
 
     def __init__(
@@ -33,21 +31,18 @@ class Timeline:
         self.points_total, self.points_done = points_total, points_done
         self._later = dict(parts or {})
         self._later_s = sum(self._later.values()) if parts else math.nan
-        self._later_waits_s = sum(map(_waiting_s, self._later.values()))
         self._current_ends = -math.inf
-        self._expected_s = self._waited_s = 0.0
-        self._all_expected_s = self._all_waited_s = _FIRST_ESTIMATE_S
+        self._expected_s = self._waited_s = self._overrun_s = 0.0
 
     def begin(self, part: str, now: float) -> None:
         # A bridge that cannot be read while idle has no waits to learn from.
         if self._expected_s and self._waited_s:
-            self._all_expected_s = _KEPT * self._all_expected_s + self._expected_s
-            self._all_waited_s = _KEPT * self._all_waited_s + self._waited_s
+            self._overrun_s += (1 - _KEPT) * (self._waited_s - self._expected_s - self._overrun_s)
+            self._later_s = sum(map(self._revised, self._later.values()))
         seconds = self._later.pop(part, 0.0)
-        self._expected_s, self._waited_s = _waiting_s(seconds), 0.0
-        self._later_s -= seconds
-        self._later_waits_s -= self._expected_s
-        self._current_ends = now + seconds + self._overrun * self._expected_s
+        self._later_s -= self._revised(seconds)
+        self._expected_s = seconds.waiting_s if isinstance(seconds, Paced) else 0.0
+        self._waited_s, self._current_ends = 0.0, now + self._revised(seconds)
 
     def waited(self, seconds: float) -> None:
         """Tell of a wait for the bed, within the current part."""
@@ -55,13 +50,9 @@ class Timeline:
 
     def seconds_left(self, now: float) -> float:
         """NaN when there is no estimate."""
-        later_s = self._later_s + self._overrun * self._later_waits_s
-        return max(round(later_s, 6), 0.0) + max(self._current_ends - now, 0.0)
+        return max(round(self._later_s, 6), 0.0) + max(self._current_ends - now, 0.0)
 
-    @property
-    def _overrun(self) -> float:
-        return self._all_waited_s / self._all_expected_s - 1
-
-
-def _waiting_s(seconds: float) -> float:
-    return seconds.waiting_s if isinstance(seconds, Paced) else 0.0
+    def _revised(self, seconds: float) -> float:
+        if isinstance(seconds, Paced) and seconds.waiting_s:
+            return seconds + max(self._overrun_s, -seconds.waiting_s / 2)
+        return seconds

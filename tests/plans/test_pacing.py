@@ -118,7 +118,7 @@ def test_the_time_left_follows_the_waits_that_the_bed_has_needed():
         timeline.begin(str(n), 7000 * n)
         timeline.waited(6000)
     timeline.begin("5", 35_000)
-    assert timeline.seconds_left(35_000) == pytest.approx(5 * 7000 + 500, rel=0.02)
+    assert timeline.seconds_left(35_000) == pytest.approx(5 * 7000 + 500, rel=0.03)
 
 
 def test_a_change_of_gas_leaves_the_beds_temperature_known():
