@@ -159,6 +159,11 @@ class Cell:
             return frozenset(gas for gas, (warm_Pa, _) in self._most.items() if warm_Pa > TRACE_PA)
 
     @property
+    def entering(self) -> frozenset[str]:
+        """The gases that may have come in since the last reading."""
+        return frozenset(self._entering)
+
+    @property
     def only_gas(self) -> str:
         """The gas last purged with, or else the only one that can be there; "" if there is none."""
         named = {"air" if gas == ROOM_AIR else gas for gas in self.gases}

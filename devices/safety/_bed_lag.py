@@ -2,6 +2,8 @@
 
 import math
 
+from hotbed.analysis.beds.sorption import MOST_HEAT_J_MOL
+from hotbed.analysis.gases import GAS_CONSTANT
 from hotbed.analysis.transient import TcrTable
 from hotbed.devices.settings import RigSettings
 
@@ -14,6 +16,9 @@ _LONGEST_LAG_S = 24 * 3600.0
 _STEADY_SHARE = 1 / 6
 _STEADY_K = 0.5
 _CONDUCTING_PA = 1e4
+# Filling an empty adsorbent to the brim warms it by about this much. It is taken to be half full at
+# p0 exp(−q/RT), with a p0 that suits carbons and frameworks.
+_BRIMFUL_K, _P0_PA = 100.0, 2e9
 
 
 class BedLag:
@@ -25,6 +30,8 @@ class BedLag:
         self._steady_since: tuple[float, float, float] | None = None
         self.coldest_K = settings.limits.min_temperature
         self.bath_K = self.warmest_K = settings.limits.warmest_room
+        #: What the heat of adsorption may add to ``warmest_K``.
+        self.fill_heat_K = 0.0
 
     @property
     def is_new(self) -> bool:
@@ -51,11 +58,20 @@ class BedLag:
                 (bound - self.bath_K) * math.exp(-lags) + behind
                 for bound in (self.coldest_K, self.warmest_K)
             )
+            self.fill_heat_K *= math.exp(-lags)
             self.coldest_K, self.warmest_K = bath_K + min(cold, 0.0), bath_K + max(warm, 0.0)
         self._time, self.bath_K = now, bath_K
         since = self._steady_since
         if since and not (abs(bath_K - since[1]) < _STEADY_K and pressure_Pa > _CONDUCTING_PA):
             self._steady_since = None
+
+    def note_fill(self, gas: str, from_Pa: float, to_Pa: float) -> None:
+        """An adsorbent has been given more of a ``gas``."""
+        energy = MOST_HEAT_J_MOL.get(gas, 0.0) / (GAS_CONSTANT * max(self.bath_K, 1.0))
+        half_Pa = _P0_PA * math.exp(-energy)
+        if to_Pa > from_Pa > 0:
+            gained = to_Pa / (to_Pa + half_Pa) - from_Pa / (from_Pa + half_Pa)
+            self.fill_heat_K = min(self.fill_heat_K + _BRIMFUL_K * gained, _BRIMFUL_K)
 
     def note_sensor(self, now: float, sensor_ohm: float) -> None:
         """A bed that hardly drifts under a steady bath has little way to go."""
@@ -71,5 +87,6 @@ class BedLag:
             reach_K = _STEADY_K + 3 * lag_s * moved_K / (now - began)
             self.coldest_K = max(self.coldest_K, self.bath_K - reach_K)
             self.warmest_K = min(self.warmest_K, self.bath_K + reach_K)
+            self.fill_heat_K = min(self.fill_heat_K, reach_K)
             self._steady_since = None
         self._steady_since = self._steady_since or (now, self.bath_K, sensor_ohm)

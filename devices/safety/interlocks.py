@@ -136,7 +136,7 @@ class Interlocks:
                 f"the cell may be at {show_pressure(cell.now.pressure_Pa)}: "
                 "let it down with the vent valve's pulse, which paces the flow"
             )
-        if not outward and (warmest := rig.monitor.warmest_K) > limits.max_vent_temperature:
+        if not airtight and (warmest := rig.monitor.hottest_K) > limits.max_vent_temperature:
             raise InterlockError(
                 f"venting would let air into a bed that may be at {show_temperature(warmest)}; "
                 f"cool it below {show_temperature(limits.max_vent_temperature)} first"

@@ -65,6 +65,11 @@ class Monitor:
     def warmest_K(self) -> float:
         return self._lag.warmest_K
 
+    @property
+    def hottest_K(self) -> float:
+        """As ``warmest_K``, with what a recent fill's heat of adsorption may have added."""
+        return self._lag.warmest_K + self._lag.fill_heat_K
+
     def check(self) -> State:
         """Read everything, and raise ``RigFault`` if anything is wrong."""
         with self._lock:
@@ -171,8 +176,16 @@ class Monitor:
             self._follow_bath(self._rig.bath.driver.read_temperature())
 
     def _observe(self, pressure_Pa: float, fine: bool) -> None:
+        rig = self._rig
+        if math.isnan(self.pressure_Pa):
+            # A cell that is found full may have been filled a moment ago, from any bottle.
+            full = pressure_Pa > rig.settings.lowest_regulated_pressure and rig.cell.bed.adsorbent
+            for gas in rig.settings.gases if full else ():
+                self._lag.note_fill(gas, 1.0, pressure_Pa)
+        elif rig.cell.bed.adsorbent and rig.supply.bottle in rig.cell.entering:
+            self._lag.note_fill(rig.supply.bottle, self.pressure_Pa, pressure_Pa)
         self.pressure_Pa = pressure_Pa
-        self._rig.cell.observe(pressure_Pa, fine, self.coldest_K, self.warmest_K)
+        rig.cell.observe(pressure_Pa, fine, self.coldest_K, self.warmest_K)
 
     def _check_bath(self) -> float:
         self.bath_is_faulty = True

@@ -53,6 +53,7 @@ def shut_down(job: Job, vent: bool, test_with: str = "") -> Plan[None]:
             job, preparation.unless_flammable(job.rig.settings, test_with), 1
         )
     if vent:
+        yield from _await_the_bed(job, Hold(job), vent)  # A fill warms an adsorbent.
         yield from _vent(job)
     yield from pumping.make_room(job, limits.warmest_room)
     yield from pumping.leave_closed(job)
@@ -95,7 +96,9 @@ def _await_the_bed(job: Job, hold: Hold, vent: bool) -> Plan[None]:
     rig, limits, room_K = job.rig, job.rig.settings.limits, job.protocol.shutdown_temperature
 
     def lags() -> bool:
-        hot = rig.monitor.warmest_K > max(limits.max_vent_temperature, room_K + 1.0)
+        # Twice the fill's heat, since the line's gas adds a little when the cell is opened.
+        hottest_K = 2 * rig.monitor.hottest_K - rig.monitor.warmest_K
+        hot = hottest_K > max(limits.max_vent_temperature, room_K + 1.0)
         cold = rig.monitor.coldest_K < min(limits.min_vent_temperature, room_K - 1.0)
         return cold or (hot and vent)
 

@@ -283,3 +283,17 @@ def test_a_leak_into_a_cold_cell_near_ambient_pressure_is_found_before_air_gathe
     with pytest.raises(RigFault, match="leak"):
         bench.RE(plans.campaign(bench.rig, {"sample": GLASS, "sweep": [sweep]}))
     assert "air in a cryogenic bed" not in bench.sim.violations
+
+
+def test_no_air_reaches_an_adsorbent_that_a_fill_has_warmed():
+    holds_co2 = {"gas": "CO2", "model": "langmuir", "n_max": "15 mol/kg", "p0": "75000 bar"}
+    bench = Bench(BRISK, simulator={"isotherm": {**holds_co2, "heat": "25 kJ/mol"}, "lag_scale": 1})
+    bench.rig.load_sample({**GLASS, "material": "Cu-btc"})
+    bench.RE(plans.purge(bench.rig, "CO2"))
+    bench.RE(plans.evacuate(bench.rig))
+    assert bench.sim.bed_temperature_K > bench.rig.settings.limits.max_vent_temperature
+    bench.rig.valves.sample.set(True)
+    with pytest.raises(InterlockError, match="let air into a bed"):
+        bench.rig.valves.vent.set(True)
+    bench.RE(plans.shut_down(bench.rig, vent=True))
+    assert_safe(bench.sim)
