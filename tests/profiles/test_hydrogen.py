@@ -61,6 +61,15 @@ def test_a_campaign_at_77_K_alone_finds_k_on_any_foil(residual):
     assert all(pulse.uptake > 1 for pulse in bench.sim.sensor.pulses)
 
 
+def test_a_slow_second_lag_does_not_pass_for_a_lower_tcr():
+    slow = {"slow_share": 0.05, "slow_lag": "3 h"}
+    bench = Bench(BRISK, CRYOSTAT, simulator=slow)
+    bench.rig.load_sample(GLASS)
+    bench.RE(plans.sweep(bench.rig, "He", ["77 K"], repeats=1))
+    assert bench.rig.tcr_table.tcr(77) == pytest.approx(bench.sim.sensor.foil.tcr(77), rel=0.01)
+    assert_true(bench)
+
+
 def test_filling_warms_an_adsorbent():
     bench = Bench(RIG, BRISK)
     bench.rig.load_sample(CAMPAIGN["sample"])
