@@ -1,4 +1,4 @@
-"""Print the accuracy tables of docs/reduction.md. Every curve here is simulated.
+"""Print the accuracy tables of docs/accuracy.md. Every curve here is simulated.
 
 Run: python benchmarks/reduction_accuracy.py
 """
