@@ -1,5 +1,6 @@
 """The transient plane source: a heater that is its own thermometer."""
 
+import logging
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +20,8 @@ from hotbed.devices.drivers.base import BridgeDriver, RawShot, wrong_length
 from hotbed.devices.errors import RigFault, ShotLost
 from hotbed.devices.limits import POWER_HEADROOM
 from hotbed.devices.roles.base import DriverSignal, Role, in_si
+
+logger = logging.getLogger(__name__)
 
 _READOUT_ALLOWANCE_S = 600.0
 # At constant current the power grows by a few per cent.
@@ -58,6 +61,8 @@ class Bridge(Role[BridgeDriver]):
 
     firing = False
     shot: RawShot | None = None
+    #: How the last shot differed from what was asked for; "" if it did not.
+    mismatch = ""
     last_heating: Heating | None = None
     _rewind_refused = False
     _shots = 0
@@ -198,21 +203,29 @@ class Bridge(Role[BridgeDriver]):
         finally:
             self.firing = False
             # The bed has been resting for as long as the readings took to fetch.
-            ended = self.shot.fired_at + self.duration_s if self.shot else math.inf
-            self.last_heating = Heating(min(ended, clock.now()), self.duration_s)
+            real_s = float(np.nanmax(self.shot.time_s)) if self.shot and self.mismatch else 0.0
+            heated_s = max(self.duration_s, real_s)
+            ended = self.shot.fired_at + heated_s if self.shot else math.inf
+            self.last_heating = Heating(min(ended, clock.now()), heated_s)
             if self.shot is None:
                 self.driver.off()
 
     def _check_delivered(self, shot: RawShot) -> None:
-        if wrong := wrong_length(self.duration_s, float(np.nanmax(shot.time_s))):
-            raise RigFault(f"bridge: {wrong}; if it offers only some, list its heating_times")
-        watts = float(np.nanmedian(shot.power_W))
+        """The reduction goes by what was recorded, so only a pulse past the limits is a fault."""
+        limits = self.rig.settings.limits
+        seconds, watts = float(np.nanmax(shot.time_s)), float(np.nanmedian(shot.power_W))
         # At constant current the power grows with the resistance: by a tenth, in a cold foil.
         grown = 1 + max(float(np.nanmedian(shot.change)), 0.0)
-        if not 1 - _POWER_SLACK <= watts / self.power_W <= (1 + _POWER_SLACK) * grown:
-            raise RigFault(
-                f"bridge: the pulse had {watts:.3g} W, not the {self.power_W:.3g} W asked for"
-            )
+        self.mismatch = ""
+        if wrong := wrong_length(self.duration_s, seconds):
+            self.mismatch = f"bridge: {wrong}; if it offers only some, list its heating_times"
+        elif not 1 - _POWER_SLACK <= watts / self.power_W <= (1 + _POWER_SLACK) * grown:
+            asked = f"not the {self.power_W:.3g} W asked for"
+            self.mismatch = f"bridge: the pulse had {watts:.3g} W, {asked}"
+        if self.mismatch and not (watts <= limits.max_power and seconds <= limits.max_heating_time):
+            raise RigFault(self.mismatch)
+        if self.mismatch and not self.rig.tended:
+            logger.warning("%s", self.mismatch)
 
     def _read_power(self) -> float:
         return self.power_W

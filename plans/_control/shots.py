@@ -50,7 +50,7 @@ class Measurer:
         self._reducer = ReductionCallback()
         self._guess: heat_pulse.Guess | None = None
         self._point: Point | None = None
-        self._shots = 0
+        self._shots, self._told_of_mismatch = 0, False
         self._shot = BedShot(job.rig)
         self._resistances: list[tuple[float, float]] = []
 
@@ -81,6 +81,7 @@ class Measurer:
                 flags = shot.reduction.flags
                 why = "; ".join(map(FLAG_MEANINGS.__getitem__, flags))
                 why = _CANNOT_HEAT_LONGER if futile and "short_time" in flags else why
+                why += f" ({job.rig.bridge.mismatch})" if job.rig.bridge.mismatch else ""
                 yield from job.warn(
                     f"point {point.name} ({point.gas}, {show_temperature(shot.temperature_K)}, "
                     f"{show_pressure(shot.pressure_Pa)}) has {len(accepted)} of {point.repeats} "
@@ -195,6 +196,9 @@ class Measurer:
             yield from job.set(bridge.duration, duration)
             yield from job.trigger(bridge)
             if bridge.shot is not None:
+                if bridge.mismatch and not self._told_of_mismatch:
+                    self._told_of_mismatch = True
+                    yield from job.warn(bridge.mismatch)
                 return
             lost += pauses == job.rig.pauses
             watch.note_pulse(None)
@@ -228,7 +232,7 @@ class Measurer:
         if "drift" in reduction.flags and guess.gas:
             # A spoilt shot must not raise the power of the next.
             self._guess = replace(self._guess, k=min(reduction.k, guess.k))
-        watch.note_pulse(reduction, accepted)
+        watch.note_pulse(None if rig.bridge.mismatch else reduction, accepted)
         if accepted:
             self._job.sensor_anchor = (shot.temperature_K, raw.r0_ohm)
             self._resistances.append(self._job.sensor_anchor)

@@ -2,11 +2,13 @@
 
 import csv
 import json
+from dataclasses import replace
 
 import pytest
 
 from hotbed import plans
 from hotbed.core.records import REDUCTION_VERSION
+from hotbed.devices import RigFault
 from hotbed.store import Store
 from support.pages import Page
 from support.playback import play_back
@@ -69,3 +71,11 @@ def test_a_shot_that_would_come_out_the_same_is_not_retaken():
     bench = play_back([[sample("bad_wall_unstated")]], "5465")
     assert [shot["role"] for shot in bench.events("primary")].count("repeat") == 1
     assert "the heat reached a wall" in bench.steps("warning")[-1]["detail"]
+
+
+def test_a_pulse_of_another_length_is_named_and_one_past_the_limits_is_a_fault():
+    shot = hydride_like(0)
+    (warning,) = play_back([[shot]], "mica 5465").steps("warning")
+    assert "the pulse lasted 10 s, not the 18 s asked for" in warning["detail"]
+    with pytest.raises(RigFault, match="bridge: the pulse"):
+        play_back([[replace(shot, power_W=2.5)]], "mica 5465")

@@ -6,8 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from hotbed.analysis.transient import Transient, assess_capacity, reduce_transient, summarise_point
 from hotbed.analysis.transient.models.layered import LayeredModel
@@ -96,17 +94,11 @@ def test_the_standard_fit_gives_a_steady_number_too(duration_s):
     assert summarise_point(results).k_spread < 0.01 * results[0].k
 
 
-@settings(max_examples=6)
-@given(
-    uptake=st.floats(0, 0.5),
-    k=st.floats(0.9, 4),
-    duration_s=st.sampled_from([5.0, 10.0]),
-    wander_K=st.sampled_from([0.0, 1.5e-3]),
-)
-def test_fresh_noise_moves_k_no_more_than_predicted_and_into_no_second_cluster(
-    uptake, k, duration_s, wander_K
-):
-    flaws = {"uptake": uptake, "k": k, "duration_s": duration_s, "wander_K": wander_K}
+@pytest.mark.parametrize("case", range(8))
+def test_fresh_noise_moves_k_no_more_than_predicted_and_into_no_second_cluster(case):
+    draw = np.random.default_rng(case)
+    flaws = {"uptake": draw.uniform(0, 0.5), "k": draw.uniform(0.9, 4)}
+    flaws |= {"duration_s": draw.choice([5.0, 10.0]), "wander_K": draw.choice([0.0, 1.5e-3])}
     results = [reduce_transient(hydride_like(seed, **flaws)) for seed in range(30)]
     values = np.sort([result.k for result in results])
     predicted = math.sqrt(np.mean([result.u_k_fit**2 for result in results]))

@@ -181,7 +181,7 @@ def test_a_pulse_that_the_source_cut_short_is_blamed_on_the_source(link):
 
 
 @pytest.mark.parametrize(("field", "words"), [("time_s", "lasted 20 s"), ("power_W", "had 0.005")])
-def test_any_bridges_shot_is_compared_with_what_was_asked(field, words, monkeypatch):
+def test_any_bridges_shot_is_compared_with_what_was_asked(field, words, monkeypatch, caplog):
     bench = Bench(BRISK)
     finish = bench.sim.bridge._finish
 
@@ -190,8 +190,9 @@ def test_any_bridges_shot_is_compared_with_what_was_asked(field, words, monkeypa
         return dataclasses.replace(shot, **{field: getattr(shot, field) / 2})
 
     monkeypatch.setattr(bench.sim.bridge, "_finish", halved)
-    with pytest.raises(RigFault, match=words):
-        shoot(bench, 0.01, 40.0)
+    shoot(bench, 0.01, 40.0)
+    assert words in bench.rig.bridge.mismatch
+    assert words in caplog.text
 
 
 def test_slow_lines_put_no_gap_before_the_pulse_and_count_as_rest_after_it():
