@@ -77,6 +77,7 @@ class Regulated(Hold):
 
     def tend(self, state: State) -> Plan[bool]:
         low = state.pressure_Pa < (1 - 2.5 * _BAND) * self.pressure_Pa
+        low = low and not pumping.may_be_drawing(self.job, state, self.pressure_Pa)
         self._polls_low = self._polls_low + 1 if low else 0
         if self._polls_low > _REFILL_POLLS:
             raise pumping.underfed(state, self.pressure_Pa)

@@ -14,7 +14,7 @@ from hotbed.plans.job import Job, Plan
 GAUGE_STEP = 0.06
 _VENT_PULSE_S = 0.7
 _MOST_IDLE_PULSES = 30
-_FILL_DEADLINE_S = 120.0
+_FILL_DEADLINE_S, _DRAWING_S = 120.0, 1800.0
 _SHORTEST_PULSE_S = 0.2
 _MOST_PULSES = 100
 # A pump pulse may remove this many seconds' worth of the allowed rate.
@@ -69,7 +69,7 @@ def fill(job: Job, pressure_Pa: float) -> Plan[State]:
     deadline = job.rig.active_time() + _FILL_DEADLINE_S
     state = yield from job.wait(job.protocol.purge_time)
     while state.pressure_Pa < 0.98 * pressure_Pa:
-        if job.rig.active_time() > deadline:
+        if job.rig.active_time() > deadline + _DRAWING_S * may_be_drawing(job, state, pressure_Pa):
             raise underfed(state, pressure_Pa)
         state = yield from job.wait(job.protocol.poll)
     # With a regulator that cannot be read, this is the only sign that it has run away.
@@ -80,6 +80,13 @@ def fill(job: Job, pressure_Pa: float) -> Plan[State]:
             f"gauge's {show_pressure(wide.highest_Pa)}; check regulator 2"
         )
     return state
+
+
+def may_be_drawing(job: Job, state: State, wanted_Pa: float) -> bool:
+    """Whether a shortfall may be an adsorbent that takes up gas as it cools from a fill."""
+    rig = job.rig
+    warmed = rig.monitor.hottest_K - rig.monitor.warmest_K > 1.0
+    return warmed and state.pressure_Pa > 0.88 * wanted_Pa
 
 
 def underfed(state: State, wanted_Pa: float) -> RigFault:

@@ -70,6 +70,17 @@ def test_a_slow_second_lag_does_not_pass_for_a_lower_tcr():
     assert_true(bench)
 
 
+def test_hydrogen_may_follow_helium_into_a_bed_that_is_already_cold():
+    bench = Bench(RIG, simulator={"water": 0.0})
+    bench.rig.load_sample(CAMPAIGN["sample"])
+    bench.RE(plans.change_gas(bench.rig, "He"))
+    bench.RE(plans.settle(bench.rig, "77 K", "1.2 bar"))
+    bench.RE(plans.change_gas(bench.rig, "H2"))
+    bench.RE(plans.settle(bench.rig, "77 K", "1.2 bar"))
+    assert bench.sim.gas.cell["H2"] == pytest.approx(1.2e5, rel=0.02)
+    assert bench.sim.violations == []
+
+
 def test_filling_warms_an_adsorbent():
     bench = Bench(RIG, BRISK)
     bench.rig.load_sample(CAMPAIGN["sample"])
