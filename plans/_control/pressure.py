@@ -14,7 +14,7 @@ from hotbed.plans.job import Job, Plan
 
 _BAND = 0.02
 _REFILL_POLLS = 6
-_CREEP = 0.15
+_CREEP, _SAG = 0.15, 0.9
 # In helium, this share of air lowers k by over 1 %.
 _STRAY_SHARE = 0.05
 # In a cold bed, or in hydrogen. It is two steps of a two-digit gauge near 1 bar.
@@ -104,7 +104,7 @@ class Isolated(Hold):
 
     def tend(self, state: State) -> Plan[bool]:
         lowest_Pa = min(self.pressure_Pa, (self._closed or state).pressure_Pa)
-        if state.pressure_Pa < (1 - _CREEP) * lowest_Pa:
+        if state.pressure_Pa < _SAG * lowest_Pa:
             yield from self.establish()  # A pause took the gas out, or a cooling bed took it up.
             return True
         closed = self._closed = self._closed or state

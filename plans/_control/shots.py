@@ -76,7 +76,9 @@ class Measurer:
                 accepted.append(shot)
                 continue
             rejected += 1
-            futile = not accepted and self._would_recur(shot.reduction)
+            # A slow wander can let a rival fit by chance, which one retake will show.
+            fluke = rejected == 1 and "uncertain" in shot.reduction.flags
+            futile = not (accepted or fluke) and self._would_recur(shot.reduction)
             if futile or rejected > job.measurement.retakes:
                 flags = shot.reduction.flags
                 why = "; ".join(map(FLAG_MEANINGS.__getitem__, flags))

@@ -35,8 +35,11 @@ def go_to(job: Job, temperature_K: float, pressure_Pa: float) -> Plan[Hold]:
     if job.rig.settings.filled_by_hand:
         return (yield from _fill_by_hand(job, temperature_K, pressure_Pa))
     hold = hold_at(job, pressure_Pa)
-    far = abs((yield from job.look()).bath_K - temperature_K) > SAME_TEMPERATURE_K
-    if far and not isinstance(hold, Regulated):
+    state = yield from job.look()
+    far = abs(state.bath_K - temperature_K) > SAME_TEMPERATURE_K
+    # Letting down cools the bed, which would raise the pressure of a cell that was closed on it.
+    dense = state.pressure_Pa > 2 * job.protocol.purge_pressure
+    if (far or dense) and not isinstance(hold, Regulated):
         # A bed follows the bath many times faster with gas in it.
         carrier = Regulated(job, job.protocol.purge_pressure)
         yield from carrier.establish()

@@ -7,6 +7,7 @@ from dataclasses import replace
 import pytest
 
 from hotbed import plans
+from hotbed.analysis.transient import Reduction, callback
 from hotbed.core.records import REDUCTION_VERSION
 from hotbed.devices import RigFault
 from hotbed.store import Store
@@ -71,6 +72,14 @@ def test_a_shot_that_would_come_out_the_same_is_not_retaken():
     bench = play_back([[sample("bad_wall_unstated")]], "5465")
     assert [shot["role"] for shot in bench.events("primary")].count("repeat") == 1
     assert "the heat reached a wall" in bench.steps("warning")[-1]["detail"]
+
+
+def test_a_first_shot_that_is_merely_uncertain_gets_one_more_try(monkeypatch):
+    unsure = Reduction(0.2, 2e-7, 1e6, u_k=0.05, u_k_fit=1e-4, flags=("misfit", "uncertain"))
+    monkeypatch.setattr(callback, "reduce_event", lambda *_: unsure)
+    bench = Bench(BRISK)
+    bench.RE(plans.campaign(bench.rig, {"sample": GLASS, "sweep": [sweep_table()]}))
+    assert [shot["role"] for shot in bench.events("primary")].count("repeat") == 2
 
 
 def test_a_pulse_of_another_length_is_named_and_one_past_the_limits_is_a_fault():

@@ -81,6 +81,15 @@ def test_hydrogen_may_follow_helium_into_a_bed_that_is_already_cold():
     assert bench.sim.violations == []
 
 
+def test_a_low_pressure_may_follow_a_high_one_in_a_cold_adsorbent():
+    bench = Bench(RIG, simulator={"water": 0.0})
+    bench.rig.load_sample({**CU_BTC, "material": "Fe-btc", "particle_diameter": "0.44 mm"})
+    bench.RE(plans.sweep(bench.rig, "H2", ["77 K"], ["60 bar", "0.1 bar"], repeats=1))
+    pressures = [point["pressure_Pa"] for point in bench.events("points")]
+    assert pressures == pytest.approx([60e5, 1e4], rel=0.15)
+    assert_true(bench)
+
+
 def test_filling_warms_an_adsorbent():
     bench = Bench(RIG, BRISK)
     bench.rig.load_sample(CAMPAIGN["sample"])
