@@ -38,6 +38,7 @@ _MOST_LEFT = 0.25
 # Leftover drift can pass for uptake as slow as the shot, up to this rms over the rise.
 _DRIFT_MIMICS = 3e-4
 _STEPS, _TOLERANCE = 7, 1.0
+_FIRST_ORDER_SHARE = 0.5
 _UPTAKE_TIMES = np.geomspace(0.02, 0.8, 7)
 _FREE_DELAY_S, _LONGEST_LEAD = 1.0, 0.15
 # What a bed that passed for steady may still do under a shot, as a share of the rise.
@@ -179,6 +180,10 @@ def _uptake(curve: Curve, primary: Fit, model: LayeredModel) -> tuple[Problem, F
     share = Prior(0.0, 0.6 if curve.transient.sorbs else 0.3, 0.0, 0.97)
     best, size, start = _best_trial(primary, model.effects(by_alpha * (lags / (1 + lags))), share)
     start[[SIZE, REACH]] = size, math.log(end * _UPTAKE_TIMES[best])
+    if curve.transient.sorbs and size > _FIRST_ORDER_SHARE:
+        # So large a step overshoots to the bound, and stalls there.
+        start = primary.parameters.copy()
+        start[[SIZE, REACH, DELAY]] = _FIRST_ORDER_SHARE, math.log(end * _UPTAKE_TIMES[best]), 0.0
     # Uptake that is slower than the shot cannot be told from a wall.
     time = Prior(math.log(0.2 * end), 1.0, math.log(0.003 * end), math.log(end))
     return _rival(primary, model.of(media.uptake), share, time), start

@@ -94,6 +94,19 @@ def test_a_light_bed_needs_the_cold_sensor():
     assert reduce_transient(shot).k != pytest.approx(0.02, rel=0.02)
 
 
+@pytest.mark.parametrize(("uptake", "duration_s"), [(2, 66.0), (4, 90.0), (14, 110.0)])
+def test_uptake_that_holds_most_of_the_heat_is_named_in_an_adsorbent(uptake, duration_s):
+    time, rho_c = np.linspace(0, duration_s, 201)[1:], 6900 * duration_s / (1 + uptake)
+    bed = {"contact_m2K_W": 5e-4, "uptake": uptake, "uptake_time_s": 3.0}
+    rise = layered_rise(time - 0.02, LARGE, 0.147, rho_c, power_W=0.03, **bed)
+    rise += np.random.default_rng(0).normal(0, 2e-4, 200)
+    known = {"adsorbent": True, "gas": "H2"}
+    result = reduce_transient(Transient(time, rise, 0.03, LARGE, metadata=known))
+    assert result.valid
+    assert result.k_conduction == pytest.approx(0.147, rel=0.005)
+    assert result.uptake_time_s == pytest.approx(3.0, rel=0.1)
+
+
 def test_a_shot_shorter_than_the_uptake_does_not_pass_for_a_good_conductor():
     time, sensor = np.linspace(0, 1.4, 201)[1:], LARGE.at(77.0)
     rise = layered_rise(time, sensor, 0.118, 1.2e5, contact_m2K_W=5e-4, uptake=2, uptake_time_s=3)
