@@ -18,6 +18,7 @@ from hotbed.devices.roles.plumbing import Switch
 if TYPE_CHECKING:
     from hotbed.devices.rig import Rig
 
+_COOLING_K = 5.0
 _VENT_PULSE_S = 0.5
 _PUMP_POLL_S = 5.0
 _PUMP_PATIENCE_S = 300.0
@@ -162,6 +163,11 @@ class Securing:
         self._run(outlet.open_until(enough, _VENT_PULSE_S))
         if not outlet.seen:
             rig.cell.observe(self._near_ambient_Pa, True, rig.monitor.coldest_K, self._warmest_K)
+            # Unseen, it was vented right down to ambient, where a cooling bed draws gas back in.
+            if rig.monitor.hottest_K > rig.monitor.bath_K + _COOLING_K:
+                self._danger(
+                    "the cooling bed may have drawn air through the vent", "purge the cell"
+                )
 
     def _pump(self) -> None:
         rig, valve = self._rig, self._rig.valves.pump

@@ -46,7 +46,7 @@ def campaign_of(*sweeps, sample=GLASS, **tables):
     return {"sample": sample, "sweep": list(sweeps), "measurement": HASTY, **tables}
 
 
-@pytest.mark.parametrize("seed", [*range(12), 264, 1224, 1322])
+@pytest.mark.parametrize("seed", [*range(12), 264, 720, 1162, 1224, 1319, 1322, 1872])
 def test_the_watch_never_trips_unless_hotbed_has_said_that_the_rig_is_not_safe(seed):
     outcome = Sequence(seed).run()
     assert outcome.warning or not outcome.violations, outcome
