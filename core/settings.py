@@ -45,7 +45,6 @@ Power = Annotated[float, quantity("power"), _POSITIVE]
 Current = Annotated[float, quantity("current"), _POSITIVE]
 Resistance = Annotated[float, quantity("resistance"), Field(ge=0)]
 Conductivity = Annotated[float, quantity("conductivity"), _POSITIVE]
-SpecificHeat = Annotated[float, quantity("specific heat"), _POSITIVE]
 VolumetricHeatCapacity = Annotated[float, quantity("volumetric heat capacity"), _POSITIVE]
 Percentage = Annotated[float, quantity("fraction"), Field(gt=0, lt=1)]
 

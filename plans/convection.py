@@ -39,9 +39,8 @@ def rayleigh_per_K(
     """Ra per kelvin of rise, for a measured ``k`` in W/(m K) or the expected one; 0 if unknown."""
     state = point.gas, point.temperature_K, point.pressure_Pa
     bed = {**sample, **dict(zip(("gas", "temperature_K", "pressure_Pa"), state, strict=True))}
-    if not rayleigh(bed, 1.0, sensor.radius_m, 1.0) > 0:
-        return 0.0
-    return rayleigh(bed, k or expected_k(sample, *state), sensor.radius_m, 1.0)
+    at_unit_k = rayleigh(bed, 1.0, sensor.radius_m, 1.0)
+    return at_unit_k / (k or expected_k(sample, *state)) if at_unit_k > 0 else 0.0
 
 
 def calm_rise(per_K: float, wanted_K: float) -> float:

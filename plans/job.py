@@ -93,6 +93,7 @@ class Job:
         self._records: dict[str, Record] = {}
         #: Above this, a closed cell that is warming is let down.
         self.nearly_full_Pa = 0.87 * rig.settings.limits.working_pressure
+        self._said: set[str] = set()
         self._in_run = False
         self._stage = ""
         self._logged_at = -math.inf
@@ -239,6 +240,11 @@ class Job:
     def warn(self, text: str) -> Plan[None]:
         logger.warning("%s", text)
         yield from self.step("warning", text, passed=False)
+
+    def warn_once(self, text: str) -> Plan[None]:
+        if text not in self._said:
+            self._said.add(text)
+            yield from self.warn(text)
 
     def stage(self, words: str) -> Plan[None]:
         """Say what is happening now."""

@@ -70,10 +70,7 @@ def reduced_event(
 
 def recalibrate(shot: Event, start: Mapping[str, Any]) -> Event:
     """The shot as it would have been recorded with the TCR table in ``start``."""
-    import numpy as np
-
-    from hotbed.analysis.transient import TcrTable, rise_from_change
-    from hotbed.analysis.transient.tcr import UNKNOWN
+    from hotbed.analysis.transient.tcr import UNKNOWN, TcrTable, reconverted
 
     table = TcrTable.from_record(start["tcr_table"])
     old_tcr, old_curvature = shot.get("tcr_per_K", math.nan), shot.get("tcr_curvature_per_K2", 0.0)
@@ -91,7 +88,6 @@ def recalibrate(shot: Event, start: Mapping[str, Any]) -> Event:
     changed = {**shot, "tcr_per_K": tcr, "tcr_curvature_per_K2": curvature}
     for key in ("shot_rise_K", "drift_rise_K", "shot_background_K", "drift_background_K"):
         if key in shot:
-            rise = np.asarray(shot[key], dtype=float)
-            change = old_tcr * rise + old_curvature * rise**2
-            changed[key] = np.asarray(rise_from_change(change, tcr, curvature)).tolist()
+            rise = reconverted(shot[key], (old_tcr, old_curvature), (tcr, curvature))
+            changed[key] = rise.tolist()
     return changed

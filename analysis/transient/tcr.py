@@ -76,6 +76,12 @@ def rise_from_change(change: ArrayLike, tcr: float, curvature: float = 0.0) -> A
     return 2 * change / (tcr + np.sqrt(np.maximum(tcr**2 + 4 * curvature * change, 0)))
 
 
+def reconverted(rise_K: ArrayLike, old: tuple[float, float], new: tuple[float, float]) -> Any:
+    """A rise that was worked out with the ``old`` TCR and curvature, by the ``new`` ones."""
+    rise = np.asarray(rise_K, dtype=float)
+    return rise_from_change(old[0] * rise + old[1] * rise**2, *new)
+
+
 @dataclass(frozen=True, init=False)
 class TcrTable:
     """TCR against temperature. Between its rows it follows generic nickel's shape.

@@ -24,7 +24,6 @@ from hotbed.devices.roles.base import DriverSignal, Role, in_si
 logger = logging.getLogger(__name__)
 
 _READOUT_ALLOWANCE_S = 600.0
-# At constant current the power grows by a few per cent.
 _POWER_SLACK = 0.1
 _NONE = np.empty(0)
 # Bluesky may ask for a description before the first shot.

@@ -66,9 +66,13 @@ class Monitor:
         return self._lag.warmest_K
 
     @property
+    def fill_heat_K(self) -> float:
+        """What a recent fill's heat of adsorption may add to ``warmest_K``."""
+        return self._lag.fill_heat_K
+
+    @property
     def hottest_K(self) -> float:
-        """As ``warmest_K``, with what a recent fill's heat of adsorption may have added."""
-        return self._lag.warmest_K + self._lag.fill_heat_K
+        return self.warmest_K + self.fill_heat_K
 
     def check(self) -> State:
         """Read everything, and raise ``RigFault`` if anything is wrong."""

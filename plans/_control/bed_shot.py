@@ -3,8 +3,7 @@
 import math
 from typing import Any
 
-from hotbed.analysis.transient import rise_from_change
-from hotbed.analysis.transient.tcr import UNKNOWN
+from hotbed.analysis.transient.tcr import UNKNOWN, reconverted
 from hotbed.core import data_keys
 from hotbed.devices import Rig
 
@@ -37,9 +36,8 @@ class BedShot:
 
     def read(self) -> dict[str, Any]:
         values, (tcr, curvature) = self._rig.bridge.values(), tcr_at_bed(self._rig, self.bed_K)
+        at_bath = values["tcr_per_K"], values["tcr_curvature_per_K2"]
         for key in ("shot_rise_K", "drift_rise_K"):
-            rise = values[key]
-            change = values["tcr_per_K"] * rise + values["tcr_curvature_per_K2"] * rise**2
-            values[key] = rise_from_change(change, tcr, curvature)
+            values[key] = reconverted(values[key], at_bath, (tcr, curvature))
         values.update(tcr_per_K=tcr, tcr_curvature_per_K2=curvature)
         return data_keys.reading(values, self._rig.clock.now())

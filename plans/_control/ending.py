@@ -97,7 +97,7 @@ def _await_the_bed(job: Job, hold: Hold, vent: bool) -> Plan[None]:
 
     def lags() -> bool:
         # Twice the fill's heat, since the line's gas adds a little when the cell is opened.
-        hottest_K = 2 * rig.monitor.hottest_K - rig.monitor.warmest_K
+        hottest_K = rig.monitor.warmest_K + 2 * rig.monitor.fill_heat_K
         hot = hottest_K > max(limits.max_vent_temperature, room_K + 1.0)
         cold = rig.monitor.coldest_K < min(limits.min_vent_temperature, room_K - 1.0)
         return cold or (hot and vent)

@@ -1,7 +1,5 @@
 """Keeping the cell's pressure while its temperature moves, and the ramp that needs it."""
 
-from weakref import WeakKeyDictionary
-
 from hotbed.core.units import show_pressure, show_temperature
 from hotbed.devices import RigFault
 from hotbed.devices.cell import ROOM_AIR
@@ -19,7 +17,6 @@ _CREEP, _SAG = 0.15, 0.9
 _STRAY_SHARE = 0.05
 # In a cold bed, or in hydrogen. It is two steps of a two-digit gauge near 1 bar.
 _MOST_AIR_PA = 2500.0
-_SAID: WeakKeyDictionary[Job, set[str]] = WeakKeyDictionary()
 
 
 class Hold:
@@ -68,8 +65,7 @@ class Regulated(Hold):
         gauge_Pa = wide.last_Pa
         beyond = abs(gauge_Pa - state.regulator_Pa) > wide.doubt_Pa + _BAND / 2 * gauge_Pa
         if beyond and wide.in_range(gauge_Pa):
-            yield from _warn_once(
-                self.job,
+            yield from self.job.warn_once(
                 f"at {show_pressure(self.pressure_Pa)} of {rig.cell.main_gas}, regulator 2's "
                 f"reading is recorded, but the wide gauge reads {show_pressure(gauge_Pa)}: "
                 f"one of them needs calibrating{causes}",
@@ -145,13 +141,7 @@ class Isolated(Hold):
 
 def _warn_if_uncorrected(job: Job, pressure_Pa: float) -> Plan[None]:
     if (gas := job.rig.cell_gas) and (doubt := uncorrected(job.rig.settings, gas, pressure_Pa)):
-        yield from _warn_once(job, doubt)
-
-
-def _warn_once(job: Job, text: str) -> Plan[None]:
-    if text not in (said := _SAID.setdefault(job, set())):
-        said.add(text)
-        yield from job.warn(text)
+        yield from job.warn_once(doubt)
 
 
 def hold_at(job: Job, pressure_Pa: float) -> Hold:

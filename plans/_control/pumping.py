@@ -84,9 +84,7 @@ def fill(job: Job, pressure_Pa: float) -> Plan[State]:
 
 def may_be_drawing(job: Job, state: State, wanted_Pa: float) -> bool:
     """Whether a shortfall may be an adsorbent that takes up gas as it cools from a fill."""
-    rig = job.rig
-    warmed = rig.monitor.hottest_K - rig.monitor.warmest_K > 1.0
-    return warmed and state.pressure_Pa > 0.88 * wanted_Pa
+    return job.rig.monitor.fill_heat_K > 1.0 and state.pressure_Pa > 0.88 * wanted_Pa
 
 
 def underfed(state: State, wanted_Pa: float) -> RigFault:
