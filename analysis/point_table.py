@@ -24,7 +24,7 @@ from hotbed.analysis.selection import (
     select_rows,
     split_filters,
 )
-from hotbed.analysis.table import COLUMNS, JOINT_RESULT, make_table
+from hotbed.analysis.table import COLUMNS, JOINT_RESULT, make_table, shot_moment
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -118,6 +118,7 @@ def collapse(rows: pd.DataFrame) -> pd.DataFrame:
     It has every column of the rows, and ``k_spread``: the standard deviation of the shots' k.
     """
     rows = rows[rows["point_number"] >= 0]
+    began = _first_times(rows)
     has_result = rows.groupby("point_number")["counted"].transform("any")
     rows = rows[rows["counted"] | ~has_result]
     points = _means(rows)
@@ -129,7 +130,19 @@ def collapse(rows: pd.DataFrame) -> pd.DataFrame:
     points = _noted(points, joint & invalid_shots, _INVALID_SHOT_NOTE)
     # Left in place, these would outrank a k that the user corrects in the exported file.
     emptied = dict.fromkeys([*JOINT_RESULT.values(), "point_shots"], np.nan)
-    return points.assign(**emptied, point_valid=True, point_flags="")
+    return points.assign(**emptied, point_valid=True, point_flags="", shot_id="", time=began)
+
+
+def _first_times(rows: pd.DataFrame) -> pd.Series:
+    """For each point, the time of its earliest shot, in whatever order they were imported."""
+    timed = [
+        (moment, point, time)
+        for point, time in zip(rows["point_number"], rows["time"], strict=True)
+        if (moment := shot_moment(time))
+    ]
+    first = dict.fromkeys(rows["point_number"], "")
+    first.update({point: time for _, point, time in sorted(timed, reverse=True)})
+    return pd.Series(first, dtype=object)
 
 
 def _means(rows: pd.DataFrame) -> pd.DataFrame:
@@ -148,7 +161,8 @@ def _means(rows: pd.DataFrame) -> pd.DataFrame:
     points["u_alpha_m2_s"] = np.fmax(points["u_alpha_m2_s"], alpha_scatter)
     points["k_spread"] = groups["k_W_mK"].std()
     points["valid"] = groups["counted"].any()
-    points["flags"] = _distinct(rows, "flags", separator=";")
+    for name in ("flags", "label", "source_file"):
+        points[name] = _distinct(rows, name, separator=";")
     points["reduction"] = _distinct(rows, "reduction", separator=REDUCTION_SEPARATOR)
 
     # A row that was a point already keeps what it says of its shots.

@@ -37,6 +37,9 @@ _NAMES = {name.casefold(): name for name in _KINDS} | {
     "particle_diameter": "particle_diameter_m",
 }
 _NEXT_TERM = re.compile(rf"(?i),\s*(?=(?:{'|'.join(_NAMES)})\s*=)")
+# A time has colons of its own. That of a range comes before a year, or last.
+_TIME_RANGE = re.compile(r":\s*(?=\d{4}|$)")
+_TIME_PREFIX = re.compile(r"\d{4}(-\d\d(-\d\d( \d\d(:\d\d){0,2})?)?)?")
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _LAST_RESORTS = ("series", "method", "point", "repeat")
 _MOST_SHOWN = 12
@@ -238,9 +241,22 @@ def _is_named(column: str, cell: str, word: str) -> bool:
 
         with suppress(InputError):
             return gas_name(cell) == gas_name(word)
-    if column in ("flags", "point_flags"):
+    if column == "time":
+        return bool(word) and _is_during(cell, word)
+    if column in ("flags", "point_flags", "label", "source_file"):
         return bool(word) and word.casefold() in cell.casefold().split(";")
-    return column == "run_uid" and bool(word) and cell.startswith(word)
+    return column in ("run_uid", "shot_id") and bool(word) and cell.startswith(word)
+
+
+def _is_during(time: str, period: str) -> bool:
+    """By the clock as written. A period is a month, day, hour or minute, or a range of them."""
+    ends = [end.strip().replace("T", " ") for end in _TIME_RANGE.split(period, maxsplit=1)]
+    if not all(map(_TIME_PREFIX.fullmatch, filter(None, ends))):
+        return False
+    first = ends[0]
+    last = ends[-1]
+    time = time.replace("T", " ")
+    return bool(time) and time >= first and time[: len(last)] <= last
 
 
 def _within(kind: str, cells: NDArray[Any], text: str) -> Mask:

@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -41,6 +42,20 @@ class TableColumn:
 
 
 _K_UNITS = "W m-1 K-1"
+
+#: When and where a shot was recorded, and what the instrument and its logs said of it. A file's
+#: header must give the very name, since a user's "Time [s]" or "set temperature" is something else.
+SHOT_RECORD = (
+    TableColumn("time", "text", "when the shot began"),
+    TableColumn("label", "text", "the shot's name in its file"),
+    TableColumn("source_file", "text", "file that the shot was imported from"),
+    TableColumn("shot_id", "text", "the shot's lasting identity"),
+    TableColumn("vendor_k_W_mK", "conductivity", "k by the vendor's program", _K_UNITS),
+    TableColumn("vendor_alpha_m2_s", "diffusivity", "alpha by the vendor's program", "m2 s-1"),
+    TableColumn("set_temperature_K", "temperature", "temperature set in the vendor's program", "K"),
+    TableColumn("temperature_drift_K_s", "temperature rate", "drift of the temperature", "K s-1"),
+    TableColumn("pressure_drift_Pa_s", "pressure rate", "drift of the pressure", "Pa s-1"),
+)
 
 # make_table, the readers and the writers all follow this list.
 COLUMNS = (
@@ -127,6 +142,7 @@ COLUMNS = (
     # Only a row that stands for a whole point has these.
     TableColumn("shots", "number", "how many shots this row stands for", "1"),
     TableColumn("k_apparent_W_mK", "conductivity", "mean k of the shots, each alone", _K_UNITS),
+    *SHOT_RECORD,
 )
 
 #: For each result of a shot, the column in which the shot repeats its point's.
@@ -141,6 +157,7 @@ JOINT_RESULT = {
 }
 _TRUE_IF_MISSING = {c.name: c.true_if_missing for c in COLUMNS if c.kind == "boolean"}
 
+_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 # Neither a workbook nor NetCDF can hold these.
 _CONTROL = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]+")
 
@@ -195,6 +212,17 @@ def stated_cells(row: Mapping[str, Any]) -> dict[str, Any]:
         for name, value in row.items()
         if not (_is_missing(value) or value == "" or value == _TRUE_IF_MISSING.get(name))
     }
+
+
+def shot_moment(time: str) -> datetime | None:
+    """A cell of ``time`` in a form that sorts; None if it is no date. With no zone, it is UTC."""
+    if not _DATE.match(time):
+        return None
+    try:
+        moment = datetime.fromisoformat(time)
+    except ValueError:
+        return None
+    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
 
 
 def material_names(materials: Sequence[str], samples: Sequence[str]) -> list[str]:

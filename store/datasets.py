@@ -96,6 +96,7 @@ def _shot_rows(run: Run) -> Iterator[dict[str, Any]]:
         # The sample's specific heat was stated, and a shot's limit is on its k_conduction.
         "specific_heat_J_kgK": None,
         "upper_limit": False,
+        "time": None,
     }
     common["u_porosity_shared"] = sample.get("u_porosity_shared", density_share(start))
     for shot in shots_of(run):

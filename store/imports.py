@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from hotbed.analysis.credit import credit_of
 from hotbed.analysis.files.details import is_given
-from hotbed.analysis.table import COLUMNS, stated_cells
+from hotbed.analysis.table import COLUMNS, SHOT_RECORD, stated_cells
 from hotbed.analysis.transient import Transient
 from hotbed.analysis.transient.curve import SLAB_FIELDS
 from hotbed.analysis.transient.shots import event_from_transient, reduction_from_record
@@ -50,7 +50,7 @@ _SAMPLE_KEYS = (
 # Stands for the uid of a run that is not yet written.
 _NEW = "new"
 # An export by an earlier release does not name its reduction.
-_NOT_IN_DIGEST = ("time", "run_uid", "reduction")
+_NOT_IN_DIGEST = ("run_uid", "reduction", *(column.name for column in SHOT_RECORD))
 _VENDOR_KEYS = ("vendor_k", "vendor_alpha")
 
 
@@ -150,6 +150,7 @@ def table_runs(
     The very same file, read with other options, replaces the rows that it gave before.
     """
     columns = {c.name: table[c.name].values.tolist() for c in COLUMNS if c.name in table}
+    columns.pop("time", None)
     given = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     origin = {**provenance(source), "source_rows": len(given)}
     listed = folder.runs()

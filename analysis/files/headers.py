@@ -49,6 +49,8 @@ class Column:
         What to take a header with no unit as. By default such a header is refused.
     needed : bool
         If false, a column that cannot be read is left out with a warning.
+    exact : bool
+        Only the very name matches, and the column has no say in which rows are header and data.
     """
 
     name: str
@@ -57,6 +59,7 @@ class Column:
     required: bool = True
     usual_unit: str = field(default="", kw_only=True)
     needed: bool = field(default=True, kw_only=True)
+    exact: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if self.kind not in KINDS and self.kind not in UNITLESS_KINDS:
@@ -99,7 +102,8 @@ def match_headers(cells: Sequence[Cell], columns: Sequence[Column]) -> dict[str,
 
 def header_score(cells: Sequence[Cell], columns: Sequence[Column]) -> int:
     """How much a row looks like the header of these columns; 0 for not at all."""
-    fits = [rivals[0].fit for rivals in match_headers(cells, columns).values()]
+    telling = [column for column in columns if not column.exact]
+    fits = [rivals[0].fit for rivals in match_headers(cells, telling).values()]
     return sum(min(fit, Fit.GOOD) for fit in fits if fit > Fit.SIMILAR)
 
 
@@ -135,6 +139,8 @@ def _best_columns(
 
 def _fits(header: str, column: Column) -> Iterator[tuple[Fit, Unit | None]]:
     good = Fit.EXACT if header.casefold() == column.name.casefold() else Fit.GOOD
+    if column.exact and good != Fit.EXACT:
+        return
     for stem, rest in _splits(header):
         if _stems(column).isdisjoint(_keys(stem)):
             continue

@@ -86,7 +86,8 @@ def _is_row_of_units(row: Row, matches: dict[str, list[Match]], columns: Sequenc
 def data_rows(layout: Layout, columns: Sequence[Column]) -> list[Row]:
     """The rows of data. Comments join the layout's notes; totals and remarks are left out."""
     grid, header = layout.grid, [fold(cell_text(cell)) for cell in layout.header.cells]
-    used = {layout.matches[c.name][0].position: c for c in columns if layout.has(c)}
+    telling = [column for column in columns if layout.has(column) and not column.exact]
+    used = {layout.matches[column.name][0].position: column for column in telling}
     numeric = [at for at, column in used.items() if column.kind not in ("text", "boolean")]
     starts_with_text = 0 in used and 0 not in numeric
     if sum(sum(map(is_number, row.cells)) > 1 for row in layout.notes) > 2:

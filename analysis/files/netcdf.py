@@ -11,7 +11,7 @@ from hotbed.analysis.files.grid import refuse_oversized
 from hotbed.analysis.files.header_units import find_unit
 from hotbed.analysis.files.headers import UNITLESS_KINDS
 from hotbed.analysis.files.source import MAX_FILE_BYTES, read_bytes
-from hotbed.analysis.table import COLUMNS, TableColumn, make_table
+from hotbed.analysis.table import COLUMNS, SHOT_RECORD, TableColumn, make_table
 from hotbed.core.errors import InputError
 
 _KEPT_ATTRIBUTES = ("source", "simulated", "simulated_runs")
@@ -25,7 +25,7 @@ def read_netcdf(path: Path) -> xr.Dataset:
         with xr.open_dataset(
             io.BytesIO(raw), engine=engine, decode_times=False, create_default_indexes=False
         ) as stored:
-            columns = [column for column in COLUMNS if column.name in stored.variables]
+            columns = [column for column in COLUMNS if _holds(stored, column)]
             arrays = [stored[column.name] for column in columns]
             if len({array.dims for array in arrays}) != 1 or arrays[0].ndim != 1:
                 raise InputError(
@@ -45,6 +45,14 @@ def read_netcdf(path: Path) -> xr.Dataset:
         return make_table(pd.DataFrame(values)).assign_attrs({"source": path.name, **attributes})
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _holds(stored: xr.Dataset, column: TableColumn) -> bool:
+    if column.name not in stored.variables:
+        return False
+    # Many NetCDF files have a "time" of their own, which is not a shot's.
+    is_ours = stored[column.name].attrs.get("long_name") == column.description
+    return is_ours or column not in SHOT_RECORD
 
 
 def _in_si(array: xr.DataArray, column: TableColumn, path: Path) -> Any:

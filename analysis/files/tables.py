@@ -18,7 +18,7 @@ from hotbed.analysis.files.header_units import fold
 from hotbed.analysis.files.hotdisk_workbook import has_curves, is_hotdisk, without_statistics
 from hotbed.analysis.files.source import file_format
 from hotbed.analysis.files.splitting import read_grids
-from hotbed.analysis.table import COLUMNS, make_table
+from hotbed.analysis.table import COLUMNS, SHOT_RECORD, make_table, shot_moment
 from hotbed.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -44,7 +44,9 @@ _SPARE = (
     "shots",
 )
 TABLE_COLUMNS = tuple(
-    Column(c.name, c.kind, (*c.aliases, c.description), False, needed=c.name not in _SPARE)
+    Column(c.name, c.kind, required=False, needed=False, exact=True)
+    if c in SHOT_RECORD
+    else Column(c.name, c.kind, (*c.aliases, c.description), False, needed=c.name not in _SPARE)
     for c in COLUMNS
 )
 # In every row, so that a CSV export stays a plain table that any program reads.
@@ -145,6 +147,9 @@ def table_in(grids: list[Grid], path: Path) -> "xr.Dataset":
     if any(grid.delimiter for grid in grids):
         for name in (name for name, array in values.items() if array.dtype == object):
             values[name] = [_without_apostrophe(text) for text in values[name]]
+    if not all(map(shot_moment, filter(None, values.get("time", ())))):
+        warn_of_unread(sheet.place(), [sheet.header("time")])
+        del values["time"]
     if "written_by" not in sheet:
         values = _as_typed(values, sheet)
     table = make_table(pd.DataFrame(values))
