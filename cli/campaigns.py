@@ -12,6 +12,7 @@ import typer
 
 from hotbed.cli.output import DataFolder, JsonFlag, print_json, print_table, printable, warn
 from hotbed.cli.tracing import Trace
+from hotbed.core.shell import shell_command
 from hotbed.core.units import show_duration, show_pressure, show_temperature
 
 if TYPE_CHECKING:
@@ -59,7 +60,8 @@ def init(
 
     for path in write_examples(folder, queue_server=queue_server, example=example):
         print(printable(f"Wrote {path}"))
-    print(printable(f"Next: hotbed check {folder / 'campaign.toml'} --rig {folder / 'rig.toml'}"))
+    files = shell_command(folder / "campaign.toml", "--rig", folder / "rig.toml")
+    print(printable(f"Next: hotbed check {files}"))
 
 
 def check(
@@ -236,7 +238,8 @@ def watched(rig: str, data: str, publish: str | None = None) -> Iterator["Sessio
         except RigFault as fault:
             if session.rig.safe_state is None:
                 raise
-            raise RigFault(f"{fault}\nTo go on: hotbed resume --data {data}") from None
+            resume = shell_command("hotbed", "resume", "--data", data)
+            raise RigFault(f"{fault}\nTo go on: {resume}") from None
         finally:
             table.close()
 
@@ -248,4 +251,6 @@ def _quieten_bluesky() -> None:
 
 def _say_finished(data: str) -> None:
     warn("The campaign is finished, and the rig shut down.")
-    print(printable(f"Next: hotbed fit {data}, or hotbed report {data} -o report.html"))
+    folder = shell_command(Path(data))
+    print(printable(f"Next: hotbed fit {folder}"))
+    print(printable(f"  or: hotbed report {folder} -o report.html"))

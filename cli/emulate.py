@@ -13,6 +13,7 @@ from hotbed.cli.campaigns import CampaignFile, RigFile
 from hotbed.cli.output import print_table, printable
 from hotbed.cli.tracing import Trace
 from hotbed.core.errors import InputError
+from hotbed.core.shell import shell_command
 
 _MOST_BAD_PERCENT = 50
 
@@ -45,10 +46,12 @@ def emulate(
         with suppress(KeyboardInterrupt):
             rows = [(served.device, served.driver, served.port) for served in emulators.served]
             print_table(("device", "driver", "emulated on"), rows)
+            rig_option = shell_command("--rig", output)
+            files = f"{shell_command(campaign)} {rig_option}"
             print("\nIn another terminal:")
-            print(printable(f"  hotbed check {campaign} --rig {output}"))
-            print(printable(f"  hotbed run {campaign} --rig {output} --data rehearsal-data"))
-            print(printable(f"  hotbed commission --rig {output} --data rehearsal-data"))
+            print(printable(f"  hotbed check {files}"))
+            print(printable(f"  hotbed run {files} --data rehearsal-data"))
+            print(printable(f"  hotbed commission {rig_option} --data rehearsal-data"))
             print("Ctrl-C stops the emulators.")
             sys.stdout.flush()
             while True:

@@ -13,6 +13,7 @@ from hotbed.cli import file_options as given
 from hotbed.cli.filters import Where, Without
 from hotbed.cli.output import DataFolder, printable
 from hotbed.core.errors import InputError
+from hotbed.core.shell import expand_home
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -104,7 +105,7 @@ def import_files(
         store = cache(lambda: stack.enter_context(Store(data)))
 
         def import_file(path: Path) -> None:
-            exists = (Path(data).expanduser() / JOURNAL).is_dir()
+            exists = (expand_home(data) / JOURNAL).is_dir()
             earlier = earlier_options(store(), path) if exists else None
             used = (earlier or {}) | options
             if "sensor" in options and "radius_m" not in options:

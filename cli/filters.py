@@ -1,10 +1,11 @@
 """The options that choose rows, shared by fit, rank, report and export."""
 
-import shlex
 from collections.abc import Iterable
 from typing import Annotated
 
 import typer
+
+from hotbed.core.shell import shell_command
 
 Where = Annotated[
     list[str] | None,
@@ -26,4 +27,4 @@ def command_line(command: str, source: str, **options: object) -> str:
         flag = f"--{name.replace('_', '-')}"
         values: Iterable[object] = given if isinstance(given, list) else [given]
         words += [flag if value is True else f"{flag}={value}" for value in values if value]
-    return shlex.join(words)
+    return shell_command(*words)

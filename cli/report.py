@@ -11,6 +11,7 @@ from hotbed.cli.filters import IncludeSimulated, Where, Without, command_line
 from hotbed.cli.models import Assignments, Conductivity, Exclude, Source
 from hotbed.cli.output import printable
 from hotbed.core.errors import InputError
+from hotbed.core.shell import expand_home
 
 if TYPE_CHECKING:
     from hotbed.core.runs import Run
@@ -60,7 +61,7 @@ def report(
     fits = read_fits(fit_file) if fit_file else [] if model == "none" else None
     with ExitStack() as stack:
         runs: Iterable[Run] = ()
-        if is_url(source) or Path(source).expanduser().is_dir():
+        if is_url(source) or expand_home(source).is_dir():
             stored = stack.enter_context(open_source(source))
             table, runs = stored.table(), stored.current_runs()
         else:
@@ -81,7 +82,7 @@ def report(
                 advise=True,
             )
         # The page gets sent to others, who have no use for the sender's folders.
-        name = source if is_url(source) else Path(source).expanduser().resolve().name
+        name = source if is_url(source) else expand_home(source).resolve().name
         command = command_line(
             "report",
             name,

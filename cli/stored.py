@@ -8,6 +8,7 @@ import typer
 
 from hotbed.cli.file_options import Window, read_options
 from hotbed.cli.output import DataFolder, JsonFlag, print_json, print_table, printable
+from hotbed.core.shell import shell_command
 
 DataSource = Annotated[
     str, typer.Option("--data", metavar="DIR_OR_URL", help="A data folder or a Tiled server.")
@@ -181,6 +182,7 @@ def _status_lines(now: dict[str, Any], folder: str) -> dict[str, str]:
     result = _shown("k = {:.4g} ± {:.2g} W/(m K)", shot.get("k"), shot.get("u_k"))
     kind, detail = step.get("step", "").replace("_", " "), step.get("detail") or ""
     stopped = now["state"] not in ("running", "finished")
+    resumable = stopped and now["campaign_id"]
     return {
         "Sample": now["sample"] + (" (simulated)" if now["simulated"] else ""),
         "State": _joined(now["state"], now["reason"]),
@@ -198,7 +200,7 @@ def _status_lines(now: dict[str, Any], folder: str) -> dict[str, str]:
         ),
         "Last step": detail if detail.startswith(kind) else _joined(kind, detail),
         "Written": f"{_duration(max(time.time() - now['written_at'], 0))} ago",
-        "Next": f"hotbed resume --data {folder}" if stopped and now["campaign_id"] else "",
+        "Next": f"hotbed resume --data {shell_command(folder)}" if resumable else "",
     }
 
 

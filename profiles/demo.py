@@ -4,6 +4,7 @@ from pathlib import Path
 
 from hotbed.analysis.beds import fit_table
 from hotbed.analysis.report import write_report
+from hotbed.core.shell import shell_command
 from hotbed.profiles.session import Session
 
 
@@ -34,6 +35,6 @@ def report_on(session: Session, cryogenic: bool = False) -> tuple[str, Path]:
         source=name,
         fits=[fit] if cryogenic else None,
         temperature_unit="K" if cryogenic else "C",
-        command=f"hotbed report {name}{options}",
+        command=f"hotbed report {shell_command(Path(name))}{options}",
     )
     return "\n".join(lines), page

@@ -7,6 +7,7 @@ from pathlib import Path
 from hotbed.core.errors import InputError
 from hotbed.core.records import Document
 from hotbed.core.runs import Run
+from hotbed.core.shell import expand_home
 from hotbed.store.journal import JOURNAL, Entry, read_documents, scan
 from hotbed.store.server import is_url
 from hotbed.store.source import RunInfo, Source
@@ -18,7 +19,7 @@ class Folder(Source):
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         if is_url(folder):
             raise InputError("this needs a data folder, not the address of a server")
-        self.folder = Path(folder).expanduser().resolve()
+        self.folder = expand_home(folder).resolve()
         self.name = str(folder)
         if not self.folder.exists():
             raise InputError(f"{folder}: no such data folder")

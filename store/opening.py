@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from hotbed.core.shell import expand_home
 from hotbed.store.folder import Folder
 from hotbed.store.server import Server, is_url
 from hotbed.store.source import Source
@@ -31,7 +32,7 @@ def load_table(source: str | os.PathLike[str]) -> "xr.Dataset":
     source
         The file, the folder or the server's URL.
     """
-    if is_url(source) or Path(source).expanduser().is_dir():
+    if is_url(source) or expand_home(source).is_dir():
         with open_source(source) as opened:
             return opened.table()
     from hotbed.analysis.credit import credit_of

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hotbed.core.errors import InputError
+from hotbed.core.shell import expand_home
 from hotbed.store.background import Background
 from hotbed.store.folder import Folder
 from hotbed.store.index import CATALOG, Index, why_no_catalog
@@ -287,6 +288,6 @@ class Store(Folder):
 
 def _create(folder: str | os.PathLike[str]) -> None:
     try:
-        (Path(folder).expanduser() / JOURNAL).mkdir(parents=True, exist_ok=True)
+        (expand_home(folder) / JOURNAL).mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot be used as a data folder: {error.strerror}") from None

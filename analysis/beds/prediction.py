@@ -4,7 +4,6 @@ import json
 import logging
 import os
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,6 +23,7 @@ from hotbed.analysis.beds.observations import (
 from hotbed.analysis.beds.result import Fit, OutOfRange, Prediction
 from hotbed.analysis.table import material_names
 from hotbed.core.errors import InputError
+from hotbed.core.shell import expand_home
 
 logger = logging.getLogger(__name__)
 
@@ -139,7 +139,7 @@ def read_fits(path: str | os.PathLike[str]) -> list[Fit]:
     """
     advice = "write it with hotbed fit --json"
     try:
-        with Path(path).expanduser().open("rb") as file:
+        with expand_home(path).open("rb") as file:
             content = file.read(_MOST_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None

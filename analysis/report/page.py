@@ -34,6 +34,7 @@ from hotbed.analysis.selection import Filters
 from hotbed.core.atomic import replacing
 from hotbed.core.errors import InputError
 from hotbed.core.runs import Run
+from hotbed.core.shell import expand_home
 
 FIGURE_FORMATS = ("svg", "pdf", "png")
 
@@ -96,7 +97,7 @@ def write_report(
     if figure_format not in FIGURE_FORMATS:
         choices = ", ".join(FIGURE_FORMATS)
         raise InputError(f"unknown figure format {figure_format!r}; choose from {choices}")
-    target = Path(path).expanduser()
+    target = expand_home(path)
     if target.is_dir():
         raise InputError(f"{path}: is a folder; name the page, such as {target / 'report.html'}")
     if target.exists() and target.suffix.lower() not in (".html", ".htm"):
@@ -104,7 +105,7 @@ def write_report(
     look = Look.of(figure_size, temperature_unit)
     if look.size and figures is None:
         raise InputError("a figure size is for saved figures; name their folder with --figures")
-    gallery = _Gallery(None if figures is None else Path(figures).expanduser(), figure_format, look)
+    gallery = _Gallery(None if figures is None else expand_home(figures), figure_format, look)
     table, runs = chosen_rows(table, runs, where, without, include_simulated)
     content = _content(table, gather_evidence(runs), fits, gallery, conductivity)
     page = (

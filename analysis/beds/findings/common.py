@@ -1,6 +1,5 @@
 """What the tests for faults share."""
 
-import shlex
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -11,6 +10,7 @@ from hotbed.analysis.beds.observations import Index, Observations, members, take
 from hotbed.analysis.gases import Array
 from hotbed.analysis.points import repeat_numbers
 from hotbed.analysis.selection import filter_for
+from hotbed.core.shell import shell_command
 
 # Half a plane source's stated reproducibility: nothing smaller is reported.
 LEAST_SIZE = 0.01
@@ -79,7 +79,7 @@ class Finding(BaseModel):
         str
             Quoted for a shell; empty if the finding concerns every row.
         """
-        return self.rows and f"{command} --without {shlex.quote(self.rows)}".lstrip()
+        return self.rows and f"{command} --without {shell_command(self.rows)}".lstrip()
 
     def among_materials(self, material: str) -> "Finding":
         """The same finding, with a filter that spares the other materials of its table.
