@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hotbed.analysis.points import has_joint_result
+from hotbed.analysis.sample_facts import BY_KEY
 from hotbed.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -41,6 +42,15 @@ class TableColumn:
     true_if_missing: bool = True
 
 
+def _of_sample(key: str, description: str, *aliases: str) -> TableColumn:
+    """The column that shows a fact of the sample."""
+    fact = BY_KEY[key]
+    if fact.kind in ("name", "shape"):
+        return TableColumn(fact.recorded, "text", description, aliases=aliases)
+    units = {"length": "m", "fraction": "1"}[fact.kind]
+    return TableColumn(fact.recorded, fact.kind, description, units, aliases)
+
+
 _K_UNITS = "W m-1 K-1"
 
 #: When and where a shot was recorded, and what the instrument and its logs said of it. A file's
@@ -60,18 +70,12 @@ SHOT_RECORD = (
 # make_table, the readers and the writers all follow this list.
 COLUMNS = (
     TableColumn("series", "text", "series of measurements"),
-    TableColumn("material", "text", "material", aliases=("powder",)),
+    _of_sample("material", "material", "powder"),
     TableColumn("gas", "text", "gas in the pores", aliases=("pore gas", "atmosphere")),
-    TableColumn("filling", "text", "filling of the cell"),
-    TableColumn("porosity", "fraction", "bed porosity", "1", ("void fraction", "voidage", "ε")),
-    TableColumn(
-        "particle_diameter_m",
-        "length",
-        "particle diameter",
-        "m",
-        ("particle size", "diameter", "d", "dp"),
-    ),
-    TableColumn("particle_shape", "text", "particle shape", aliases=("shape",)),
+    _of_sample("filling", "filling of the cell"),
+    _of_sample("porosity", "bed porosity", "void fraction", "voidage", "ε"),
+    _of_sample("particle_diameter", "particle diameter", "particle size", "diameter", "d", "dp"),
+    _of_sample("particle_shape", "particle shape", "shape"),
     TableColumn("pressure_Pa", "pressure", "absolute pressure", "Pa", ("p", "gas pressure")),
     TableColumn("temperature_K", "temperature", "temperature", "K", ("T", "temp")),
     TableColumn(
@@ -92,10 +96,10 @@ COLUMNS = (
     TableColumn("u_k_W_mK", "conductivity", "standard uncertainty of k", _K_UNITS),
     TableColumn("u_k_fit_W_mK", "conductivity", "share of u_k from noise and drift", _K_UNITS),
     TableColumn("u_alpha_m2_s", "diffusivity", "standard uncertainty of alpha", "m2 s-1"),
-    TableColumn("u_porosity", "fraction", "standard uncertainty of porosity", "1"),
-    TableColumn("aggregate_size_m", "length", "aggregate size", "m"),
-    TableColumn("agglomerate_size_m", "length", "agglomerate size", "m"),
-    TableColumn("peak_pore_m", "length", "commonest pore diameter", "m", ("peak pore size",)),
+    _of_sample("u_porosity", "standard uncertainty of porosity"),
+    _of_sample("aggregate_size", "aggregate size"),
+    _of_sample("agglomerate_size", "agglomerate size"),
+    _of_sample("peak_pore", "commonest pore diameter", "peak pore size"),
     TableColumn("valid", "boolean", "whether the measurement can be used"),
     TableColumn("flags", "text", "what was wrong or doubtful, joined by ;"),
     TableColumn("run_uid", "text", "run that holds the raw data"),

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from hotbed.analysis.sample_facts import FILE_FACTS
 from hotbed.cli.output import warn
 from hotbed.core.errors import InputError
 from hotbed.core.units import to_si
@@ -56,18 +57,16 @@ HalfSpace = Annotated[
 _QUANTITIES = {
     "power": ("power_W", "power"),
     "radius": ("radius_m", "length"),
-    "clearance": ("clearance_m", "length"),
-    "thickness": ("thickness_m", "length"),
-    "backing_k": ("backing_k_W_mK", "conductivity"),
-    "backing_rho_c": ("backing_rho_c_J_m3K", "volumetric heat capacity"),
     "temperature": ("temperature_K", "temperature"),
     "pressure": ("pressure_Pa", "pressure"),
-    "particle_diameter": ("particle_diameter_m", "length"),
+    # A file may be of a solid, whose porosity is 0.
     "porosity": ("porosity", "fraction"),
     "u_tcr": ("u_tcr", "fraction"),
     "rho_c": ("rho_c", "volumetric heat capacity"),
 }
 _BARE_NUMBERS = ("porosity", "u_tcr", "rho_c", "backing_k", "backing_rho_c")
+_OF_SAMPLE = {fact.key: fact for fact in FILE_FACTS if fact.kind != "name"}
+_OF_SAMPLE["uptake"] = _OF_SAMPLE["stated_uptake"]
 
 
 def read_options(**texts: str | bool | None) -> dict[str, Any]:
@@ -102,14 +101,10 @@ def _read_option(option: str, text: str) -> Mapping[str, Any]:
         if text.lower() not in ("yes", "no", "true", "false"):
             raise InputError(f"{text!r} is not yes or no")
         return {option: text.lower() in ("yes", "true")}
-    if option == "uptake":
-        from hotbed.analysis.transient.known_capacity import checked_uptake
-
-        return {"stated_uptake": checked_uptake(text)}
+    if fact := _OF_SAMPLE.get(option):
+        return {fact.recorded: fact.read(text, bare=option in _BARE_NUMBERS)}
     if option == "columns":
         return {option: tuple(name.strip() for name in text.split(","))}
-    if option == "particle_shape" and text not in ("sphere", "broken", "cylinder"):
-        raise InputError(f"{text!r} is not sphere, broken or cylinder")
     return {"window_s": _window(text)} if option == "window" else {option: text}
 
 
@@ -123,7 +118,7 @@ def _quantity(option: str, text: str, kind: str) -> float:
         raise InputError(f'{text!r} is not between 0 and 1; write 0.4 or "40 %"')
     if option == "u_tcr" and not value < 0.5:
         raise InputError(f'{text!r} is not under 50 %; write 0.01 or "1 %"')
-    if option.endswith("rho_c") and not 1e2 <= value <= 1e8:
+    if option == "rho_c" and not 1e2 <= value <= 1e8:
         raise InputError(f'{text!r} is not 100 to 1e8 J/(m^3 K); write 1.2e6 or "1.2 MJ/(m^3 K)"')
     if option != "porosity" and not value > 0:
         raise InputError(f"{text!r} must be above zero")

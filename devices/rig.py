@@ -11,6 +11,7 @@ from ophyd.status import StatusBase
 from hotbed.analysis.beds import Sample
 from hotbed.analysis.transient import TcrTable
 from hotbed.core import data_keys
+from hotbed.core.errors import InputError
 from hotbed.core.records import REDUCTION_VERSION, Setup
 from hotbed.core.settings import validate
 from hotbed.devices._subscriptions import Subscriptions
@@ -198,6 +199,8 @@ class Rig(Device):
         """
         checked = sample if isinstance(sample, Sample) else validate(Sample, sample, "sample")
         record = checked.record()
+        if problem := self.settings.sample_problem(record):
+            raise InputError(problem)
         if record != self.sample:
             self.sample, self.history = record, []
             self.tcr_table = self.tcr_table.with_levels(())  # A new bed strains the foil anew.

@@ -18,6 +18,7 @@ from pydantic import (
 
 from hotbed.analysis.gases import gas_name
 from hotbed.analysis.transient import Sensor, TcrTable, find_sensor
+from hotbed.analysis.transient.curve import is_slab
 from hotbed.core.settings import Settings, suggest
 from hotbed.core.units import show_pressure
 from hotbed.devices.drivers.base import DriverSettings
@@ -259,6 +260,28 @@ class RigSettings(Settings):
     def uses_simulator(self) -> bool:
         """Whether any driver is ``sim``."""
         return self.supply.driver == "sim" or any(t.driver == "sim" for _, t in self.devices())
+
+    def sample_problem(self, sample: Mapping[str, Any]) -> str:
+        """Why this rig's shots would give a wrong k for a sample; "" if they would not.
+
+        Parameters
+        ----------
+        sample
+            As ``Sample.record()`` gives it, in SI units.
+        """
+        if self.bridge.driver != "sim" and not self.emulator:
+            return ""
+        if is_slab(sample.get("thickness_m"), self.sensor.build()):
+            return (
+                "sample.thickness: the simulator has no slabs, so k would be wrong; "
+                "leave it out, and the backing, to rehearse on a deep bed"
+            )
+        if sample.get("stated_uptake") and self.simulator.ideal:
+            return (
+                "sample.stated_uptake: an ideal simulated bed takes up no gas, so k would be "
+                "wrong; leave out this or simulator.ideal"
+            )
+        return ""
 
     @property
     def filled_by_hand(self) -> bool:

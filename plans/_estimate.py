@@ -117,8 +117,9 @@ class Estimator:
         """The seconds that are fixed, and those that the bed decides."""
         measurement, rig = self._measurement, self._rig
         alpha = self._alpha(point.temperature_K, point.pressure_Pa)
+        wall_m = heat_pulse.nearest_wall_m(self._sample, self._sensor)
         duration = heat_pulse.heating_time(
-            alpha, self._sensor, self._sample["clearance_m"], rig.limits, rig.heating_times
+            alpha, self._sensor, wall_m, rig.limits, rig.heating_times
         )
         factors = cycle(heat_pulse.length_factors(measurement, self._sample, point))
         *rested, last = (

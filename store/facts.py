@@ -1,55 +1,22 @@
 """The facts about a sample that can be corrected, and what follows from correcting them."""
 
-import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from hotbed.analysis.sample_facts import (
+    BY_KEY,
+    BY_RECORDED,
+    SAMPLE_FACTS,
+    STEER_REDUCTION,
+    SampleFact,
+)
 from hotbed.core.errors import InputError
 from hotbed.core.units import KINDS, to_si
 
-# As a campaign file names it -> as a run records it, and its kind.
-_FACTS = {
-    "name": ("name", "name"),
-    "material": ("material", "name"),
-    "filling": ("filling", "name"),
-    "notes": ("notes", "text"),
-    "history": ("history", "text"),
-    "particle_shape": ("particle_shape", "shape"),
-    "porosity": ("porosity", "fraction"),
-    "u_porosity": ("u_porosity", "fraction"),
-    "particle_diameter": ("particle_diameter_m", "length"),
-    "aggregate_size": ("aggregate_size_m", "length"),
-    "agglomerate_size": ("agglomerate_size_m", "length"),
-    "peak_pore": ("peak_pore_m", "length"),
-    "clearance": ("clearance_m", "length"),
-    "thickness": ("thickness_m", "length"),
-    "backing_k": ("backing_k_W_mK", "conductivity"),
-    "backing_rho_c": ("backing_rho_c_J_m3K", "volumetric heat capacity"),
-    "specific_heat": ("specific_heat_J_kgK", "specific heat"),
-    "adsorbent": ("adsorbent", "truth"),
-    "stated_rho_c": ("stated_rho_c_J_m3K", "volumetric heat capacity"),
-    "stated_uptake": ("stated_uptake", "ratio"),
-    "isotherm": ("isotherms", "isotherms"),
-    "particle_density": ("particle_density_kg_m3", "density"),
-    "mass": ("mass_kg", "mass"),
-    "bed_volume": ("bed_volume_m3", "volume"),
-    "bed_diameter": ("bed_diameter_m", "length"),
-    "bed_height": ("bed_height_m", "length"),
-    "u_mass": ("u_mass_kg", "mass"),
-    "u_length": ("u_length_m", "length"),
-    "u_volume": ("u_volume", "fraction"),
-    "u_particle_density": ("u_particle_density", "fraction"),
-}
-_RECORDED = {recorded: key for key, (recorded, _) in _FACTS.items()}
-_WEIGHING = (
-    *("mass", "bed_volume", "bed_diameter", "bed_height"),
-    *("u_mass", "u_length", "u_volume", "u_particle_density"),
-)
-_SHAPES = ("sphere", "broken", "cylinder")
-_LONGEST = {"name": 200, "text": 2000}
-#: Correcting one of these changes what a transient reduces to.
-STEER_REDUCTION = {"clearance_m", "thickness_m", "backing_k_W_mK", "backing_rho_c_J_m3K"}
+__all__ = ["STEER_REDUCTION", "corrected", "density_share", "read_facts"]
+
+_WEIGHING = tuple(fact.key for fact in SAMPLE_FACTS if fact.kept == "as porosity")
 
 
 def read_facts(given: Mapping[str, object]) -> dict[str, Any]:
@@ -58,12 +25,11 @@ def read_facts(given: Mapping[str, object]) -> dict[str, Any]:
 
     facts: dict[str, Any] = {}
     for word, value in given.items():
-        key = "name" if word == "sample" else _RECORDED.get(word, word)
-        if key not in _FACTS:
-            raise InputError(f"{word[:60]!r} is no fact of a sample; {suggest(word, list(_FACTS))}")
-        recorded, kind = _FACTS[key]
+        fact = BY_KEY.get("name" if word == "sample" else word) or BY_RECORDED.get(word)
+        if fact is None:
+            raise InputError(f"{word[:60]!r} is no fact of a sample; {suggest(word, list(BY_KEY))}")
         try:
-            facts[recorded] = _read(value, kind, bare=word == recorded)
+            facts[fact.recorded] = _read(fact, value, bare=word == fact.recorded)
         except InputError as error:
             raise InputError(f"{word}: {error}") from None
     if "porosity" in facts and "mass_kg" in facts:
@@ -75,37 +41,14 @@ def read_facts(given: Mapping[str, object]) -> dict[str, Any]:
     return facts
 
 
-def _read(value: Any, kind: str, bare: bool) -> Any:
-    if kind == "isotherms":
-        return _isotherms(value)
-    if kind == "truth":
-        if (word := str(value).lower()) not in ("true", "false"):
-            raise InputError(f"{word[:40]!r} is not true or false")
-        return word == "true"
-    if kind == "ratio":
-        from hotbed.analysis.transient.known_capacity import checked_uptake
-
-        return checked_uptake(value)
-    if kind == "shape":
-        if value not in _SHAPES:
-            raise InputError(f"{str(value)[:40]!r} is not sphere, broken or cylinder")
-        return str(value)
-    if kind in _LONGEST:
-        text = " ".join(str(value).split())
-        if len(text) > _LONGEST[kind] or (kind == "name" and not text):
-            raise InputError(f"must have 1 to {_LONGEST[kind]} characters")
-        return text
-    try:
-        number = float(value) if bare else to_si(value, kind)
-    except (TypeError, ValueError):
-        number = to_si(value, kind)
-    if kind == "fraction" and not 0 < number < 1:
-        raise InputError(f'{value!r} is not between 0 and 1; write 0.4 or "40 %"')
-    if not 0 < number < math.inf:
-        raise InputError(f"{value!r} must be above zero")
-    if kind == "length" and number > 1:
-        raise InputError(f"{value!r} is over 1 m; check its unit")
-    return number
+def _read(fact: SampleFact, given: Any, *, bare: bool) -> Any:
+    if fact.kind == "isotherms":
+        return _isotherms(given)
+    value = fact.read(given, bare=bare)
+    # Here a length may have no unit, so millimetres are easily typed for metres.
+    if fact.kind == "length" and value > 1:
+        raise InputError(f"{given!r} is over 1 m; check its unit")
+    return value
 
 
 def _isotherms(given: Any) -> list[dict[str, Any]]:
@@ -151,7 +94,7 @@ def corrected(
             result.update(isotherms=value, adsorbent=True)
         elif key == "adsorbent" and not value:
             result.update(isotherms=[], adsorbent=False)
-    order = [_RECORDED[key] for key in changes]
+    order = [BY_RECORDED[name].key for name in changes]
     since = order[order.index("porosity") + 1 :] if "porosity" in order else order
     weighed = stated.get("mass") and "porosity" not in order
     if set(since) & set(_WEIGHING) or (weighed and {"particle_density", "material"} & set(since)):
@@ -188,8 +131,8 @@ def _weighed(
     elif {"bed_diameter_m", "bed_height_m"} & set(changes):
         table.pop("bed_volume", None)
     for key in (*_WEIGHING, "particle_density"):
-        recorded, kind = _FACTS[key]
-        if value := facts.get(recorded):
+        kind = BY_KEY[key].kind
+        if value := facts.get(BY_KEY[key].recorded):
             percent = kind == "fraction"
             table[key] = f"{100 * value!r} %" if percent else f"{value!r} {KINDS[kind][0]}"
     if "u_porosity" in changes:

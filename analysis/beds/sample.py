@@ -18,6 +18,7 @@ from hotbed.analysis.beds.packing import pellet_diameter, porosity_from_mass, si
 from hotbed.analysis.beds.sorption import Isotherms
 from hotbed.analysis.curves import Knots, interpolate, read_knots
 from hotbed.analysis.materials import ROOM_K, find_material
+from hotbed.analysis.sample_facts import BY_KEY, SAMPLE_FACTS
 from hotbed.core.settings import (
     Density,
     Length,
@@ -33,6 +34,13 @@ _PERCENT = BeforeValidator(lambda v: to_si(v, "fraction") if isinstance(v, str) 
 _Fraction = Annotated[float, _PERCENT, Field(gt=0, lt=1, strict=True)]
 _Label = Annotated[_Name, BeforeValidator(lambda v: str(v) if type(v) is int else v)]
 _Lines = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+
+
+def _as_declared(given: Any, info: ValidationInfo) -> Any:
+    return BY_KEY[str(info.field_name)].read(given)
+
+
+_Declared = Annotated[float, BeforeValidator(_as_declared)]
 
 
 def _specific_heat(given: Any) -> float | Knots:
@@ -75,8 +83,12 @@ class Sample(Settings):
         Of the solid, J/(kg K): at room temperature, or as ``{"77 K": "90 J/(kg K)", ...}``.
     adsorbent, isotherm
         Whether it takes up gas, and how much.
+    stated_rho_c, stated_uptake : str, float
+        The bed's own heat capacity, J/(m³ K); and its heat of sorption per kelvin, over that.
     clearance : str
         From the sensor's edge to the nearest wall (m).
+    thickness, backing_k, backing_rho_c : str
+        Of each slab (m); and of what lies behind it, W/(m K) and J/(m³ K).
     history, notes : str
         Free text.
 
@@ -114,7 +126,12 @@ class Sample(Settings):
     #: Whether it takes up gas. A material that is not built in is assumed to.
     adsorbent: Annotated[bool, Field(strict=True)] | None = None
     isotherm: Isotherms = ()
-    clearance: Length | None = None
+    stated_rho_c: _Declared | None = None
+    stated_uptake: _Declared | None = None
+    clearance: _Declared | None = None
+    thickness: _Declared | None = None
+    backing_k: _Declared | None = None
+    backing_rho_c: _Declared | None = None
     history: _Lines = ()
     notes: str = ""
 
@@ -131,6 +148,8 @@ class Sample(Settings):
             raise ValueError("an isotherm is per kilogram: give particle_density too")
         if self.isotherm and self.adsorbent is False:
             raise ValueError("a sample with an isotherm cannot have adsorbent = false")
+        if self.thickness is None and (self.backing_k or self.backing_rho_c):
+            raise ValueError("a backing lies behind a slab: give thickness too")
         return self
 
     def record(self) -> dict[str, Any]:
@@ -141,31 +160,35 @@ class Sample(Settings):
         dict
             Plain values in SI units. None stands for what is not known.
         """
+        stated = {fact.recorded: getattr(self, fact.key) for fact in SAMPLE_FACTS}
+        record = {
+            fact.recorded: stated[fact.recorded]
+            for fact in SAMPLE_FACTS
+            if fact.kept == "always"
+            or (fact.kept == "if stated" and stated[fact.recorded] is not None)
+        }
+        return record | self._worked_out()
+
+    def _worked_out(self) -> dict[str, Any]:
+        """The facts that are not recorded just as they were stated."""
         material = find_material(self.material)
         adsorbent = bool(self.isotherm) or (material and material.adsorbent)
-        heat, table = self.specific_heat, {}
+        heat = self.specific_heat
+        table = {}
         if isinstance(heat, tuple):
             table = {"specific_heat_table": [list(pair) for pair in heat]}
             heat = float(interpolate(heat, ROOM_K))
         return {
-            "name": self.name,
-            "material": self.material,
-            "filling": self.filling,
             "porosity": self._porosity[0],
             "u_porosity": self._porosity[1],
             "particle_diameter_m": self._diameter_m,
             "particle_shape": self.particle_shape or ("cylinder" if self.pellet else "sphere"),
-            "aggregate_size_m": self.aggregate_size,
-            "agglomerate_size_m": self.agglomerate_size,
-            "peak_pore_m": self.peak_pore,
-            "clearance_m": self.clearance,
             "particle_density_kg_m3": self._density(),
             "specific_heat_J_kgK": heat or (material and material.specific_heat_J_kgK),
             **table,
             "adsorbent": adsorbent if self.adsorbent is None else self.adsorbent,
             "isotherms": [isotherm.model_dump() for isotherm in self.isotherm],
             "history": list(self.history),
-            "notes": self.notes,
         }
 
     def _density(self) -> float | None:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from hotbed.analysis.files.headers import Column
+from hotbed.analysis.sample_facts import FILE_FACTS
 from hotbed.analysis.transient import Sensor, Transient, find_sensor
 from hotbed.analysis.transient.curve import SLAB_FIELDS
-from hotbed.analysis.transient.known_capacity import checked_uptake
 from hotbed.analysis.transient.sensor import number_within
 from hotbed.core.errors import InputError
 
@@ -27,11 +27,8 @@ RADIUS_NAMES = ("sensor radius", "disk radius", "disc radius")
 THICKNESS_NAMES = ("sample thickness", "slab thickness", "sheet thickness", "thickness RT")
 TEMPERATURE_NAMES = ("temp", "sample temperature", "start temperature", "test temperature")
 OPTIONS = (
-    *SLAB_FIELDS,
-    "u_tcr",
-    *("power_W", "radius_m", "sensor", "clearance_m", "temperature_K", "pressure_Pa", "gas"),
-    *("sample", "material", "filling", "porosity", "particle_diameter_m", "particle_shape"),
-    *("adsorbent", "stated_rho_c_J_m3K", "stated_uptake"),
+    *("power_W", "radius_m", "sensor", "u_tcr", "temperature_K", "pressure_Pa", "gas", "sample"),
+    *(fact.recorded for fact in FILE_FACTS),
 )
 _NO_ADSORBENT = ("false", "f", "no", "n", "0", "falsch", "faux", "usann", "none", "inert")
 
@@ -146,13 +143,9 @@ def _transient(curve: Curve, given: Mapping[str, Any], remarks: dict[str, str]) 
 def _check_capacities(known: dict[str, Any]) -> None:
     if "adsorbent" in known:
         known["adsorbent"] = bool(known["adsorbent"])
-    if "stated_rho_c_J_m3K" in known:
-        number_within("stated_rho_c_J_m3K", known["stated_rho_c_J_m3K"], 1e2, 1e8)
-    if "stated_uptake" in known:
-        try:
-            checked_uptake(known["stated_uptake"])
-        except InputError as error:
-            raise InputError(f"stated_uptake: {error}") from None
+    for fact in FILE_FACTS:
+        if fact.limits and fact.steers == "point" and fact.recorded in known:
+            number_within(fact.recorded, known[fact.recorded], *fact.limits)
 
 
 def _differ(old: Any, new: Any) -> bool:

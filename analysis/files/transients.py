@@ -26,6 +26,7 @@ from hotbed.analysis.files.layout import find_layout
 from hotbed.analysis.files.source import file_format
 from hotbed.analysis.files.splitting import read_grids
 from hotbed.analysis.files.tables import CONDITIONS, TABLE_COLUMNS, conditions, tidy_names
+from hotbed.analysis.sample_facts import FILE_FACTS
 from hotbed.analysis.transient import Transient
 from hotbed.analysis.transient.curve import MAX_POINTS
 from hotbed.core.errors import InputError
@@ -34,6 +35,9 @@ _READINGS = (RISE, TEMPERATURE)
 _POWER = Column("power_W", "power", (*details.POWER_NAMES, "P"), required=False)
 _COLUMNS = (TIME, *_READINGS, _POWER)
 
+# The line for an adsorbent may also name it.
+_KIND_IN_FILES = {"truth": "text", "ratio": "number"}
+_OTHER_NAMES = {"thickness": details.THICKNESS_NAMES, "backing_k": ("backing conductivity",)}
 _SETTINGS = (
     *(
         Column(name, kind, aliases, required=False)
@@ -47,17 +51,20 @@ _SETTINGS = (
             ("cover_k_W_mK", "conductivity", "cover conductivity"),
             ("cover_rho_c_J_m3K", "volumetric heat capacity"),
             ("u_tcr", "fraction", "TCR uncertainty"),
-            ("clearance_m", "length"),
-            ("thickness_m", "length", *details.THICKNESS_NAMES),
-            ("backing_k_W_mK", "conductivity", "backing conductivity"),
-            ("backing_rho_c_J_m3K", "volumetric heat capacity"),
-            ("adsorbent", "text"),
-            ("stated_rho_c_J_m3K", "volumetric heat capacity"),
-            ("stated_uptake", "number"),
             ("design", "text", "sensor", "sensor design", "disk type"),
         )
     ),
     *CONDITIONS,
+    *(
+        Column(
+            fact.recorded,
+            _KIND_IN_FILES.get(fact.kind, fact.kind),
+            _OTHER_NAMES.get(fact.key, ()),
+            required=False,
+        )
+        for fact in FILE_FACTS
+        if all(fact.recorded != column.name for column in CONDITIONS)
+    ),
 )
 _OTHER_METHODS = ("hotwire", "needleprobe", "flash", "laserflash")
 

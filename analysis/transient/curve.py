@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hotbed.analysis.sample_facts import SAMPLE_FACTS
 from hotbed.analysis.transient.sensor import Sensor, number_within
 from hotbed.core.errors import InputError
 
@@ -22,10 +23,9 @@ SLAB_FIELDS = ("thickness_m", "backing_k_W_mK", "backing_rho_c_J_m3K")
 _OPTIONAL_LIMITS = {
     "temperature_K": (1, 2000),
     "u_tcr": (1e-6, 1.0),
-    "clearance_m": (1e-6, 1e3),
-    "thickness_m": (1e-6, 1.0),
-    "backing_k_W_mK": (1e-4, 1e3),
-    "backing_rho_c_J_m3K": (1e2, 1e7),
+    **{
+        fact.recorded: fact.limits for fact in SAMPLE_FACTS if fact.steers == "shot" and fact.limits
+    },
 }
 
 
@@ -105,8 +105,7 @@ class Transient:
     @property
     def slab_m(self) -> float | None:
         """The thickness, if the sample is thin enough to be fitted as a slab."""
-        thin = self.thickness_m and self.thickness_m < _THICK_RADII * self.sensor.radius_m
-        return self.thickness_m if thin else None
+        return self.thickness_m if is_slab(self.thickness_m, self.sensor) else None
 
     @property
     def wall_m(self) -> float:
@@ -149,6 +148,11 @@ class Transient:
             raise InputError(f"power_trace_W has {len(trace)} values for {heated} times after 0")
         if trace is not None and (trace.min() < 0 or not trace.any()):
             raise InputError("power_trace_W must not be negative, or zero throughout")
+
+
+def is_slab(thickness_m: float | None, sensor: Sensor) -> bool:
+    """Whether a sample of this thickness, in m, is thin enough to be fitted as a slab."""
+    return thickness_m is not None and thickness_m < _THICK_RADII * sensor.radius_m
 
 
 def _series(name: str, values: Any) -> Floats:

@@ -8,15 +8,13 @@ from typing import Any
 import numpy as np
 
 from hotbed.analysis.convection import number_in, pore_gas
-from hotbed.core.errors import InputError
+from hotbed.analysis.sample_facts import BY_KEY
 
 # Chosen: how well a value in a file's header is taken to be known, as fractions.
 _RELATIVE_U_STATED_RHO_C = 0.05
 _RELATIVE_U_UPTAKE = 0.15
 # Chosen: an isotherm is less sure outside the range where it was measured.
 _RELATIVE_U_EXTRAPOLATED = 0.4
-# Chosen: far more than a hydride gives on its plateau.
-_MOST_UPTAKE = 1e4
 # Chosen: the standard uncertainty of a porosity that is stated without one.
 _U_POROSITY = 0.02
 
@@ -54,12 +52,7 @@ def checked_uptake(value: Any) -> float:
     value
         A number, or its text.
     """
-    number = number_in({"stated_uptake": value}, "stated_uptake")
-    if not 0 <= number <= _MOST_UPTAKE:
-        raise InputError(
-            f"the uptake is a plain number from 0 to {_MOST_UPTAKE:g}, not {value!s:.40}"
-        )
-    return number
+    return float(BY_KEY["stated_uptake"].read(value))
 
 
 def known_rho_c(bed: Mapping[str, Any]) -> Known | None:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hotbed.analysis.amendments import SET_ASIDE
+from hotbed.analysis.sample_facts import BED_FACTS as BED_FACTS
 from hotbed.analysis.transient.capacity import assess_capacity
 from hotbed.analysis.transient.curve import SLAB_FIELDS, Floats, Transient
 from hotbed.analysis.transient.point import summarise_point
@@ -26,19 +27,6 @@ _REDUCED_NUMBERS = tuple(
     field.name
     for field in fields(Reduction)
     if field.type is float and field.name not in ("k_axial", "k_radial")
-)
-#: The facts of a sample, beside its clearance and thickness, that steer the fit of a point.
-BED_FACTS = (
-    "porosity",
-    "u_porosity",
-    "particle_diameter_m",
-    "particle_density_kg_m3",
-    "specific_heat_J_kgK",
-    "specific_heat_table",
-    "adsorbent",
-    "isotherms",
-    "stated_rho_c_J_m3K",
-    "stated_uptake",
 )
 
 

@@ -204,6 +204,8 @@ class SimulatedSensor:
 
     def _uptake(self) -> float:
         rig = self._rig
+        if "stated_uptake" in rig.truth.sample:
+            return float(rig.truth.sample["stated_uptake"])
         if not self._flaws.uptake:
             return 0.0
         by_isotherm = rig.truth.sorption_rho_c(rig.gas.cell, rig.bed_temperature_K)

@@ -90,7 +90,8 @@ class TrueBed:
 
     def rho_c(self, cell: Mapping[str, float], water: float, temperature_K: float) -> float:
         porosity = self.sample["porosity"]
-        solid = self.settings.rho_c or (
+        stated = self.settings.rho_c or self.sample.get("stated_rho_c_J_m3K")
+        solid = stated or (
             (1 - porosity)
             * (self.sample["particle_density_kg_m3"] or _DENSITY_KG_M3)
             * (specific_heat(self.sample, temperature_K) or _SPECIFIC_HEAT_J_KGK)

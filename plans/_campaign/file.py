@@ -8,6 +8,7 @@ from typing import Any, Self
 from pydantic import ModelWrapValidatorHandler, PrivateAttr, model_validator
 
 from hotbed.analysis.beds import Sample, find_material
+from hotbed.analysis.transient.curve import is_slab
 from hotbed.core.errors import InputError
 from hotbed.core.settings import Settings, load_settings, validate
 from hotbed.devices import RigSettings
@@ -145,6 +146,10 @@ def load_campaign(source: CampaignSource, rig: RigSettings) -> Campaign:
         check_cycling(campaign.cycling, rig, f"{label}: cycling")
     sample, sensor = campaign.sample.record(), rig.sensor.build()
     refuse_hydride(sample, f"{label}: ")
+    if problem := rig.sample_problem(sample):
+        raise InputError(f"{label}: {problem}")
+    if campaign.measurement.method != "layered" and is_slab(sample.get("thickness_m"), sensor):
+        raise InputError(f"{label}: measurement.method: only the layered method can reduce a slab")
     if 2 * sample["particle_diameter_m"] > (cell_m := 2 * rig.physical.cell_radius):
         raise InputError(
             f"{label}: sample.particle_diameter: {1e3 * sample['particle_diameter_m']:.3g} mm "

@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 
 from hotbed.analysis.transient import Reduction, Sensor, layered_rise
+from hotbed.analysis.transient.curve import FOAM_BACKING, is_slab
 from hotbed.analysis.transient.known_capacity import known_uptake
+from hotbed.analysis.transient.models.layered import rise_per_watt
+from hotbed.analysis.transient.models.media import Slab
 from hotbed.devices.limits import POWER_HEADROOM, Limits
 from hotbed.plans.route import Point
 from hotbed.plans.settings import Measurement
@@ -65,10 +68,21 @@ class Guess:
 UNKNOWN_BED = Guess(k=0.03, rho_c=1e5)
 
 
-def guess_from_rise(rise_K_W: float, sensor: Sensor, duration_s: float) -> Guess:
+def guess_from_rise(
+    rise_K_W: float, sensor: Sensor, duration_s: float, sample: Mapping[str, Any]
+) -> Guess:
     """For a trial too faint to fit: the dense bed that would have risen as far."""
     beds = [Guess(float(k), _DENSE_RHO_C) for k in np.geomspace(0.01, 30.0, 16)]
-    return min(beds, key=lambda bed: abs(_rise_per_watt(bed, sensor, duration_s) - rise_K_W))
+    return min(
+        beds, key=lambda bed: abs(_rise_per_watt(bed, sensor, duration_s, sample) - rise_K_W)
+    )
+
+
+def nearest_wall_m(sample: Mapping[str, Any], sensor: Sensor) -> float | None:
+    """The far side of a thick sample is a wall too. That of a slab is part of the fit."""
+    thickness_m = sample.get("thickness_m")
+    far_side_m = None if is_slab(thickness_m, sensor) else thickness_m
+    return min(filter(None, (sample.get("clearance_m"), far_side_m)), default=None)
 
 
 def heating_time(
@@ -119,15 +133,34 @@ def scaled_time(
     return min(allowed, key=lambda s: abs(math.log(s / wanted_s)), default=wanted_s)
 
 
-def power(guess: Guess, sensor: Sensor, duration_s: float, rise_K: float, limits: Limits) -> float:
-    wanted_W = rise_K / _rise_per_watt(guess, sensor, duration_s)
+def power(
+    guess: Guess,
+    sensor: Sensor,
+    duration_s: float,
+    rise_K: float,
+    limits: Limits,
+    sample: Mapping[str, Any],
+) -> float:
+    wanted_W = rise_K / _rise_per_watt(guess, sensor, duration_s, sample)
     return min(_two_digits(wanted_W), POWER_HEADROOM * limits.max_power)
 
 
-def _rise_per_watt(guess: Guess, sensor: Sensor, duration_s: float) -> float:
+def _rise_per_watt(
+    guess: Guess, sensor: Sensor, duration_s: float, sample: Mapping[str, Any]
+) -> float:
     times = np.array([duration_s])
-    rise = layered_rise(times, sensor, guess.k, guess.rho_c, contact_m2K_W=guess.contact_m2K_W)
-    return float(rise[0])
+    if not is_slab(sample.get("thickness_m"), sensor):
+        rise = layered_rise(times, sensor, guess.k, guess.rho_c, contact_m2K_W=guess.contact_m2K_W)
+        return float(rise[0])
+    # A sheet on foam rises many times as far as a block of the same material.
+    backing_k = sample.get("backing_k_W_mK") or FOAM_BACKING[0]
+    slab = Slab(backing_k / (sample.get("backing_rho_c_J_m3K") or FOAM_BACKING[1]))
+    sheet = (guess.k, guess.k / guess.rho_c, math.log(sample["thickness_m"]), math.log(backing_k))
+
+    def impedance(beta2: Any, s: Any) -> Any:
+        return slab(beta2, s, *sheet)[0] + guess.contact_m2K_W
+
+    return float(rise_per_watt(times, sensor, impedance)[0])
 
 
 def _two_digits(value: float) -> float:

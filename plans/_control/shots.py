@@ -173,11 +173,13 @@ class Measurer:
 
     def _dose(self) -> tuple[float, float]:
         rig, guess = self._job.rig, self._guess or heat_pulse.UNKNOWN_BED
-        clearance, limits = (rig.sample or {}).get("clearance_m"), rig.settings.limits
+        clearance = heat_pulse.nearest_wall_m(self._sample, rig.sensor)
+        limits = rig.settings.limits
         alpha, offered = guess.k / guess.rho_c, rig.settings.heating_times
         duration = heat_pulse.heating_time(alpha, rig.sensor, clearance, limits, offered)
         duration = heat_pulse.scaled_time(duration, self._factor, limits, offered)
-        return heat_pulse.power(guess, rig.sensor, duration, self._rise(), limits), duration
+        power = heat_pulse.power(guess, rig.sensor, duration, self._rise(), limits, self._sample)
+        return power, duration
 
     def _rise(self) -> float:
         """As was asked for, or less where the gas would convect."""
@@ -286,7 +288,7 @@ class Measurer:
         elif not guess.gas and (faint or not fitted):
             rise = float(np.nanmax(rig.bridge.values()["shot_rise_K"]))
             self._guess = heat_pulse.guess_from_rise(
-                rise / power, rig.sensor, rig.bridge.duration_s
+                rise / power, rig.sensor, rig.bridge.duration_s, self._sample
             )
             fitted = False
         if not fitted:
