@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from hotbed.cli.output import warn
+from hotbed.cli.output import flush_output, warn
 from hotbed.core.errors import HotbedError, InputError
 from hotbed.core.output import forgiving_output
 
@@ -96,7 +96,10 @@ def _run(arguments: list[str]) -> int:
     handler = _WarningHandler(logging.WARNING)
     logging.getLogger("hotbed").addHandler(handler)
     try:
-        build_app(arguments[0] if arguments else None)(arguments, prog_name="hotbed")
+        try:
+            build_app(arguments[0] if arguments else None)(arguments, prog_name="hotbed")
+        finally:
+            flush_output()
     except SystemExit as stop:
         return int(stop.code or 0)
     except (HotbedError, OSError) as error:

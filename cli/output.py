@@ -2,11 +2,15 @@
 
 import json
 import math
+import os
 import sys
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+from hotbed.core.errors import HotbedError
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print only JSON, in SI units.")]
 DataFolder = Annotated[str, typer.Option("--data", metavar="DIR", help="The data folder.")]
@@ -28,6 +32,18 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 def warn(message: str) -> None:
     """Print a line on standard error."""
     print("\n".join(printable(line) for line in message.splitlines()), file=sys.stderr)
+
+
+def flush_output() -> None:
+    """Raise HotbedError if what was printed does not fit in the file that it is sent to."""
+    try:
+        print(end="", flush=True)
+    except OSError as error:
+        # Python would try again as it exits, and complain in its own words.
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            raise HotbedError(f"standard output cannot be written: {error.strerror}") from None
 
 
 def printable(text: str) -> str:

@@ -1,6 +1,9 @@
 """The ``--trace`` option of the commands that take a rig."""
 
 import logging
+import sys
+from contextlib import suppress
+from logging.handlers import RotatingFileHandler
 from pathlib import Path
 from typing import Annotated
 
@@ -12,16 +15,22 @@ FILE = "hotbed-trace.log"
 _MOST_BYTES = 20_000_000
 
 
+class _TraceFile(RotatingFileHandler):
+    def handleError(self, record: logging.LogRecord) -> None:
+        """Give up with one warning, where logging would print a traceback for every record."""
+        warn(f"warning: --trace: {self.baseFilename}: {sys.exc_info()[1]}; no more is traced")
+        self.setLevel(logging.CRITICAL)
+
+
 def _start(context: typer.Context, asked: bool) -> bool:
     if not asked:
         return False
     from importlib.metadata import version
-    from logging.handlers import RotatingFileHandler
 
     from hotbed.devices.drivers.transport.trace import wire_log
 
     try:
-        file = RotatingFileHandler(FILE, maxBytes=_MOST_BYTES, backupCount=1, encoding="utf-8")
+        file = _TraceFile(FILE, maxBytes=_MOST_BYTES, backupCount=1, encoding="utf-8")
     except OSError as error:
         # No reason to keep a rig from its safe state.
         warn(f"warning: --trace: {Path(FILE).absolute()}: {error.strerror}; nothing is traced")
@@ -36,7 +45,8 @@ def _start(context: typer.Context, asked: bool) -> bool:
     def stop() -> None:
         wire_log.setLevel(level)
         wire_log.removeHandler(file)
-        file.close()
+        with suppress(OSError):
+            file.close()
 
     context.find_root().call_on_close(stop)
     return True

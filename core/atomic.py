@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from hotbed.core.errors import InputError
+
 # Windows cannot replace a file while a browser, a virus scanner or a sync client has it open.
 # Chosen: such a reader soon lets go, and a plan that saves a file must not be kept waiting long.
 _PATIENCE_S = 2.0 if sys.platform == "win32" else 0.0
@@ -22,6 +24,18 @@ def replacing(path: Path) -> Iterator[Path]:
         replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def writing(path: Path, *, make_folder: bool = False) -> Iterator[Path]:
+    """``replacing`` for a file that the user asked for: any failure to write is one InputError."""
+    try:
+        if make_folder:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(path) as draft:
+            yield draft
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
 
 
 def replace(draft: Path, path: Path) -> None:

@@ -1,18 +1,21 @@
 """Writing the measurement table, so that it reads back unchanged, and grids. Text stays text."""
 
 import csv
+import io
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, Any
 
 from hotbed.analysis.files.tables import NEEDS_APOSTROPHE, PROVENANCE
 from hotbed.analysis.table import COLUMNS, JOINT_RESULT, make_table, simulated_rows
-from hotbed.core.atomic import replacing
+from hotbed.core.atomic import writing
 from hotbed.core.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
+    from openpyxl import Workbook
 
 _ONLY_ON_POINTS = ("shots", "k_apparent_W_mK")
 _ONLY_ON_SHOTS = (*JOINT_RESULT.values(), "point_valid", "point_flags", "point_shots")
@@ -50,7 +53,8 @@ def write_table(table: "xr.Dataset", path: str | Path) -> None:
         whole = whole.drop_vars(_ONLY_ON_POINTS)
     elif is_point.all():
         whole = whole.drop_vars(_ONLY_ON_SHOTS)
-    _replace(path, write, whole)
+    with writing(path) as draft:
+        write(whole, draft)
 
 
 def write_grid(grid: "xr.Dataset", path: str | Path) -> None:
@@ -63,28 +67,16 @@ def write_grid(grid: "xr.Dataset", path: str | Path) -> None:
     path : str or Path
         Its ending, ``.csv`` or ``.nc``, chooses the format.
     """
-    write = {".csv": _write_grid_csv, ".nc": _write_grid_netcdf}.get(Path(path).suffix.lower())
+    write = {".csv": _write_grid_csv, ".nc": _write_netcdf}.get(Path(path).suffix.lower())
     if write is None:
         raise InputError(f"{path}: the name must end in .csv or .nc")
-    _replace(Path(path), write, grid)
+    with writing(Path(path)) as draft:
+        write(grid, draft)
 
 
 def _write_grid_csv(grid: "xr.Dataset", path: Path) -> None:
     frame = grid.to_dataframe(list(grid.k_W_mK.dims)).reset_index()
     _write_rows(path, list(frame), frame.astype(object).where(frame.notna(), None).values.tolist())
-
-
-def _write_grid_netcdf(grid: "xr.Dataset", path: Path) -> None:
-    grid.to_netcdf(path, engine="h5netcdf")
-
-
-def _replace(path: Path, write: Callable[["xr.Dataset", Path], None], data: "xr.Dataset") -> None:
-    try:
-        with replacing(path) as draft:
-            draft.touch()
-            write(data, draft)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
 
 
 def _header(table: "xr.Dataset") -> list[str]:
@@ -117,10 +109,25 @@ def _guarded(cell: Any) -> Any:
 
 def _write_workbook(table: "xr.Dataset", path: Path) -> None:
     from openpyxl import Workbook
+
+    book = Workbook(write_only=True)
+    content = io.BytesIO()
+    try:
+        _fill_workbook(book, table)
+        book.save(content)
+    except OSError:
+        # Each sheet has a temporary file, which would fail again, with a traceback, when freed.
+        for sheet in book.worksheets:
+            with suppress(Exception):
+                sheet.close()
+        raise
+    path.write_bytes(content.getbuffer())
+
+
+def _fill_workbook(book: "Workbook", table: "xr.Dataset") -> None:
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.utils import get_column_letter
 
-    book = Workbook(write_only=True)
     sheet = book.create_sheet("measurements")
     sheet.freeze_panes = "A2"
     for number, name in enumerate(_header(table), 1):
@@ -144,7 +151,6 @@ def _write_workbook(table: "xr.Dataset", path: Path) -> None:
     for column in COLUMNS:
         if column.name in table:
             legend.append([column.name, column.units or None, column.description])
-    book.save(path)
 
 
 def _write_netcdf(table: "xr.Dataset", path: Path) -> None:

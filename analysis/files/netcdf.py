@@ -4,6 +4,7 @@ import io
 from pathlib import Path
 from typing import Any
 
+import h5netcdf
 import pandas as pd
 import xarray as xr
 
@@ -72,4 +73,8 @@ def _in_si(array: xr.DataArray, column: TableColumn, path: Path) -> Any:
 def write_netcdf(table: xr.Dataset, path: Path) -> None:
     # An empty array of objects would be written as numbers.
     texts = {name: column.astype(str) for name, column in table.items() if column.dtype == object}
-    table.assign(texts).to_netcdf(path, engine="h5netcdf")
+    # HDF5 can crash the process when a write fails, so it is never given the disk.
+    content = io.BytesIO()
+    with h5netcdf.File(content, "w") as file:
+        table.assign(texts).dump_to_store(xr.backends.H5NetCDFStore(file, mode="w"))
+    path.write_bytes(content.getbuffer())

@@ -31,7 +31,7 @@ from hotbed.analysis.report.results import Result
 from hotbed.analysis.report.selection import chosen_rows
 from hotbed.analysis.report.windows import point_window_plots, window_plots
 from hotbed.analysis.selection import Filters
-from hotbed.core.atomic import replacing
+from hotbed.core.atomic import writing
 from hotbed.core.errors import InputError
 from hotbed.core.runs import Run
 from hotbed.core.shell import expand_home
@@ -221,12 +221,8 @@ class _Gallery:
 
 def _write(path: Path, content: bytes) -> None:
     """In one step, so that a browser reloading mid-run never shows half a page."""
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(path) as draft:
-            draft.write_bytes(content)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    with writing(path, make_folder=True) as draft:
+        draft.write_bytes(content)
 
 
 def _templates() -> jinja2.Environment:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hotbed.analysis.transient.sensor import Sensor
-from hotbed.core.atomic import replacing
+from hotbed.core.atomic import writing
 from hotbed.core.errors import InputError
 
 FORMAT_VERSION = 1
@@ -79,11 +79,8 @@ def write_sensor(sensor: Sensor, path: Path, evidence: dict[str, Any]) -> None:
         text = json.dumps({**head, "evidence": evidence}, indent=2)
     else:
         text = "\n".join([*_toml_lines(head), "", "[evidence]", *_toml_lines(evidence)])
-    try:
-        with replacing(path) as draft:
-            draft.write_text(text + "\n", encoding="utf-8", errors="replace")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from error
+    with writing(path) as draft:
+        draft.write_text(text + "\n", encoding="utf-8", errors="replace")
 
 
 def _toml_lines(values: dict[str, Any]) -> list[str]:

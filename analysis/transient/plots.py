@@ -8,7 +8,7 @@ import numpy as np
 
 from hotbed.analysis.transient.curve import Floats, Transient
 from hotbed.analysis.transient.result import Reduction
-from hotbed.core.errors import InputError
+from hotbed.core.atomic import writing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -124,11 +124,8 @@ def save_plot(transient: Transient, reduction: Reduction, path: Path) -> None:
     path
         The file; its ending sets the format.
     """
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        plot_shot(transient, reduction).savefig(path, dpi=120)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+    with writing(path, make_folder=True) as draft, draft.open("wb") as file:
+        plot_shot(transient, reduction).savefig(file, format=path.suffix[1:] or None, dpi=120)
 
 
 def _title(transient: Transient, reduction: Reduction) -> str:

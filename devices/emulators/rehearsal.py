@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from hotbed.analysis.gases import gas_name
+from hotbed.core.atomic import writing
 from hotbed.core.errors import InputError
 from hotbed.core.settings import validate
 from hotbed.devices.drivers.ac200 import AC200Settings
@@ -94,9 +95,10 @@ class Emulators:
                         raise InputError(
                             f"{path}: exists, and is no rehearsal copy; choose another"
                         )
-            path.write_text(f"{_HEADING}\n{text}", encoding="utf-8")
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}") from None
+        with writing(path) as draft:
+            draft.write_text(f"{_HEADING}\n{text}", encoding="utf-8")
 
     def close(self) -> None:
         self._cleanup.close()

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from hotbed.core.atomic import writing
 from hotbed.core.errors import InputError
 
 _HERE = Path(__file__).parent
@@ -32,9 +33,6 @@ def write_examples(
     if not missing:
         raise InputError(f"{folder}: already holds {' and '.join(sources)}; they were left alone")
     for path, source in missing.items():
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes((_HERE / source).read_bytes())
-        except OSError as error:
-            raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+        with writing(path, make_folder=True) as draft:
+            draft.write_bytes((_HERE / source).read_bytes())
     return list(missing)
