@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from hotbed.analysis.files.headers import Column
+from hotbed.analysis.files.shot_times import time_facts
+from hotbed.analysis.files.times import check_date_order
 from hotbed.analysis.sample_facts import FILE_FACTS
 from hotbed.analysis.transient import Sensor, Transient, find_sensor
 from hotbed.analysis.transient.curve import SLAB_FIELDS
@@ -28,8 +30,11 @@ THICKNESS_NAMES = ("sample thickness", "slab thickness", "sheet thickness", "thi
 TEMPERATURE_NAMES = ("temp", "sample temperature", "start temperature", "test temperature")
 OPTIONS = (
     *("power_W", "radius_m", "sensor", "u_tcr", "temperature_K", "pressure_Pa", "gas", "sample"),
+    *("time", "date_order", "label", "vendor_k", "vendor_alpha"),
     *(fact.recorded for fact in FILE_FACTS),
 )
+# Chosen: above any k or α, in SI.
+_MOST_VENDOR_RESULT = 1e4
 _NO_ADSORBENT = ("false", "f", "no", "n", "0", "falsch", "faux", "usann", "none", "inert")
 
 
@@ -44,6 +49,8 @@ class Curve:
     known: dict[str, Any] = field(default_factory=dict)
     fault: str = ""
     power_trace_W: np.ndarray | None = None
+    #: When it began, as the file writes it.
+    began: str = ""
 
     def add_drift(self, time_s: np.ndarray, rise_K: np.ndarray) -> None:
         """Put a record with a clock of its own before the heating, so that it ends at time 0."""
@@ -54,6 +61,11 @@ class Curve:
 
 def is_given(value: object) -> bool:
     return value not in (None, "") and not (isinstance(value, float) and math.isnan(value))
+
+
+def is_adsorbent(text: str) -> bool:
+    """A file may say yes or no, or name the adsorbent, as in "zeolite 13X"."""
+    return text.casefold() not in _NO_ADSORBENT
 
 
 def lacks(names: Collection[str]) -> list[str]:
@@ -82,6 +94,8 @@ def make_transients(
     given = {name: value for name, value in options.items() if is_given(value)}
     if "sensor" in given and not isinstance(given["sensor"], Sensor):
         given["sensor"] = find_sensor(given["sensor"])
+    curves = list(curves)
+    _settle_times(curves, given, source)
     transients, faults = [], []
     remarks: dict[str, str] = {}
     for curve in curves:
@@ -98,13 +112,29 @@ def make_transients(
     return transients
 
 
+def _settle_times(curves: list[Curve], given: dict[str, Any], source: str) -> None:
+    """Give each curve its ``time`` or ``time_fault``, and put the option in the same form."""
+    date_order = given.pop("date_order", None)
+    check_date_order(date_order)
+    found = time_facts([curve.began for curve in curves], date_order)
+    for curve, facts in zip(curves, found, strict=True):
+        curve.known.update(facts)
+    if "time" not in given:
+        return
+    if len(curves) > 1:
+        raise InputError(f"{source}: holds {len(curves)} shots, so one time cannot be given for it")
+    (stated,) = time_facts([str(given.pop("time"))], date_order)
+    if "time_fault" in stated:
+        raise InputError(f"{source}: time: {stated['time_fault']}")
+    given.update(stated)
+
+
 def _transient(curve: Curve, given: Mapping[str, Any], remarks: dict[str, str]) -> Transient:
     if curve.fault:
         raise InputError(curve.fault)
     known = {name: value for name, value in curve.known.items() if is_given(value)}
     if isinstance(known.get("adsorbent"), str):
-        # The line may also name the adsorbent, as in "zeolite 13X".
-        known["adsorbent"] = known["adsorbent"].casefold() not in _NO_ADSORBENT
+        known["adsorbent"] = is_adsorbent(known["adsorbent"])
     for name, value in given.items():
         if name in known and _differ(known[name], value):
             remarks[name] = f"{name} is {known[name]} in the file; the option's {value} is used"
@@ -115,6 +145,8 @@ def _transient(curve: Curve, given: Mapping[str, Any], remarks: dict[str, str]) 
         known = {name: value for name, value in known.items() if name not in _SENSOR_FIELDS}
     if given.get("adsorbent") is False:
         known.pop("stated_uptake", None)
+    if "time" in given:
+        known.pop("time_fault", None)
     known |= given
     is_named = _named_sensor(" ".join(known.get("design", "").split()))
     if lacking := lacks(known if is_named else known.keys() - {"design"}):
@@ -124,6 +156,9 @@ def _transient(curve: Curve, given: Mapping[str, Any], remarks: dict[str, str]) 
     for name in ("pressure_Pa", "particle_diameter_m"):
         if known.get(name, 0) < 0:
             raise InputError(f"{name} must not be negative, but is {known[name]:g}")
+    for name in ("vendor_k", "vendor_alpha"):
+        if name in given:
+            known[name] = number_within(name, given[name], low=0, high=_MOST_VENDOR_RESULT)
     _check_capacities(known)
     sensor = _take_sensor(known, remarks)
     return Transient(
@@ -134,7 +169,7 @@ def _transient(curve: Curve, given: Mapping[str, Any], remarks: dict[str, str]) 
         power_trace_W=None if "power_W" in given else curve.power_trace_W,
         temperature_K=known.pop("temperature_K", None),
         clearance_m=known.pop("clearance_m", None),
-        label=curve.label,
+        label=str(known.pop("label", curve.label)),
         **{name: known.pop(name, None) for name in (*SLAB_FIELDS, "u_tcr")},
         metadata=known,
     )

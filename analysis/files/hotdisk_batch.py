@@ -70,6 +70,7 @@ def _fill(curve: Curve, data: Element) -> None:
     method = _text(data, "RunConfiguration//MethodType")
     if not _BULK_METHODS.search(method):
         raise InputError(f"its method is {method[:40]!r}, and only bulk samples can be reduced")
+    curve.began = _text(data, ".//ExpTimestamp")
     tcr = _positive(data, "RunConfiguration//TCR")
     series_ohm = _positive(data, "RunConfiguration//ReferenceResistance")
     balance = "MeasurementData//TheBridgeMeasurementsBalanced/"

@@ -17,6 +17,7 @@ from hotbed.analysis.files.header_units import fold
 from hotbed.analysis.files.hotdisk_curves import MAX_HEAD_ROWS, Pair, read_pairs, time_columns
 from hotbed.analysis.files.layout import find_layout
 from hotbed.analysis.files.numbers import is_number
+from hotbed.analysis.files.shot_times import DATE_NAMES, TIME_NAMES, written_time
 from hotbed.analysis.files.splitting import read_grids
 from hotbed.analysis.transient import Transient
 from hotbed.core.errors import InputError
@@ -43,6 +44,11 @@ _COLUMNS = tuple(
         ("vendor_k", "conductivity", "W/(m K)", "th conductivity", "thermal conductivity", "k"),
         ("vendor_alpha", "diffusivity", "mm2/s", "th diffusivity", "thermal diffusivity"),
     )
+)
+# Only by their very names, since Meas.time and Time Corr. are durations.
+_TIMES = tuple(
+    Column(name, "text", required=False, needed=False, exact=True)
+    for name in (*TIME_NAMES, *DATE_NAMES)
 )
 _VENDOR_WORDS = ("pointnr", "temperaturetimegraph", "outppower", "totalchartime")
 # How the headers begin that the vendor always writes, or that only count rows.
@@ -124,7 +130,7 @@ def _curve(pair: Pair, number: int) -> Curve:
 
 def _records(grid: Grid, columns: Sequence[Column], unread: list[str]) -> list[Record]:
     """The rows of Results or Parameters; none for any other sheet. Adds to ``unread``."""
-    layout = find_layout(replace(grid, rows=grid.rows[:MAX_HEAD_ROWS]), _COLUMNS)
+    layout = find_layout(replace(grid, rows=grid.rows[:MAX_HEAD_ROWS]), (*_COLUMNS, *_TIMES))
     if layout is None:
         return []
     found = {column.name for column in _COLUMNS if layout.has(column)}
@@ -138,11 +144,15 @@ def _records(grid: Grid, columns: Sequence[Column], unread: list[str]) -> list[R
     ]
     if not layout.below:
         return []
-    sheet = Sheet(layout, columns, quiet=True)
+    sheet = Sheet(layout, (*columns, *_TIMES), quiet=True)
     unread += sheet.unread_headers()
     values = {name: sheet[name].tolist() for name in sorted(found) if name in sheet}
     rows = (dict(zip(values, row, strict=True)) for row in zip(*values.values(), strict=True))
-    records = ({name: value for name, value in row.items() if is_given(value)} for row in rows)
+    records = [{name: value for name, value in row.items() if is_given(value)} for row in rows]
+    times = {column.name: sheet[column.name] for column in _TIMES if column.name in sheet}
+    for index, record in enumerate(records):
+        if record and (began := written_time({name: times[name][index] for name in times})):
+            record["began"] = began
     return [record for record in records if record]
 
 
@@ -194,7 +204,9 @@ def _plain(name: str) -> str:
 
 
 def _agreed(records: list[Record]) -> Record:
-    first = records[0] if records else {}
+    first = dict(records[0]) if records else {}
+    # Several curves cannot have begun together.
+    first.pop("began", None)
     return {k: v for k, v in first.items() if all(record.get(k) == v for record in records)}
 
 
@@ -206,6 +218,7 @@ def _merge(curve: Curve, record: Record, grid: Grid) -> None:
             curve.fault = f"{name} is {old:g}, but {value:g} on sheet {grid.title!r}"
         curve.known[name] = value
     curve.label = curve.known.pop("description", curve.label)
+    curve.began = curve.known.pop("began", curve.began)
 
 
 def _drifts_of(heating: list[Pair], drifts: list[Pair]) -> list[Pair | None]:

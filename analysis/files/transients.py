@@ -23,6 +23,7 @@ from hotbed.analysis.files.grid import Grid
 from hotbed.analysis.files.header_units import fold
 from hotbed.analysis.files.headers import Fit, header_score
 from hotbed.analysis.files.layout import find_layout
+from hotbed.analysis.files.shot_times import noted_time
 from hotbed.analysis.files.source import file_format
 from hotbed.analysis.files.splitting import read_grids
 from hotbed.analysis.files.tables import CONDITIONS, TABLE_COLUMNS, conditions, tidy_names
@@ -38,7 +39,7 @@ _COLUMNS = (TIME, *_READINGS, _POWER)
 # The line for an adsorbent may also name it.
 _KIND_IN_FILES = {"truth": "text", "ratio": "number"}
 _OTHER_NAMES = {"thickness": details.THICKNESS_NAMES, "backing_k": ("backing conductivity",)}
-_SETTINGS = (
+SETTINGS = (
     *(
         Column(name, kind, aliases, required=False)
         for name, kind, *aliases in (
@@ -55,6 +56,10 @@ _SETTINGS = (
         )
     ),
     *CONDITIONS,
+    Column("label", "text", required=False, needed=False),
+    Column("vendor_k", "conductivity", ("vendor conductivity",), required=False, needed=False),
+    Column("vendor_alpha", "diffusivity", ("vendor diffusivity",), required=False, needed=False),
+    Column("tcr_per_K", "temperature coefficient", required=False, needed=False),
     *(
         Column(
             fact.recorded,
@@ -84,11 +89,16 @@ def read_transients(path: str | Path, **options: Any) -> list[Transient]:
         ``backing_rho_c_J_m3K``. ``u_tcr`` is the TCR's relative uncertainty, without which a shot
         below 210 K is invalid. ``adsorbent``, ``stated_rho_c_J_m3K`` and ``stated_uptake`` serve
         the fit of a point. ``columns`` gives the header, as ``("time_s", "rise_K")``.
+        ``label`` names the shot, and ``vendor_k`` and ``vendor_alpha`` are the instrument's own
+        results. ``time`` is when it began, as text, for a file of one shot. ``date_order`` is
+        "day-first", "month-first" or "year-first".
 
     Returns
     -------
     list of Transient
-        In the file's order. A bad shot among good ones is left out with a warning.
+        In the file's order. A bad shot among good ones is left out with a warning. A shot's
+        ``metadata`` has its ``time`` if the file gives one, or a ``time_fault`` that says why that
+        cannot be read.
     """
     path, names = Path(path), options.pop("columns", None)
     if file_format(path) == "xml" and not names:
@@ -123,7 +133,7 @@ def transients_in(grids: list[Grid], options: dict[str, Any], source: str) -> li
 
 def _plain_curves(grids: list[Grid], options: dict[str, Any], source: str) -> Iterator[Curve]:
     given = [name for name, value in options.items() if details.is_given(value)]
-    power, *settings = details.as_needed((_POWER, *_SETTINGS), options)
+    power, *settings = details.as_needed((_POWER, *SETTINGS), options)
     with listing_all_that_lacks(grids, RISE, settings, lambda has: details.lacks([*has, *given])):
         layouts = curve_layouts(grids, _READINGS, [power], source)
         sheets = [curve_sheet(layout, _READINGS, [power], MAX_POINTS) for layout in layouts]
@@ -132,9 +142,10 @@ def _plain_curves(grids: list[Grid], options: dict[str, Any], source: str) -> It
         time = sheet[TIME.name]
         rise = sheet[RISE.name] if reading is RISE else _rise_above_start(sheet)
         _refuse_other_methods(sheet)
-        warn_of_misspellings(sheet, _SETTINGS)
+        warn_of_misspellings(sheet, SETTINGS)
         known = tidy_names({column.name: sheet.noted(column) for column in settings})
         curve = Curve(sheet.place(), sheet.title if sheets[1:] else "", time, rise, known)
+        curve.began = noted_time(sheet.metadata)
         if _POWER.name in sheet and (time > 0).any():
             _add_power_trace(curve, sheet)
         yield curve
