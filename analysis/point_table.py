@@ -36,7 +36,7 @@ _LEFT_OUT_NOTE = (
     "apparent k; to fit those together, reject that shot with hotbed amend"
 )
 _INVALID_SHOT_NOTE = "a shot that is not valid by itself, such as a short one, serves the joint fit"
-_MEASURED = ["k_W_mK", "alpha_m2_s", "rho_c_J_m3K"]
+_MEASURED = ["k_W_mK", "alpha_m2_s", "rho_c_J_m3K", "specific_heat_J_kgK"]
 _AVERAGED = [column.name for column in COLUMNS if column.kind not in ("text", "boolean")]
 
 

@@ -63,14 +63,15 @@ def fit(
     """Fit a bed model to each material, and look for faults."""
     from hotbed.analysis.beds import fit_table
 
-    table = _load(source, where, without, include_simulated)
+    settings = _settings(assignments, pore_sizes, grain_table)
+    table = _load(source, settings, where, without, include_simulated)
     fits = fit_table(
         table,
         material=material,
         model=model,
         exclude=exclude or (),
         free=" ".join(free).replace(",", " ").split() if free else None,
-        settings=_settings(assignments, pore_sizes, grain_table),
+        settings=settings,
         knots=_knots(knots),
         conductivity=conductivity,
         include_simulated=True,
@@ -134,13 +135,14 @@ def rank(
     """Rank the bed models by their error on left-out data."""
     from hotbed.analysis.beds import rank_models
 
-    table = _load(source, where, without, include_simulated)
+    settings = _settings(assignments, pore_sizes, grain_table)
+    table = _load(source, settings, where, without, include_simulated)
     rankings = rank_models(
         table,
         materials=material or (),
         families=family or (),
         exclude=exclude or (),
-        settings=_settings(assignments, pore_sizes, grain_table),
+        settings=settings,
         knots=_knots(knots),
         together=together,
         include_simulated=True,
@@ -159,11 +161,14 @@ def rank(
         _print_ranking(ranking, top or _USUAL_TOP)
 
 
-def _load(source: str, where: Where, without: Without, include_simulated: bool) -> Any:
+def _load(
+    source: str, settings: dict[str, Any], where: Where, without: Without, include_simulated: bool
+) -> Any:
+    from hotbed.analysis.beds.per_material import with_stated_material
     from hotbed.analysis.selection import selected
     from hotbed.store import load_table
 
-    table = load_table(source).assign_attrs(source=source)
+    table = with_stated_material(load_table(source), settings).assign_attrs(source=source)
     return selected(table, where or (), without or (), include_simulated)
 
 

@@ -31,6 +31,7 @@ _NUMBERS = (
     ("k_axial", "k axial", 1, "#.4g"),
     ("k_radial", "k radial", 1, "#.4g"),
     ("specific_heat_J_kgK", "c J/(kg K)", 1, ".4g"),
+    ("u_cp", "±", 1, "#.2g"),
 )
 
 
@@ -123,7 +124,7 @@ def reduce(
     if as_json:
         print_json(records)
     elif records:
-        _print_records(records, method)
+        _print_records(records, method, temperature_given=temperature is not None)
         if plot:
             print(printable(f"Saved a plot of each shot in {plot}"))
     if not all_good:
@@ -172,7 +173,7 @@ def _other_method(path: Path, method: str, options: dict[str, Any]) -> Iterator[
         yield {"file": str(path), "label": "", **result.record()}
 
 
-def _print_records(records: list[Record], method: str) -> None:
+def _print_records(records: list[Record], method: str, *, temperature_given: bool) -> None:
     if given.is_plane_source(method):
         from hotbed.analysis.transient import FLAG_MEANINGS
     else:
@@ -191,9 +192,24 @@ def _print_records(records: list[Record], method: str) -> None:
     headings, cells = zip(*(column for column in table if any(column[1])), strict=True)
     print_table(headings, zip(*cells, strict=True))
     for flag in dict.fromkeys(flag for record in records for flag in record["flags"]):
-        print(f"{flag}: {FLAG_MEANINGS.get(flag, '')}")
+        advice = _if_celsius(records) if flag == "tcr_unknown" and not temperature_given else ""
+        print(f"{flag}: {advice or FLAG_MEANINGS.get(flag, '')}")
     for note in dict.fromkeys(note for record in records for note in record.get("notes", ())):
         print(f"Note: {note}.")
+
+
+def _if_celsius(records: list[Record]) -> str:
+    """Advice for shots whose kelvin look like °C, which --u-tcr would make valid but wrong."""
+    from hotbed.analysis.files.sheet import COLDEST_USUAL_K
+
+    stated = {r.get("temperature_K") or 0.0 for r in records if "tcr_unknown" in r["flags"]}
+    if not 0 < min(stated) < COLDEST_USUAL_K:
+        return ""
+    coldest = f"{min(stated):g}"
+    cause = f"the TCR is not known at {coldest} K"
+    if len(stated) > 1:
+        return f"{cause}; if the file means °C, correct its unit, or give each shot's --temperature"
+    return f'{cause}; give --temperature "{coldest} degC" if the file means °C, or "{coldest} K"'
 
 
 def _cell(record: Record, key: str, *how: Any) -> str:

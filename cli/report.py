@@ -48,6 +48,7 @@ def report(
     """Write the report, as one HTML file. It works while a campaign runs, too."""
     from hotbed.analysis.beds import fit_table, read_fits
     from hotbed.analysis.beds.parameters import read_assignments
+    from hotbed.analysis.beds.per_material import with_stated_material
     from hotbed.analysis.report import write_report
     from hotbed.analysis.report.selection import chosen_rows, one_material
     from hotbed.store import load_table, open_source
@@ -67,11 +68,12 @@ def report(
         else:
             table = load_table(source)
         table.attrs["source"] = source
+        settings = read_assignments(assignments or ())
+        table = with_stated_material(table, settings)
         table, runs = chosen_rows(table, runs, where or (), without or (), include_simulated)
         if material:
             table, runs = one_material(material, table, runs)
         if refit and fits is None:
-            settings = read_assignments(assignments or ())
             fits = fit_table(
                 table,
                 model=model or "zbs",

@@ -28,7 +28,7 @@ from hotbed.analysis.beds.observations import (
     read_exclusions,
     take,
 )
-from hotbed.analysis.beds.per_material import for_each_material
+from hotbed.analysis.beds.per_material import for_each_material, with_stated_material
 from hotbed.analysis.beds.problem import Problem, checked_settings, inputs_of
 from hotbed.analysis.beds.ranking import rivals_of
 from hotbed.analysis.beds.result import Fit
@@ -147,7 +147,7 @@ def fit_table(
             }
         )
 
-    rows = selected(table, where, without, include_simulated)
+    rows = selected(with_stated_material(table, stated), where, without, include_simulated)
     fits = for_each_material(rows, [material] if material else [], stated, fit, ranges)
     if any(one.findings for one in fits) and len(by_material(read_columns(rows))) > 1:
         return [_among_materials(one) for one in fits]

@@ -22,7 +22,7 @@ from hotbed.analysis.beds.observations import (
     read_exclusions,
     take,
 )
-from hotbed.analysis.beds.per_material import for_each_material
+from hotbed.analysis.beds.per_material import for_each_material, with_stated_material
 from hotbed.analysis.beds.problem import Problem, checked_settings, inputs_of
 from hotbed.analysis.beds.validation import Trial, split, try_combinations, try_model
 from hotbed.analysis.conductivities import Conductivity, check_conductivity
@@ -161,7 +161,7 @@ def rank_models(
             data.notes.append(mixed.removesuffix("."))
         return _contest(data, families, with_knots(given, knots, data.temperature))
 
-    chosen = selected(table, where, without, include_simulated)
+    chosen = selected(with_stated_material(table, given), where, without, include_simulated)
     contests = for_each_material(chosen, materials, given, contest, ranges)
     return [_judge(one) for one in ([_pooled(contests)] if together else contests)]
 

@@ -4,6 +4,7 @@ import difflib
 import logging
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from hotbed.analysis.files.notes import Notes
 from hotbed.core.errors import InputError
 
 logger = logging.getLogger(__name__)
+
+# Chosen: a restarted timer's first two readings lie within this share of the longest run.
+_EARLY_SHARE = 0.1
 
 HEATING = Column(
     "heating_W_m",
@@ -51,14 +55,40 @@ def curve_sheet(
     layout: Layout, readings: Sequence[Column], extras: Sequence[Column], most: int
 ) -> tuple[Sheet, Column]:
     """The table, and the first of ``readings`` that it has. Its times are sure to increase."""
+    sheet, reading = sheet_of_runs(layout, readings, extras, most)
+    if later := run_rows(sheet)[1:]:
+        raise InputError(
+            f"{sheet.place(later[0].start)}: the time starts again here; "
+            "save each shot as a sheet or a file of its own"
+        )
+    return sheet, reading
+
+
+def sheet_of_runs(
+    layout: Layout, readings: Sequence[Column], extras: Sequence[Column], most: int
+) -> tuple[Sheet, Column]:
+    """Like ``curve_sheet``, but the timer may start again for each of its ``run_rows``."""
     reading = next(filter(layout.has, readings))
     sheet = Sheet(layout, (TIME, reading, *extras))
     if len(sheet) > most:
         raise too_many_points(sheet.place(), most)
     sheet.refuse(reading.name, np.isnan(sheet[reading.name]), "is not a number")
     steps = np.diff(sheet[TIME.name], prepend=-np.inf)
+    steps[[rows.start for rows in run_rows(sheet)]] = np.inf
     sheet.refuse(TIME.name, steps <= 0, "is not after the time above")
     return sheet, reading
+
+
+def run_rows(sheet: Sheet) -> list[slice]:
+    """The rows of each run. A new one begins where the time goes back to its start, and stays.
+
+    So a mistyped time, two swapped rows and a clock that passes midnight begin none.
+    """
+    time = sheet[TIME.name]
+    is_early = np.abs(time - time[0]) <= _EARLY_SHARE * np.ptp(time)
+    restarts = ~is_early[:-2] & is_early[1:-1] & is_early[2:] & (time[1:-1] < time[:-2])
+    edges = [0, *(np.flatnonzero(restarts) + 1).tolist(), len(time)]
+    return [slice(start, stop) for start, stop in pairwise(edges)]
 
 
 @contextmanager

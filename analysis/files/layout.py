@@ -21,6 +21,10 @@ _SUMMARY = re.compile(
     r" ?(\(.*\))?:?",
     re.IGNORECASE,
 )
+_SEVERAL_TABLES = (
+    "; if the file holds several tables, save the one that you want as a file of its own, "
+    "and name its columns with --columns if their headers lack units"
+)
 _RULE = re.compile(r"[-=_+:| ]{3,}")
 _BARE_NUMBER = re.compile(r"-?[0-9]+(?:[.,][0-9]+)?(?:[eE][-+]?[0-9]{1,3})?")
 
@@ -135,6 +139,12 @@ def data_rows(layout: Layout, columns: Sequence[Column]) -> list[Row]:
     return rows
 
 
+def _follows_a_gap(row: Row, layout: Layout) -> bool:
+    """Whether a blank line parts this row from the first one under the header."""
+    above = layout.below.index(row)
+    return row.number - layout.below[0].number > above
+
+
 def _is_filler(cell: Cell) -> bool:
     return is_missing(cell) or bool(_RULE.fullmatch(cell_text(cell)))
 
@@ -156,4 +166,5 @@ def _refuse_shifted_rows(layout: Layout, rows: list[Row], last_number: int) -> N
             raise InputError(
                 f"{grid.place(row.number)}: {len(row.cells)} cells under a header of {width}"
                 + (advice if extra or grid.delimiter == SPACES else "")
+                + (_SEVERAL_TABLES if _follows_a_gap(row, layout) else "")
             )

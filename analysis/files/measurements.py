@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hotbed.analysis.files.details import is_given
+from hotbed.analysis.files.plate_meter import is_plate_report
 from hotbed.analysis.files.source import file_format
-from hotbed.analysis.files.tables import read_table, table_in
+from hotbed.analysis.files.tables import RESULTS, read_table, table_in
 from hotbed.analysis.files.transients import (
     holds_transients,
     read_any_grids,
@@ -32,14 +33,15 @@ def read_measurements(path: Path, **options: Any) -> "list[Transient] | xr.Datas
     if found == "netcdf" and not names:
         return _filled(read_table(path), options, path)
     grids = read_any_grids(path, names)
-    if holds_transients(grids):
+    if not is_plate_report(grids) and holds_transients(grids):
         return transients_in(grids, options, str(path))
-    return _filled(table_in(grids, path), options, path)
+    table = table_in(grids, path, temperature_stated=is_given(options.get("temperature_K")))
+    return _filled(table, options, path)
 
 
 def _filled(table: "xr.Dataset", options: dict[str, Any], path: Path) -> "xr.Dataset":
-    if table.k_W_mK.isnull().all() and table.alpha_m2_s.isnull().all():
-        raise InputError(f"{path}: has neither a transient nor a value of k_W_mK or alpha_m2_s")
+    if all(table[name].isnull().all() for name in RESULTS):
+        raise InputError(f"{path}: has neither a transient nor a value of {' or '.join(RESULTS)}")
     if options.get("half_space"):
         raise InputError(f"{path}: --half-space is for --method hot_wire or needle_probe")
     for name, value in options.items():

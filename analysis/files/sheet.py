@@ -38,7 +38,7 @@ logger = logging.getLogger(__name__)
 
 # In SI these run to thousands, so "120.000" among decimal commas is plainly grouped.
 _LARGE_KINDS = ("pressure", "volumetric heat capacity")
-_COLDEST_USUAL_K = 60.0  # under liquid nitrogen; a room's temperature in °C is under it too
+COLDEST_USUAL_K = 60.0  # under liquid nitrogen; a room's temperature in °C is under it too
 
 
 class Sheet:
@@ -275,9 +275,10 @@ def _forgiving(column: Column) -> Iterator[None]:
 
 
 def _question(column: Column, values: np.ndarray, place: str) -> None:
-    if column.kind == "temperature" and 0 < (most := np.fmax.reduce(values)) < _COLDEST_USUAL_K:
+    if column.kind == "temperature" and 0 < (most := np.fmax.reduce(values)) < COLDEST_USUAL_K:
         logger.warning(
-            "%s: is %g K really meant, or °C? If °C, correct the unit or give --temperature",
+            "%s: is %g K really meant, or °C? If °C, correct the unit, "
+            "or for a curve give --temperature",
             *(place, most),
         )
 

@@ -16,8 +16,10 @@ from hotbed.analysis.files.details import TEMPERATURE_NAMES
 from hotbed.analysis.files.grid import Grid
 from hotbed.analysis.files.header_units import fold
 from hotbed.analysis.files.hotdisk_workbook import has_curves, is_hotdisk, without_statistics
+from hotbed.analysis.files.plate_meter import is_plate_report, summary_grid
 from hotbed.analysis.files.source import file_format
 from hotbed.analysis.files.splitting import read_grids
+from hotbed.analysis.files.table_temperature import OF_SAMPLE, OF_SURROUNDINGS, stand_in
 from hotbed.analysis.table import COLUMNS, SHOT_RECORD, make_table, shot_moment
 from hotbed.core.errors import InputError
 
@@ -55,6 +57,8 @@ PROVENANCE = (
     Column("source", "text", required=False),
     Column("written_by", "text", required=False),
 )
+# A table is worth storing if it gives any of these.
+RESULTS = ("k_W_mK", "alpha_m2_s", "rho_c_J_m3K", "specific_heat_J_kgK")
 # What a spreadsheet would run as a formula, or this reader take for a comment.
 NEEDS_APOSTROPHE = re.compile(r"'*[-=+@#]")
 
@@ -129,19 +133,27 @@ def read_table(path: str | Path) -> "xr.Dataset":
     return table_in(grids, path)
 
 
-def table_in(grids: list[Grid], path: Path) -> "xr.Dataset":
+def table_in(grids: list[Grid], path: Path, *, temperature_stated: bool = False) -> "xr.Dataset":
     import pandas as pd
 
+    if is_plate_report(grids):
+        grids = [summary_grid(grids[0])]
     columns = (*TABLE_COLUMNS, *PROVENANCE)
+    temperature = stand_in(grids, columns, is_stated=temperature_stated)
+    if temperature:
+        columns = tuple(temperature if c.name == temperature.name else c for c in columns)
     if is_hotdisk(grids):
         logger.warning("%s: has no heating curves, so the vendor's own results are read", path)
         grids = [replace(grid, rows=without_statistics(grid.rows)) for grid in grids]
         columns = tuple(replace(c, usual_unit=_VENDOR_UNITS.get(c.name, "")) for c in columns)
     sheet = pick_sheet(grids, columns, str(path))
-    if not any(name in sheet for name in ("temperature_K", "pressure_Pa", "k_W_mK", "alpha_m2_s")):
+    if not any(name in sheet for name in ("temperature_K", "pressure_Pa", *RESULTS)):
         raise InputError(
             f"{sheet.place()}: not a measurement table, as it has neither temperature_K nor k_W_mK"
         )
+    if temperature is OF_SURROUNDINGS and "temperature_K" in sheet:
+        header = sheet.header("temperature_K")
+        logger.warning("%s: %r is taken as the sample's temperature", sheet.place(), header)
     values: dict[str, Any] = {c.name: sheet[c.name] for c in TABLE_COLUMNS if c.name in sheet}
     _refuse_impossible(sheet)
     if any(grid.delimiter for grid in grids):
@@ -183,7 +195,7 @@ def _as_typed(values: dict[str, Any], sheet: Sheet) -> dict[str, Any]:
     foreign = [name for name in _ONLY_WITH_POINT_RESULTS if name in values and not has_points]
     values = {name: column for name, column in values.items() if name not in foreign}
     warn_of_unread(sheet.place(), [*sheet.unread_headers(), *map(sheet.header, foreign)])
-    for column in conditions(*_CONSTANT_COLUMNS):
+    for column in (*conditions(*_CONSTANT_COLUMNS), OF_SAMPLE):
         if column.name not in values and (noted := sheet.noted(column)) is not None:
             low, high, cause = _LIMITS.get(column.name, (noted, noted, ""))
             if not low <= noted <= high:

@@ -1,6 +1,7 @@
-"""Reduce a file by any of the methods, whose arguments' names say what to look for in it."""
+"""Reduce a file by any of the methods."""
 
 import inspect
+import logging
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -8,10 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from hotbed.analysis.convection import LAYER_LIMIT, RAYLEIGH_LIMIT, rayleigh
-from hotbed.analysis.files import details
 from hotbed.analysis.files.columns import Column, Sheet, only_layout, pick_sheet, warn_of_unread
 from hotbed.analysis.files.curves import (
     HEATING,
@@ -19,19 +17,27 @@ from hotbed.analysis.files.curves import (
     TEMPERATURE,
     TIME,
     curve_layouts,
-    curve_sheet,
     listing_all_that_lacks,
-    warn_of_misspellings,
+    run_rows,
+    sheet_of_runs,
 )
-from hotbed.analysis.files.details import as_needed, is_given
+from hotbed.analysis.files.details import as_needed
+from hotbed.analysis.files.plate_meter import is_plate_report
 from hotbed.analysis.files.splitting import read_grids
-from hotbed.analysis.files.tables import CONDITIONS, conditions
 from hotbed.analysis.methods import steady
 from hotbed.analysis.methods.fitting import MAX_READINGS
+from hotbed.analysis.methods.inputs import (
+    BED_CONDITIONS,
+    input_column,
+    read_inputs,
+    take_conditions,
+)
 from hotbed.analysis.methods.laser_flash import flash
 from hotbed.analysis.methods.line_source import hot_wire, needle_probe
-from hotbed.analysis.methods.result import Array, MethodResult, require_positive
+from hotbed.analysis.methods.result import MethodResult, require_positive
 from hotbed.core.errors import InputError
+
+logger = logging.getLogger(__name__)
 
 _CURVES: dict[str, Callable[..., MethodResult]] = {
     function.__name__: function for function in (hot_wire, needle_probe, flash)
@@ -41,32 +47,9 @@ _READINGS: dict[str, Callable[..., MethodResult]] = {
     for name in ("guarded_hot_plate", "heat_flow_meter", "cut_bar", "radial_flow", "dsc")
 }
 METHODS = (*_CURVES, *_READINGS)
+# Chosen: more than a day of a needle meter's runs, and a few minutes of fitting.
+MAX_RUNS = 500
 
-# An argument's kind of unit follows from the end of its name; the first match counts.
-_KINDS = {
-    "_W_m2": "heat flux",
-    "_W_mK": "conductivity",
-    "_W_m": "power per length",
-    "_W": "power",
-    "_m2": "area",
-    "_kg_m3": "density",
-    "_m": "length",
-    "_K": "temperature difference",
-    "_s": "duration",
-    "_kg": "mass",
-    "_J_kgK": "specific heat",
-    "_J_m3K": "volumetric heat capacity",
-    "": "number",
-}
-_ALIASES = {
-    "heating_W_m": HEATING.aliases,
-    "power_W": details.POWER_NAMES,
-    "length_m": ("sensor length", "heating length", "heated length"),
-    "radius_m": ("sensor radius", "heating radius"),
-    "thickness_m": (*details.THICKNESS_NAMES, "disc thickness", "disk thickness"),
-    "pulse_s": ("pulse width", "pulse length", "pulse duration", "laser pulse width"),
-}
-_CONDITIONS = (*CONDITIONS, *(replace(c, needed=False) for c in conditions("series", "u_porosity")))
 _SIGNAL = Column(
     "signal",
     "number",
@@ -102,20 +85,21 @@ def reduce_file(path: str | Path, method: str, **options: Any) -> list[MethodRes
     Returns
     -------
     list of MethodResult
-        One for a curve, or one for each row of steady readings.
+        One for each curve, or for each row of steady readings. A new curve begins wherever the
+        timer starts again.
     """
     given = {name: value for name, value in options.items() if value is not None}
     names = given.pop("columns", None)
     if method in _CURVES:
-        return [_reduce_curve(Path(path), method, given, names)]
+        return _reduce_curves(Path(path), method, given, names)
     if method in _READINGS:
         return _reduce_readings(Path(path), method, given, names)
     raise InputError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
 
 
-def _reduce_curve(
+def _reduce_curves(
     path: Path, method: str, options: dict[str, Any], header: Sequence[str] | None
-) -> MethodResult:
+) -> list[MethodResult]:
     function = _CURVES[method]
     _, _, scale, *optional = inspect.signature(function).parameters
     is_line = scale == HEATING.name
@@ -129,27 +113,60 @@ def _reduce_curve(
         return [] if enough else [f"{method} needs {_ADVICE[scale]}"]
 
     readings = (*(() if is_line else (_SIGNAL,)), RISE, TEMPERATURE, _SAMPLE_TEMPERATURE)
-    powers = as_needed(map(_column, (scale, "power_W")), options) if is_line else ()
+    powers = as_needed(map(input_column, (scale, "power_W")), options) if is_line else ()
     grids = read_grids(path, (TIME, *readings), header, MAX_READINGS)
-    with listing_all_that_lacks(grids, readings[0], list(map(_column, names)), lacks):
+    with listing_all_that_lacks(grids, readings[0], list(map(input_column, names)), lacks):
         layout = only_layout(curve_layouts(grids, readings, powers, str(path)), str(path))
-        sheet, reading = curve_sheet(layout, readings, powers, MAX_READINGS)
+        sheet, reading = sheet_of_runs(layout, readings, powers, MAX_READINGS)
     warn_of_unread(sheet.place(), sheet.unread_headers())
-    (inputs,) = _rows(sheet, method, names, options, per_row=False)
-    conditions = _take_conditions(inputs, sheet.place())
     if is_line and reading is not RISE:
         chosen["absolute"] = True
-    with _blaming(sheet.place()):
+
+    def reduce_run(rows: slice, inputs: dict[str, Any]) -> MethodResult:
+        conditions = take_conditions(inputs)
         if lacking := lacks(inputs):
             raise InputError(lacking[0])
-        power, length = inputs.pop("power_W", None), inputs.pop("length_m", None)
+        power = inputs.pop("power_W", None)
+        length = inputs.pop("length_m", None)
         if scale not in inputs or ("power_W" in options and scale not in options):
             if length is None:
                 raise InputError("a power needs a line '# length_m'; or give --power \"2 W/m\"")
             require_positive(power_W=power, length_m=length)
             inputs[scale] = power / length
-        result = function(sheet[TIME.name], sheet[reading.name], **chosen, **inputs)
-    return _in_its_bed(result, conditions, inputs)
+        result = function(sheet[TIME.name][rows], sheet[reading.name][rows], **chosen, **inputs)
+        return _in_its_bed(result, conditions, inputs)
+
+    runs = run_rows(sheet)
+    if len(runs) > MAX_RUNS:
+        raise InputError(f"{sheet.place()}: holds more than the {MAX_RUNS:,} runs allowed")
+    inputs_by_run = read_inputs(sheet, method, names, options, runs)
+    if len(runs) > 1:
+        return _each_run(sheet, runs, inputs_by_run, reduce_run)
+    with _blaming(sheet.place()):
+        return [reduce_run(runs[0], inputs_by_run[0])]
+
+
+def _each_run(
+    sheet: Sheet,
+    runs: list[slice],
+    inputs_by_run: list[dict[str, Any]],
+    reduce_run: Callable[[slice, dict[str, Any]], MethodResult],
+) -> list[MethodResult]:
+    """Each run's result, labelled. A bad run among good ones is left out with a warning."""
+    results = []
+    faults = []
+    for number, (rows, inputs) in enumerate(zip(runs, inputs_by_run, strict=True), start=1):
+        try:
+            result = reduce_run(rows, inputs)
+        except InputError as error:
+            faults.append(f"{sheet.place(rows.start)}, run {number}: {error}")
+            continue
+        results.append(replace(result, conditions={**result.conditions, "label": f"run {number}"}))
+    if not results:
+        raise InputError(faults[0])
+    for fault in faults:
+        logger.warning("%s; this run is left out", fault)
+    return results
 
 
 def _reduce_readings(
@@ -160,14 +177,19 @@ def _reduce_readings(
     names = [*parameters, *(f"u_{name}" for name in parameters)]
     # The one reading that must be a column; it tells the header from the lines above it.
     key = "sample_signal_W" if method == "dsc" else "drop_K"
-    columns = as_needed([*(_column(name, name == key) for name in names), *_CONDITIONS], options)
-    sheet = pick_sheet(read_grids(path, columns, header), columns, str(path))
+    columns = as_needed(
+        [*(input_column(name, name == key) for name in names), *BED_CONDITIONS], options
+    )
+    grids = read_grids(path, columns, header)
+    if is_plate_report(grids):
+        raise InputError(f"{path}: holds a plate meter's results; import it with no --method")
+    sheet = pick_sheet(grids, columns, str(path))
     warn_of_unread(sheet.place(), sheet.unread_headers())
     results = []
-    for index, inputs in enumerate(_rows(sheet, method, names, options, per_row=True)):
-        conditions = _take_conditions(inputs, sheet.place(index))
+    for index, inputs in enumerate(read_inputs(sheet, method, names, options)):
         u = {name: inputs.pop(f"u_{name}") for name in parameters if f"u_{name}" in inputs}
         with _blaming(sheet.place(index)):
+            conditions = take_conditions(inputs)
             needs = [n for n, p in parameters.items() if n not in inputs and p.default is p.empty]
             if needs:
                 listed = ", ".join(needs)
@@ -195,59 +217,6 @@ def _in_its_bed(
         return result
     flags = (*result.flags, "convection") if number > limit else result.flags
     return replace(result, flags=flags, details={**result.details, "rayleigh": number})
-
-
-def _column(name: str, required: bool = False) -> Column:
-    name += "_J_m3K" if name.endswith("rho_c") else ""
-    kind = next(kind for end, kind in _KINDS.items() if name.endswith(end))
-    return Column(name, kind, _ALIASES.get(name, ()), required)
-
-
-def _rows(
-    sheet: Sheet, method: str, names: list[str], options: Mapping[str, Any], per_row: bool
-) -> list[dict[str, Any]]:
-    """The inputs and conditions of each row, or of the curve that all the rows make."""
-    columns = {name: _column(name) for name in names} | {c.name: c for c in _CONDITIONS}
-    if unused := [name for name in options if name not in columns]:
-        raise InputError(f"{sheet.place()}: {method} has no use for {', '.join(unused)}")
-    everything = list(columns.values())
-    warn_of_misspellings(sheet, everything)
-    rows: list[dict[str, Any]] = [{} for _ in range(len(sheet) if per_row else 1)]
-    for name, column in columns.items():
-        replaced = name in options or (name in ("power_W", "length_m") and HEATING.name in options)
-        noted = sheet.noted(replace(column, needed=column.needed and not replaced), everything)
-        cells = sheet[column.name].tolist() if column.name in sheet else [None] * len(rows)
-        if column.name in sheet and not per_row:
-            cells = [_while_heating(sheet[column.name])]
-        for row, cell in zip(rows, cells, strict=True):
-            if found := [value for value in (options.get(name), cell, noted) if is_given(value)]:
-                row[name] = found[0]
-    for name in (name for name in columns if f"u_{name}" in columns and name not in options):
-        if (spreads := sheet.spread(columns[name].name)) is not None:
-            for row, spread in zip(rows, spreads.tolist(), strict=False):
-                if is_given(spread):
-                    row.setdefault(f"u_{name}", spread)
-    return rows
-
-
-def _while_heating(power: Array) -> float | None:
-    on = power[power > np.fmax.reduce(power) / 2]
-    return float(on.mean()) if on.size else None
-
-
-def _take_conditions(inputs: dict[str, Any], place: str) -> dict[str, Any]:
-    conditions = {c.name: inputs.pop(c.name) for c in _CONDITIONS if c.name in inputs}
-    if "simulated" in conditions:
-        conditions["simulated"] = bool(conditions["simulated"])
-    with _blaming(place):
-        require_positive(
-            temperature_K=conditions.get("temperature_K"),
-            pressure_Pa=conditions.get("pressure_Pa") or None,
-            particle_diameter_m=conditions.get("particle_diameter_m"),
-        )
-        if not 0 <= conditions.get("porosity", 0) < 1:
-            raise InputError(f"porosity must lie between 0 and 1, not {conditions['porosity']:g}")
-    return conditions
 
 
 @contextmanager

@@ -46,7 +46,7 @@ class MethodResult:
     details : mapping
         What only this method yields.
     conditions : mapping
-        The sample, gas and state, under the measurement table's column names.
+        The sample, gas, state and any label, under the measurement table's column names.
     notes : tuple of str
         What was assumed or found, in words.
     """
@@ -72,7 +72,7 @@ class MethodResult:
         names = ("method", "k", "alpha", "rho_c", "u_k", "u_alpha", "u_k_fit", "valid")
         common = {name: getattr(self, name) for name in names}
         words = {"flags": list(self.flags), "notes": list(self.notes)}
-        return {**self.conditions, **self.details, **common, **words}
+        return {**self.conditions, **self.details, **self._specific_heat(), **common, **words}
 
     def row(self) -> dict[str, Any]:
         """A row of the measurement table."""
@@ -82,12 +82,16 @@ class MethodResult:
             "k_W_mK": self.k,
             "alpha_m2_s": self.alpha,
             "rho_c_J_m3K": self.rho_c,
+            **self._specific_heat(),
             "u_k_W_mK": self.u_k,
             "u_k_fit_W_mK": self.u_k_fit,
             "u_alpha_m2_s": self.u_alpha,
             "flags": ";".join(self.flags),
             "valid": self.valid,
         }
+
+    def _specific_heat(self) -> dict[str, float]:
+        return {"specific_heat_J_kgK": self.details["cp"]} if "cp" in self.details else {}
 
 
 def propagate(

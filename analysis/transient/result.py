@@ -19,7 +19,10 @@ FLAG_MEANINGS = {
     "wall": "the heat reached a wall or a sheet's far side; give the clearance or thickness",
     "misfit": "the curve departs from the model, which widens u_k: a wall, convection or drift",
     "start_delay": "the heat seems to start before time 0, as for a thin sheet; give its thickness",
-    "tcr_unknown": "no table or measurement gives the TCR at this temperature; see --u-tcr",
+    "tcr_unknown": (
+        "no table or measurement gives the TCR at this temperature; "
+        "if a file's °C were read as K, see --temperature, and otherwise --u-tcr"
+    ),
     "convection": CONVECTION,
     "uncertain": "the curve does not fix k to 20 %",
     "spike": "a stray point was left out of the fit",
