@@ -56,11 +56,9 @@ def curve_sheet(
 ) -> tuple[Sheet, Column]:
     """The table, and the first of ``readings`` that it has. Its times are sure to increase."""
     sheet, reading = sheet_of_runs(layout, readings, extras, most)
-    if later := run_rows(sheet)[1:]:
-        raise InputError(
-            f"{sheet.place(later[0].start)}: the time starts again here; "
-            "save each shot as a sheet or a file of its own"
-        )
+    advice = "if another shot begins here, save it as a sheet or a file of its own"
+    goes_back = np.diff(sheet[TIME.name], prepend=-np.inf) <= 0
+    sheet.refuse(TIME.name, goes_back, f"is not after the time above; {advice}")
     return sheet, reading
 
 
@@ -86,7 +84,8 @@ def run_rows(sheet: Sheet) -> list[slice]:
     """
     time = sheet[TIME.name]
     is_early = np.abs(time - time[0]) <= _EARLY_SHARE * np.ptp(time)
-    restarts = ~is_early[:-2] & is_early[1:-1] & is_early[2:] & (time[1:-1] < time[:-2])
+    stays_early = is_early & np.append(is_early[1:], True)
+    restarts = ~is_early[:-1] & stays_early[1:] & (np.diff(time) < 0)
     edges = [0, *(np.flatnonzero(restarts) + 1).tolist(), len(time)]
     return [slice(start, stop) for start, stop in pairwise(edges)]
 
