@@ -181,7 +181,7 @@ def test_a_slip_or_midnight_begins_no_run(tmp_path, times):
 
 def test_a_plane_source_is_refused_where_its_time_starts_again(tmp_path):
     lines = [f"{time},1" for time in [*range(40), *range(40)]]
-    with pytest.raises(InputError, match="line 42.*another shot begins here"):
+    with pytest.raises(InputError, match=r"line 42.*another shot begins here"):
         read_transients(saved(tmp_path, "\n".join(["time_s,rise_K", *lines])))
 
 
