@@ -19,7 +19,7 @@ from hotbed.core.units import show_pressure
 MAX_POINTS, MAX_TEMPERATURES = 2000, 30
 _SAME_K = 1.0
 # A loading may be out of order by this share of the largest, through noise.
-_NOISE = 0.03
+NOISE = 0.03
 _FAR = 200.0
 
 
@@ -101,6 +101,14 @@ def by_temperature(points: Array) -> list[Array]:
     return [points[np.sort(rows)] for rows in np.split(order, gaps)]
 
 
+def falls_at(rows: Array) -> float | None:
+    """The lowest pressure in Pa at which a curve's loading has fallen past noise, if it does."""
+    _, pascal, loading = rows[np.lexsort((-rows[:, 2], rows[:, 1]))].T
+    before = np.maximum.accumulate(np.r_[0, loading[:-1]])
+    fallen = before - loading > NOISE * loading.max(initial=0)
+    return float(pascal[np.argmax(fallen)]) if fallen.any() else None
+
+
 def _curves(points: Array) -> list[_Curve]:
     groups = by_temperature(points)
     if len(points) > MAX_POINTS or len(groups) > MAX_TEMPERATURES:
@@ -108,7 +116,7 @@ def _curves(points: Array) -> list[_Curve]:
     curves = [_curve(rows) for rows in groups]
     for cold, warm in pairwise(curves):
         surplus = np.exp(warm.ln_n) - np.exp(np.interp(warm.ln_p, cold.ln_p, cold.ln_n, right=50))
-        if surplus.max() > _NOISE * math.exp(cold.ln_n[-1]):
+        if surplus.max() > NOISE * math.exp(cold.ln_n[-1]):
             raise InputError(
                 f"more is adsorbed at {warm.kelvin:g} K than at {cold.kelvin:g} K; "
                 "check the temperatures and the units"
@@ -123,14 +131,10 @@ def _curve(rows: Array) -> _Curve:
             f"the temperature drifts from {rows[:, 0].min():g} to {rows[:, 0].max():g} K; "
             "an isotherm has one"
         )
+    if (fall_Pa := falls_at(rows)) is not None:
+        raise InputError(f"at {kelvin:g} K the absolute loading falls at {show_pressure(fall_Pa)}")
     _, pascal, loading = rows[np.lexsort((-rows[:, 2], rows[:, 1]))].T
     before = np.maximum.accumulate(np.r_[0, loading[:-1]])
-    if (fallen := before - loading > _NOISE * loading.max()).any():
-        raise InputError(
-            f"at {kelvin:g} K the absolute loading falls at "
-            f"{show_pressure(pascal[np.argmax(fallen)])}, which only an excess can; "
-            'give amount = "excess", and a large enough adsorbed_volume'
-        )
     rising = (loading > before * (1 + 1e-6)) & (pascal > np.r_[0, pascal[:-1]] * (1 + 1e-6))
     if rising.sum() < 2:
         raise InputError(f"at {kelvin:g} K, two points are needed whose loading rises above zero")

@@ -138,9 +138,15 @@ _TABLE: dict[str, tuple[str, str, dict[str, float | tuple[float, float]]]] = {
     "loading": (
         "mol/kg",
         "20 mol/kg",
-        {"mol/kg|mmol/g": 1, "mol/g": 1e3, _STANDARD_CM3_G: 1 / 22.414},
+        {
+            "mol/kg|mmol/g": 1,
+            "mol/g": 1e3,
+            "mmol/kg|µmol/g|umol/g": 1e-3,
+            f"{_STANDARD_CM3_G}|L(STP)/kg": 1 / 22.414,
+        },
     ),
-    "mass loading": ("", "50 mg/g", {"g/g|kg/kg": 1, "mg/g|g/kg": 1e-3}),
+    "mass loading": ("", "50 mg/g", {"g/g|kg/kg": 1, "mg/g|g/kg": 1e-3, "g/100 g": 1e-2}),
+    "molar mass": ("kg/mol", "72 g/mol", {"kg/mol": 1, "g/mol": 1e-3}),
     "molar energy": ("J/mol", "4 kJ/mol", {"J/mol": 1, "kJ/mol": 1e3}),
     "molar entropy": ("J/mol/K", "19 J/(mol K)", {"J/(mol K)": 1}),
 }

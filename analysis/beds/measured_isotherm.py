@@ -4,26 +4,57 @@ import logging
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from hotbed.analysis.files.isotherms import Measured, in_mol_kg, read_isotherm
-from hotbed.analysis.gases import HIGHEST_K, HIGHEST_PA, SPECIES, Array, gas_name
+from hotbed.analysis.beds.isotherm_pressures import absolute_pressures
+from hotbed.analysis.branches import split_branches
+from hotbed.analysis.files import loading_units
+from hotbed.analysis.files.isotherm_points import Measured, find_pressure_unit
+from hotbed.analysis.files.isotherms import read_isotherm
+from hotbed.analysis.gases import HIGHEST_K, SPECIES, Array, gas_name
 from hotbed.analysis.gases.density import molar_density
-from hotbed.analysis.isosteres import MAX_POINTS, MAX_TEMPERATURES, by_temperature
+from hotbed.analysis.hydrides import metal_molar_mass
+from hotbed.analysis.isosteres import MAX_POINTS, MAX_TEMPERATURES, by_temperature, falls_at
 from hotbed.core.errors import InputError
-from hotbed.core.settings import Density, Settings, Temperature, quantity
-from hotbed.core.units import to_si
+from hotbed.core.settings import Density, Mass, Pressure, Settings, Temperature, quantity
+from hotbed.core.units import show_pressure, to_si
 
 logger = logging.getLogger(__name__)
 
 _MOST_MOL_KG = 300.0
-# The adsorbed volume may be left out while a typical one displaces under this share of the gas.
-_TYPICAL_M3_KG, _NEGLIGIBLE = 1e-3, 0.05
+# Chosen: the adsorbed volume may be left out while a typical one displaces a negligible share.
+_TYPICAL_M3_KG = 1e-3
+_NEGLIGIBLE = 0.05
 _LISTED = BeforeValidator(lambda given: [str(given)] if isinstance(given, str | Path) else given)
 _Volume = Annotated[float, quantity("specific volume"), Field(ge=0, le=0.02)]
+# Chosen: from under lithium's to over uranium's, so that most formula masses are refused.
+_AtomicMass = Annotated[float, quantity("molar mass"), Field(ge=0.006, le=0.25)]
+
+
+def _loading_unit(unit: str) -> str:
+    if not (loading_units.is_loading_unit(unit) or loading_units.is_bare_amount(unit)):
+        raise ValueError(f"unknown unit {unit[:40]!r}; use one of {loading_units.UNIT_CHOICES}")
+    return unit
+
+
+def _pressure_unit(unit: str) -> str:
+    if not find_pressure_unit(unit):
+        raise ValueError(f'unknown unit {unit[:40]!r}; use one such as "bar", or "relative"')
+    return unit
+
+
+class Loadings(NamedTuple):
+    """Each branch has rows of K, Pa and absolute mol/kg. The adsorbed volume is in m³/kg."""
+
+    gas: str
+    adsorption: Array
+    desorption: Array
+    adsorbed_volume: float | None
+    is_excess: bool
+    is_hydride: bool
 
 
 class Stated(Settings):
@@ -38,48 +69,89 @@ class Stated(Settings):
     adsorbed_volume: _Volume | None = None
     skeleton_density: Density = 2200.0
     heat: Annotated[float, quantity("molar energy"), Field(gt=0, le=2e5)] | None = None
+    loading_unit: Annotated[str, AfterValidator(_loading_unit)] = ""
+    pressure_unit: Annotated[str, AfterValidator(_pressure_unit)] = ""
+    saturation_pressure: Pressure | None = None
+    sample_mass: Mass | None = None
+    metal_molar_mass: _AtomicMass | None = None
 
-    def resolved(self, folder: Path) -> dict[str, object]:
-        """The fields of a ``Table``, in SI, which need no file."""
+    def resolved(self, folder: Path, material: str = "") -> dict[str, object]:
+        """The fields of a ``Table``, in SI, which need no file; see `loadings`."""
+        found = self.loadings(folder, material)
+        place = f"{', '.join(self.file)}: " if self.file else ""
+        if found.is_hydride:
+            logger.warning("%sis a hydride's; the bound on a warming cell does not hold", place)
+        for rows in by_temperature(found.adsorption):
+            if cause := _fault(rows, found):
+                raise InputError(f"{place}{cause}")
+        return {
+            "gas": found.gas,
+            "points": found.adsorption.tolist(),
+            "adsorbed_volume": found.adsorbed_volume or 0.0,
+            "skeleton_density": self.skeleton_density,
+            "heat": self.heat,
+        }
+
+    def loadings(self, folder: Path, material: str = "") -> Loadings:
+        """Both branches, in SI.
+
+        Parameters
+        ----------
+        folder : Path
+            Where the files' names start from.
+        material : str
+            The sample's. That of a known hydride turns H/M into mol/kg.
+        """
         if bool(self.file) == bool(self.points):
             raise InputError("give either file or points")
-        parts = [(f"{folder / name}: ", read_isotherm(folder / name)) for name in self.file]
+        paths = [folder / name for name in self.file]
+        parts = [(f"{path}: ", read_isotherm(path, self.pressure_unit)) for path in paths]
         parts += [("", part) for part in self._inline()]
-        gases = {part.gas for _, part in parts if part.gas} | {self.gas} - {None}
-        if len(gases) != 1:
-            named = " and ".join(sorted(map(str, gases)))
-            raise InputError(f"names both {named}" if gases else 'give its gas, as in gas = "H2"')
-        gas = str(gases.pop())
-        volumes = [self.adsorbed_volume, *(part.adsorbed_volume for _, part in parts)]
-        volume = next((one for one in volumes if one is not None), None)
-        if not self.amount and not all(part.amount for _, part in parts):
+        measured = [part for _, part in parts]
+        metal = self.metal_molar_mass or metal_molar_mass(material)
+        gas = self._gas(measured)
+        is_hydride = metal is not None and gas in ("H2", "pH2")
+        volumes = [self.adsorbed_volume, *(part.adsorbed_volume_m3_kg for part in measured)]
+        # Hydrogen inside a metal displaces no gas, so its excess is its absolute loading.
+        volume = next((one for one in volumes if one is not None), 0.0 if is_hydride else None)
+        adsorption = []
+        desorption = [np.empty((0, 3))]
+        for place, part in parts:
+            try:
+                points = self._absolute(part, gas, volume, metal, place)
+                if not self.file:
+                    # Points that are written out are one branch, as a stored table's are.
+                    adsorption.append(points[:, :3])
+                    continue
+                up, down = _branches(points, place, is_hydride)
+            except InputError as error:
+                raise InputError(f"{place}{error}") from None
+            adsorption += up
+            desorption += down
+        amounts = {self.amount or part.amount for part in measured}
+        if "" in amounts and not is_hydride:
             logger.warning(
                 '%sthe loadings are taken as excess; amount = "excess" or "absolute" says which',
                 parts[0][0] or "isotherm: ",
             )
-        points = []
-        for place, part in parts:
-            try:
-                points.append(self._absolute(part, gas, volume))
-            except InputError as error:
-                raise InputError(f"{place}{error}") from None
-        every = np.concatenate(points)
-        if volume is None and any(
-            _TYPICAL_M3_KG * molar_density(gas, *rows[np.argmax(rows[:, 1]), :2])
-            > _NEGLIGIBLE * rows[:, 2].max()
-            for rows in by_temperature(every)
-        ):
-            raise InputError(
-                "at these pressures the room that the adsorbed gas takes up matters; "
-                'give adsorbed_volume, which is about the pore volume, such as "0.7 mL/g"'
-            )
-        return {
-            "gas": gas,
-            "points": every.tolist(),
-            "adsorbed_volume": volume or 0.0,
-            "skeleton_density": self.skeleton_density,
-            "heat": self.heat,
-        }
+        return Loadings(
+            gas,
+            np.concatenate(adsorption),
+            np.concatenate(desorption),
+            volume,
+            is_excess=amounts != {"absolute"},
+            is_hydride=is_hydride,
+        )
+
+    def _gas(self, parts: list[Measured]) -> str:
+        gases = {gas for gas in (self.gas, *(part.gas for part in parts)) if gas}
+        units = [self.loading_unit, *(part.loading_unit for part in parts)]
+        if any(map(loading_units.is_ratio, units)) and "pH2" not in gases:
+            gases.add("H2")
+        if len(gases) != 1:
+            named = " and ".join(sorted(gases))
+            raise InputError(f"names both {named}" if gases else 'give its gas, as in gas = "H2"')
+        return gases.pop()
 
     def _inline(self) -> Iterator[Measured]:
         for number, row in enumerate(self.points, 1):
@@ -90,42 +162,90 @@ class Stated(Settings):
                 loading = re.fullmatch(r"\s*([-+]?\d*\.?\d+(?:[eE][-+]?\d+)?)(.+)", str(row[-1]))
                 if not (isinstance(row[-1], str) and loading):
                     raise InputError(f'{row[-1]!r:.40} is not a loading such as "22.5 mol/kg"')
-                point = [kelvin, to_si(row[-2], "pressure"), float(loading[1])]
+                if not loading_units.is_loading_unit(loading[2]):
+                    raise InputError(f"the loading needs a unit: {loading_units.UNIT_CHOICES}")
+                pascal = to_si(row[-2], "pressure")
             except InputError as error:
                 raise InputError(f"points[{number}]: {error}") from None
-            yield Measured(np.array([point]), loading[2].strip())
+            yield Measured(
+                temperature_K=np.array([kelvin]),
+                pressure=np.array([pascal]),
+                loading=np.array([float(loading[1])]),
+                loading_unit=loading[2].strip(),
+                is_desorption=np.array([False]),
+            )
 
-    def _absolute(self, part: Measured, gas: str, volume: float | None) -> Array:
-        if len(part.points) > MAX_POINTS:
+    def _absolute(
+        self, part: Measured, gas: str, volume: float | None, metal: float | None, place: str
+    ) -> Array:
+        """Rows of K, Pa, absolute mol/kg, and 1 where the file marks desorption."""
+        if max(part.is_desorption.sum(), (~part.is_desorption).sum()) > MAX_POINTS:
             raise InputError(f"holds more than the {MAX_POINTS} points allowed")
-        kelvin, pascal, loading = part.points.T
         if self.amount and part.amount and self.amount != part.amount:
             raise InputError(f"its loadings are {part.amount}, not {self.amount}")
-        if self.temperature and (abs(kelvin - self.temperature) > 1).any():
-            raise InputError(f"its temperature is not {self.temperature:g} K")
-        kelvin = np.nan_to_num(kelvin, nan=self.temperature or 0.0)
-        loading = in_mol_kg(loading, part.unit, SPECIES[gas].molar_mass)
-        for values, low, high, cause in (
-            (kelvin, 1, HIGHEST_K, 'needs a temperature up to 1000 K, as in temperature = "77 K"'),
-            (pascal, 0, HIGHEST_PA, "its pressures must be absolute, and at most 1000 bar"),
-            (
-                loading,
-                -_MOST_MOL_KG,
-                _MOST_MOL_KG,
-                "holds over 300 mol/kg; check the unit",
-            ),
-        ):
-            if not ((values >= low) & (values <= high)).all():
-                raise InputError(cause)
+        loading = loading_units.in_mol_kg(
+            part.loading,
+            loading_units.chosen_unit(part.loading_unit, self.loading_unit),
+            gas_kg_mol=SPECIES[gas].molar_mass,
+            metal_kg_mol=metal,
+            sample_kg=self.sample_mass or part.sample_mass_kg,
+        )
+        if not (abs(loading) <= _MOST_MOL_KG).all():
+            raise InputError("holds over 300 mol/kg; check the unit")
+        kelvin = self._temperatures(part)
+        pascal = absolute_pressures(part, gas, kelvin, self.saturation_pressure, place)
         if volume and (self.amount or part.amount) != "absolute":
             density = [molar_density(gas, *state) for state in zip(kelvin, pascal, strict=True)]
             loading = loading + volume * np.array(density)
-        points = np.column_stack([kelvin, pascal, loading])
-        return np.concatenate([_way_up(rows) for rows in by_temperature(points)])
+        return np.column_stack([kelvin, pascal, loading, part.is_desorption])
+
+    def _temperatures(self, part: Measured) -> Array:
+        if self.temperature and (abs(part.temperature_K - self.temperature) > 1).any():
+            raise InputError(f"its temperature is not {self.temperature:g} K")
+        kelvin = np.nan_to_num(part.temperature_K, nan=self.temperature or 0.0)
+        if not ((kelvin >= 1) & (kelvin <= HIGHEST_K)).all():
+            raise InputError('needs a temperature up to 1000 K, as in temperature = "77 K"')
+        return kelvin
 
 
-def _way_up(rows: Array) -> Array:
-    """Without the desorption branch, if the pressure rises to its highest and then falls."""
-    top, steps = int(np.argmax(rows[:, 1])), np.diff(rows[:, 1])
-    turns = top and (steps[:top] >= 0).all() and (steps[top:] <= 0).all()
-    return rows[: top + 1] if turns else rows
+def _branches(points: Array, place: str, is_hydride: bool) -> tuple[list[Array], list[Array]]:
+    """A file's adsorption and desorption, by temperature. Points at no pressure say nothing."""
+    points = points[points[:, 1] > 0]
+    if not len(points):
+        raise InputError("has no pressure above zero")
+    adsorption = []
+    desorption = []
+    for rows in by_temperature(points):
+        is_marked = rows[:, 3] > 0
+        marked = rows[is_marked, :3]
+        others = rows[~is_marked, :3]
+        if not len(others):
+            logger.warning("%sat %g K desorption stands in for adsorption", place, rows[0, 0])
+            others = marked
+        found = split_branches(others, is_hydride=is_hydride)
+        if found.doubt:
+            logger.warning("%sat %g K %s", place, rows[0, 0], found.doubt)
+        adsorption.append(found.adsorption)
+        desorption += [found.desorption, marked]
+    return adsorption, desorption
+
+
+def _fault(rows: Array, found: Loadings) -> str:
+    """Why one temperature's rows cannot serve, and what to give; empty if they can."""
+    kelvin, pascal, _ = rows[np.argmax(rows[:, 1])]
+    displaced = _TYPICAL_M3_KG * molar_density(found.gas, kelvin, pascal)
+    if found.adsorbed_volume is None and displaced > _NEGLIGIBLE * rows[:, 2].max():
+        return (
+            "at these pressures the room that the adsorbed gas takes up matters; "
+            'give adsorbed_volume, which is about the pore volume, such as "0.7 mL/g"'
+        )
+    fall_Pa = falls_at(rows)
+    if fall_Pa is None:
+        return ""
+    advice = "check that point, and give only the adsorption branch of one sample"
+    is_past_peak = fall_Pa > rows[np.argmax(rows[:, 2]), 1]
+    if is_past_peak and not found.is_excess:
+        advice = 'only an excess can, so give amount = "excess"'
+    elif is_past_peak:
+        advice = f"give a larger adsorbed_volume, or else {advice}"
+    return f"at {kelvin:g} K the absolute loading falls at {show_pressure(fall_Pa)}; {advice}"

@@ -17,10 +17,10 @@ logger = logging.getLogger(__name__)
 _WARM_ENOUGH_K = 270.0
 
 
-def _measured(table: Mapping[str, Any], folder: Path) -> Table:
+def _measured(table: Mapping[str, Any], folder: Path, material: str) -> Table:
     from hotbed.analysis.beds.measured_isotherm import Stated
 
-    fields: dict[str, Any] = Stated.model_validate(table).resolved(folder)
+    fields: dict[str, Any] = Stated.model_validate(table).resolved(folder, material)
     isotherm = Table.model_construct(**fields)
     try:
         kelvins = [curve.kelvin for curve in isotherm.isosteres.curves]
@@ -41,7 +41,10 @@ def _of_its_model(table: Any, info: ValidationInfo) -> Any:
     if not isinstance(table, Mapping):
         return table
     if table.get("model", "table" if {"file", "points"} & set(table) else "") == "table":
-        return _measured(table, (info.context or {}).get("folder", Path()))
+        folder = (info.context or {}).get("folder", Path())
+        # A sample's material is declared, and so checked, before its isotherm.
+        material = (info.data or {}).get("material") or ""
+        return _measured(table, folder, material)
     if "model" not in table:
         raise ValueError("give a model with its parameters, or points, or a file")
     if (model := str(table.get("model"))) not in ISOTHERMS:

@@ -191,10 +191,11 @@ def test_bad_points_are_refused(isotherm, words):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("kPa", "relative", "_units_pressure is 'relative'"),
+        ("kPa", "relative", "no saturation pressure is known for H2 at 77 K"),
+        ("kPa", "furlong", "unknown unit 'furlong'; give pressure_unit"),
         ("505.2", "5o5", "_adsorp_amount, value 2"),
         ("3000 ? ", "3000 ", "not a valid AIF file: line 7"),
-        ("_exptl_temperature -196.15", "", "has no _exptl_temperature"),
+        ("_exptl_temperature -196.15", "", "needs a temperature"),
         ("ml(STP) g-1", "molecules/cell", "needs a unit"),
         ("data_carbon", "data_carbon\n_exptl_isotherm_type net", "net adsorption"),
         ("'hydrogen'", "methane", "unknown gas 'methane'"),
