@@ -19,6 +19,8 @@ _SHORTEST_SWEEP = 3
 _PLATEAU_SCATTER = 0.15
 # Chosen: equal pressures are parted by this share, far under what a gauge resolves.
 _LEAST_RISE = 1e-5
+# Chosen: merged curves drop from the upper to the lower again, by this share of the largest drop.
+_LIKE_DROP = 0.2
 
 
 class Branches(NamedTuple):
@@ -139,14 +141,12 @@ def _merged(rows: Array) -> Branches | None:
     # A loading that ends below its peak is an excess, which must not be trimmed into shape.
     if loading[rows[:, 1] == rows[-1, 1]].max() < loading.max() - noise:
         return None
-    is_upper = loading > np.minimum.accumulate(loading[::-1])[::-1]
+    gaps = loading - np.minimum.accumulate(loading[::-1])[::-1]
+    is_upper = gaps > 0
     # One point far too low would pass for the lower curve, and push out all those before it.
-    deepest = int(np.argmax(np.maximum.accumulate(loading) - loading))
-    is_stray = deepest > 1 and loading[deepest] < loading[deepest - 2] - noise
-    rest = np.delete(rows, deepest, axis=0)
-    if is_stray and falls_at(rest) is None:
-        return None
-    if falls_at(rows[is_upper]) is not None:
+    next_drop, largest_drop = np.sort(np.r_[0, -np.diff(loading)])[-2:]
+    is_stray = next_drop < _LIKE_DROP * largest_drop and (gaps > noise).sum() > 1
+    if is_stray or falls_at(rows[gaps > noise]) is not None:
         return None
     doubt = (
         f"two curves seem to be merged; the lower is taken as adsorption, "

@@ -111,6 +111,22 @@ def test_branches_in_turn_are_parted_exactly(count_up, count_down, gap, directio
     np.testing.assert_array_equal(found.desorption, down)
 
 
+def test_noisy_merged_branches_are_mostly_parted_and_never_far_off():
+    random = np.random.default_rng(seed=1)
+    parted = 0
+    for _ in range(50):
+        bars = np.r_[np.sort(random.uniform(0.01, 1, size=40)), 1]
+        is_down = random.random(len(bars)) < 0.4
+        loading = langmuir(bars) + is_down * (1 - bars) + random.normal(0, 0.03, len(bars))
+        rows = np.column_stack([np.full(len(bars), 77), bars * 1e5, loading])
+        found = split_branches(rows)
+        if len(found.desorption):
+            parted += 1
+            errors = found.adsorption[:, 2] - langmuir(found.adsorption[:, 1] / 1e5)
+            assert np.median(abs(errors)) < 0.05
+    assert parted >= 45
+
+
 @pytest.mark.parametrize(
     ("rows", "words"),
     [
