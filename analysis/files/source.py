@@ -25,8 +25,12 @@ _SIGNATURES = (
 )
 
 
-def read_bytes(path: Path, count: int = -1) -> bytes:
-    """The file's first ``count`` bytes, or all. Refuses what is missing, empty or too large."""
+def read_bytes(path: Path, count: int = -1, *, most: float = 0) -> bytes:
+    """The file's first ``count`` bytes, or all. Refuses what is missing, empty or too large.
+
+    ``most`` replaces the usual limit on the file's size, in bytes.
+    """
+    most = most or MAX_FILE_BYTES
     try:
         if path.is_dir():
             raise InputError(f"{path}: is a folder, not a file")
@@ -34,8 +38,8 @@ def read_bytes(path: Path, count: int = -1) -> bytes:
             raise InputError(f"{path}: is a pipe or a device; save its content as a file")
         with path.open("rb") as file:
             size = path.stat().st_size
-            if size > MAX_FILE_BYTES:
-                raise InputError(f"{path}: larger than the {MAX_FILE_BYTES // 10**6} MB allowed")
+            if size > most:
+                raise InputError(f"{path}: larger than the {most // 10**6} MB allowed")
             raw = file.read(size if count < 0 else count)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
@@ -44,9 +48,9 @@ def read_bytes(path: Path, count: int = -1) -> bytes:
     return raw
 
 
-def file_format(path: Path) -> str:
+def file_format(path: Path, *, most: float = 0) -> str:
     """One of "workbook", "netcdf", "xml" and "text", by content, since files get renamed."""
-    head = read_bytes(path, 512)
+    head = read_bytes(path, count=512, most=most)
     found = next((name for mark, name in _SIGNATURES if head.startswith(mark)), None)
     if found == "old workbook":
         raise InputError(
@@ -60,9 +64,7 @@ def file_format(path: Path) -> str:
 def read_text(path: Path) -> tuple[str, str]:
     """The file's text, and the code page that had to be guessed ("" for Unicode)."""
     raw = read_bytes(path)
-    marked = next((name for mark, name in _MARKS if raw.startswith(mark)), _unmarked_utf16(raw))
-    code_page = locale.getencoding() if sys.platform == "win32" else "cp1252"
-    for encoding in [marked] if marked else ["utf-8", code_page, "latin-1"]:
+    for encoding in likely_encodings(raw):
         try:
             text = raw.decode(encoding)
         except UnicodeDecodeError as error:
@@ -75,6 +77,13 @@ def read_text(path: Path) -> tuple[str, str]:
         if "\0" not in text:
             return text, "" if encoding.startswith("utf") else encoding
     raise InputError(f"{path}: not a text file, or a damaged one; save it as UTF-8 CSV or .xlsx")
+
+
+def likely_encodings(raw: bytes) -> list[str]:
+    """The encodings to try, in order, on a file that begins with these bytes."""
+    marked = next((name for mark, name in _MARKS if raw.startswith(mark)), _unmarked_utf16(raw))
+    code_page = locale.getencoding() if sys.platform == "win32" else "cp1252"
+    return [marked] if marked else ["utf-8", code_page, "latin-1"]
 
 
 def _unmarked_utf16(raw: bytes) -> str:

@@ -24,8 +24,8 @@ class _CellReader(ExcelReader):
         """Charts hold no data, and openpyxl fails on many that other programs write."""
 
 
-def read_worksheets(path: Path) -> list[Grid]:
-    """Every worksheet that has cells. Formulas give their saved values."""
+def read_worksheets(path: Path, *, last_row: int | None = None) -> list[Grid]:
+    """Every worksheet that has cells, down to ``last_row``. Formulas give their saved values."""
     archive = io.BytesIO(read_bytes(path))
     try:
         _refuse_bombs(archive, path)
@@ -33,7 +33,7 @@ def read_worksheets(path: Path) -> list[Grid]:
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
             reader = _CellReader(archive, read_only=True, data_only=True, keep_links=False)
             reader.read()
-            return _grids(reader.wb.worksheets, path)
+            return _grids(reader.wb.worksheets, path, last_row)
     except InputError:
         raise
     except Exception as error:  # a damaged file raises many unrelated types in zipfile and openpyxl
@@ -65,12 +65,12 @@ def _refuse_bombs(archive: io.BytesIO, path: Path) -> None:
                     raise InputError(f"{path}: {part.filename} declares XML entities; refused")
 
 
-def _grids(sheets: list[Any], path: Path) -> list[Grid]:
+def _grids(sheets: list[Any], path: Path, last_row: int | None) -> list[Grid]:
     grids, cell_count = [], 0
     for sheet in sheets:
         grid = Grid(str(path), title=sheet.title)
         sheet.reset_dimensions()  # the stated size is often wrong
-        for number, cells in enumerate(sheet.iter_rows(), 1):
+        for number, cells in enumerate(sheet.iter_rows(max_row=last_row), 1):
             cell_count += len(cells)
             refuse_oversized(str(path), number, cell_count)
             values = [_value(cell) for cell in cells]

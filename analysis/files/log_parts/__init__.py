@@ -1,0 +1,1 @@
+"""The steps by which `hotbed.analysis.files.logs` reads a logger's file."""
