@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hotbed.core.records import RunKind
+from hotbed.core.starts import StartDocument
 
 #: The flag of a measurement that an amendment rejected.
 SET_ASIDE = "set_aside"
@@ -14,25 +15,25 @@ SET_ASIDE = "set_aside"
 class Amendment:
     """An amendment's start document, and whether a later one has undone it."""
 
-    start: Mapping[str, Any]
+    start: StartDocument
     undone: bool
 
     @property
     def changes(self) -> Mapping[str, Any]:
         """The corrected facts, in SI."""
-        return dict(self.start.get("changes") or {})
+        return dict(self.start.changes)
 
     @property
     def rejects(self) -> bool:
-        return bool(self.start.get("rejects"))
+        return self.start.rejects
 
 
-def amendments_among(starts: Iterable[Mapping[str, Any]]) -> list[Amendment]:
+def amendments_among(starts: Iterable[StartDocument]) -> list[Amendment]:
     """Oldest first. Generations decide, as a server may list runs in another order."""
-    found = [start for start in starts if start.get("kind") == RunKind.AMENDMENT]
-    found.sort(key=lambda start: (start["generation"], start["time"]))
+    found = [start for start in starts if start.kind == RunKind.AMENDMENT]
+    found.sort(key=lambda start: (start.generation, start.time))
     undone = set()
     for start in reversed(found):
-        if start["uid"] not in undone:
-            undone.add(start.get("undoes"))
-    return [Amendment(start, start["uid"] in undone) for start in found]
+        if start.uid not in undone:
+            undone.add(start.undoes)
+    return [Amendment(start, start.uid in undone) for start in found]

@@ -17,6 +17,10 @@ UPPER_LIMIT = "upper_limit"
 SHOTS_LEFT_OUT = "shots_left_out"
 #: The flag of a shot that its point's joint fit left out, as it disagrees with the others.
 OUTLIER = "outlier"
+#: The flag of a result whose inputs have changed since it was computed. It is never valid.
+STALE = "stale"
+#: The flag of a result whose curve was on a damaged line of the journal.
+CURVE_LOST = "curve_lost"
 #: Joins the reductions of a point whose shots were not reduced alike.
 REDUCTION_SEPARATOR = " + "
 #: Joins the notes in ``point_notes``.
@@ -75,6 +79,11 @@ def has_joint_result(columns: Any) -> NDArray[np.bool_]:
 def holds_joint_result(columns: Any) -> NDArray[np.bool_]:
     """Which rows are whole points, whose k is that of a joint fit."""
     return np.asarray((np.asarray(columns["point_id"]) != "") & (np.asarray(columns["shots"]) > 0))
+
+
+def with_flags(cell: str | None, *flags: str) -> str:
+    """A cell of a column of flags, with these added."""
+    return ";".join(dict.fromkeys(filter(None, [*(cell or "").split(";"), *flags])))
 
 
 def has_flag(cells: Iterable[str], flag: str) -> NDArray[np.bool_]:

@@ -1,5 +1,6 @@
 """Which shots in a series are repeats of one point."""
 
+import math
 import re
 from collections.abc import Sequence
 from pathlib import PurePath
@@ -12,6 +13,8 @@ _SAME_PRESSURE_RATIO = 1.1
 _SAME_LENGTH_RATIO = 1.25
 _SAME_K_RATIO = 1.1
 _GRADED_K_RATIO = 5.0
+# Repeats follow each other within a few waits for the bed to settle.
+_LONGEST_PAUSE_S = 4 * 3600.0
 # A longer series at one state becomes several points.
 _MOST_REPEATS = 12
 # What counts the repeats at the end of a file's name: "bed_2", "bed (2)" or "bed_1b".
@@ -35,19 +38,14 @@ def counted_name(file_name: str) -> CountedName:
     return CountedName(f"{stem[: found.start()]}#", count)
 
 
-def is_next_repeat(file: PurePath, after: PurePath) -> bool:
-    """Whether the names of two files say that one is the repeat that follows the other."""
-    name, count = counted_name(after.name)
-    return file.parent == after.parent and counted_name(file.name) == (name, count + 1)
-
-
 class ShotState(NamedTuple):
-    """One shot's conditions, length and apparent k in W/(m K). NaN stands for unknown."""
+    """One shot's conditions, length, apparent k in W/(m K) and start. NaN stands for unknown."""
 
     temperature_K: float
     pressure_Pa: float
     duration_s: float
     k: float
+    began_s: float = math.nan
 
 
 def group_repeats(shots: Sequence[ShotState]) -> list[list[int]]:
@@ -55,7 +53,9 @@ def group_repeats(shots: Sequence[ShotState]) -> list[list[int]]:
     points: list[list[int]] = []
     for index, shot in enumerate(shots):
         last = points[-1] if points else []
-        if 0 < len(last) < _MOST_REPEATS and all(_repeats(shot, shots[other]) for other in last):
+        paused = last and abs(shot.began_s - shots[last[-1]].began_s) > _LONGEST_PAUSE_S
+        has_room = 0 < len(last) < _MOST_REPEATS
+        if has_room and not paused and all(_repeats(shot, shots[other]) for other in last):
             last.append(index)
         else:
             points.append([index])

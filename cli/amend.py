@@ -18,17 +18,21 @@ def amend(
     sample: Annotated[str | None, _option("NAME", "The sample, by its present name.")] = None,
     run: Annotated[str | None, _option("UID", "A run, by its first characters.")] = None,
     filling: Annotated[str | None, _option("NAME", "Only this filling.")] = None,
-    point: Annotated[str | None, _option("P", "Only this point, such as 1.2.")] = None,
-    shot: Annotated[int | None, _option("N", "Only this shot, or row of a table.")] = None,
+    point: Annotated[str | None, _option("P", "A point_id, or a label such as 1.2.")] = None,
+    shot: Annotated[str | None, _option("ID|N", "A shot_id, or its number in --run.")] = None,
     assignments: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="A key of [sample]. Repeatable."),
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="A key of [sample]; or temperature, pressure or gas. Repeatable.",
+        ),
     ] = None,
     reject: Annotated[bool, typer.Option("--reject", help="Leave it out of every result.")] = False,
     undo: Annotated[str | None, _option("UID", "Withdraw this amendment.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Correct a sample, or set a shot, point or run aside. Raw data is never changed."""
+    """Correct a sample or a shot, or set measurements or a log aside. Raw data is never changed."""
     from hotbed.store import Store
 
     changes = {}
@@ -51,5 +55,5 @@ def amend(
     if as_json:
         print_json({key: start[key] for key in ("uid", "summary", "reason", "changes", "runs")})
     else:
-        print(printable(f"Amendment {uid[:8]}: {start['summary']}"))
+        print(printable(f"Amendment {uid[:8]}: {start.summary}"))
         print(f"To withdraw it, give amend --undo {uid[:8]}")

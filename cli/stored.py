@@ -7,8 +7,10 @@ from typing import Annotated, Any
 import typer
 
 from hotbed.cli.file_options import Window, read_options
-from hotbed.cli.output import DataFolder, JsonFlag, print_json, print_table, printable
+from hotbed.cli.output import DataFolder, JsonFlag, print_json, print_table, printable, progress_bar
+from hotbed.core.errors import InputError
 from hotbed.core.shell import shell_command
+from hotbed.core.starts import StartDocument
 
 DataSource = Annotated[
     str, typer.Option("--data", metavar="DIR_OR_URL", help="A data folder or a Tiled server.")
@@ -22,7 +24,7 @@ def runs(
     kind: Annotated[
         str | None,
         typer.Option(
-            metavar="K", help="preparation, sweep, shutdown, replay, import or amendment."
+            metavar="K", help="preparation, sweep, shutdown, replay, import, log or amendment."
         ),
     ] = None,
     campaign: Annotated[
@@ -87,25 +89,25 @@ def replay(
     ] = None,
     as_json: JsonFlag = False,
     window: Window = None,
+    stale: Annotated[
+        bool,
+        typer.Option("--stale", help="Only results that are out of date, with their settings."),
+    ] = False,
 ) -> None:
     """Reduce stored transients again, into new runs. Raw data is never changed."""
-    from rich.console import Console
-    from rich.progress import Progress
-
     from hotbed.store import Store
 
-    console = Console(stderr=True)
+    if stale and (uids or method or tcr or sensor or window):
+        raise InputError("--stale takes only --data and --json")
     with Store(data, create=False) as store:
-        with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-            task = bar.add_task("Replaying", total=None)
-            made = store.replay(
-                uids or None,
-                method,
-                tcr,
-                sensor,
-                progress=lambda done, total: bar.update(task, completed=done, total=total),
-                window_s=read_options(window=window).get("window_s"),
-            )
+        with progress_bar("Replaying") as progress:
+            window_s = read_options(window=window).get("window_s")
+            if stale:
+                made = store.replay_stale()
+            else:
+                made = store.replay(
+                    uids or None, method, tcr, sensor, progress=progress, window_s=window_s
+                )
         new = set(made)
         records = [_replay_record(run.start) for run in store.runs() if run.uid in new]
         if as_json:
@@ -114,7 +116,7 @@ def replay(
             header = ("new run", "source", "sample", "gas", "method", "valid shots", "change in k")
             print_table(header, map(_replay_row, records))
         else:
-            print("No transients to replay.")
+            print("No results are stale." if stale else "No transients to replay.")
 
 
 def index(data: DataFolder) -> None:
@@ -149,6 +151,7 @@ def _run_row(run: dict[str, Any]) -> tuple[str, ...]:
     notes = [
         "simulated" if run["simulated"] else "",
         f"of {run['source_uid'][:8]}" if run["source_uid"] else "",
+        run["source_file"],
         run["summary"],
         run["reason"],
     ]
@@ -157,11 +160,11 @@ def _run_row(run: dict[str, Any]) -> tuple[str, ...]:
     return (run["uid"][:8], started, *columns, "; ".join(filter(None, notes)))
 
 
-def _replay_record(start: dict[str, Any]) -> dict[str, Any]:
+def _replay_record(start: StartDocument) -> dict[str, Any]:
     return {
         **{key: start.get(key, "") for key in ("uid", "source_uid", "sample", "gas", "method")},
         **{key: start.get(key) for key in ("tcr_source", "sensor_source")},
-        **start["outcome"],
+        **start.outcome,
     }
 
 

@@ -1,6 +1,6 @@
 """What each stream's events hold: every key with its unit, and what is worth plotting."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,7 +32,7 @@ _RESULTS = {
 KEYS: Mapping[str, Mapping[str, Key]] = {
     Stream.PRIMARY: {
         **_CONDITIONS,
-        **dict.fromkeys(("shot", "role", "gas", "label"), _PLAIN),
+        **dict.fromkeys(("shot", "role", "gas", "label", "began"), _PLAIN),
         **dict.fromkeys(("shot_time_s", "drift_time_s", "duration_s", "fired_at"), _TIME),
         **dict.fromkeys(("shot_rise_K", "shot_background_K"), _RISE),
         **dict.fromkeys(("drift_rise_K", "drift_background_K", "background_doubt_K"), _RISE),
@@ -83,6 +83,11 @@ KEYS: Mapping[str, Mapping[str, Key]] = {
         "resistance_ohm": Key("ohm", 5, hinted=True),
         "u_K": _RISE,
     },
+    # The unit of a log's values is in the name of their quantity.
+    Stream.READINGS: {
+        **dict.fromkeys(("quantity", "values"), _PLAIN),
+        **dict.fromkeys(("clock_s", "utc_offset_s", "step_s"), _TIME),
+    },
     Stream.CHECKS: dict.fromkeys(("check", "outcome", "detail"), _PLAIN),
     Stream.LEAK_TEST: {"elapsed_s": _TIME, "pressure_Pa": _PRESSURE._replace(hinted=True)},
     # The rig as a detector, in whichever stream it is read.
@@ -102,6 +107,18 @@ def describe(stream: str, values: Mapping[str, Any], source: str = "hotbed") -> 
     """The data keys of a descriptor, for one event's ``values`` in this ``stream``."""
     declared = KEYS.get(stream, {})
     return {name: _data_key(declared.get(name, _PLAIN), v, source) for name, v in values.items()}
+
+
+def stream_with(names: Collection[str]) -> str | None:
+    """The stream whose events have these keys, for a run that has lost a descriptor."""
+    if "k_W_mK" in names:
+        return Stream.MEASUREMENTS
+    shared = {stream: len(keys.keys() & set(names)) for stream, keys in KEYS.items()}
+    # A device that is read beside the bridge adds its keys to the shot's.
+    if "shot" in names and "power_W" in names:
+        return Stream.PRIMARY
+    best = max(Stream, key=lambda stream: shared.get(stream, 0))
+    return best if 2 * shared[best] > len(names) else None
 
 
 def hints(stream: str, names: Mapping[str, Any]) -> dict[str, list[str]]:

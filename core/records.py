@@ -9,6 +9,8 @@ from collections.abc import Iterable, Mapping
 from enum import StrEnum
 from typing import Any, TypedDict, get_origin, get_type_hints
 
+from hotbed.core.starts import StartDocument
+
 #: Stamped on each run, by the plans and by the store.
 FORMAT_VERSION = 1
 #: Rises whenever the same curve would give another result. A run without it was reduced by 1.
@@ -29,6 +31,11 @@ class RunKind(StrEnum):
     REPLAY = "replay"
     IMPORT = "import"
     AMENDMENT = "amendment"
+    LOG = "log"
+
+
+#: The kinds of run that the store writes whole, with no plan and no rig.
+STORE_KINDS = (RunKind.REPLAY, RunKind.IMPORT, RunKind.AMENDMENT, RunKind.LOG)
 
 
 class Stream(StrEnum):
@@ -43,6 +50,7 @@ class Stream(StrEnum):
     LEAK_TEST = "leak_test"
     TCR_LEVELS = "tcr_levels"
     MEASUREMENTS = "measurements"
+    READINGS = "readings"
 
 
 class Setup(TypedDict, total=False):
@@ -63,7 +71,7 @@ class Setup(TypedDict, total=False):
 
 
 class Start(Setup, total=False):
-    """Every key that hotbed writes in a start document."""
+    """The keys that a user's metadata cannot overwrite. ``StartDocument`` reads them."""
 
     kind: str
     format_version: int
@@ -83,6 +91,7 @@ class Start(Setup, total=False):
     tcr_source: dict[str, Any]
     window_s: list[float]
     set_aside: list[int]
+    shot_conditions: dict[str, dict[str, Any]]
     # An import.
     source_file: str
     source_folder: str
@@ -95,27 +104,6 @@ class Start(Setup, total=False):
     simulated_runs: str
     # Added on reading.
     amended_by: list[str]
-
-
-class ImportStart(Start, total=False):
-    """Keys that only an import has, and that any other run may use as it likes."""
-
-    options: dict[str, Any]
-    # The replay of an import has these two as well.
-    repeats: list[list[float | None]]
-    points: list[str]
-
-
-class AmendmentStart(Start, total=False):
-    """The same for an amendment."""
-
-    reason: str
-    summary: str
-    runs: list[str]
-    covers: dict[str, Any]
-    changes: dict[str, Any]
-    rejects: bool
-    undoes: str
 
 
 _OWN_COPY = "hotbed"
@@ -145,7 +133,7 @@ def encode_setup(setup: Setup) -> str:
 
 def read_start(
     document: Mapping[str, Any], descriptors: Iterable[Mapping[str, Any]] = ()
-) -> dict[str, Any]:
+) -> StartDocument:
     """A start document in which every key of ``Start`` is hotbed's own.
 
     Parameters
@@ -157,14 +145,14 @@ def read_start(
 
     Returns
     -------
-    dict
+    StartDocument
         A user's value under one of those keys has moved to the key ``"user"``.
     """
     own = document.get(_OWN_COPY)
     if not (isinstance(own, dict) and "format_version" in own):
         versions = document.get("versions")
         if isinstance(versions, dict) and "hotbed" in versions and "format_version" in document:
-            return dict(document)
+            return StartDocument(document)
         own = _labels(document)
         if setup := next(filter(None, map(_setup_in, descriptors)), None):
             own = {"sample": own.get("sample", "")} | {k: v for k, v in setup.items() if v != ""}
@@ -172,7 +160,7 @@ def read_start(
     start = {k: v for k, v in document.items() if k not in reserved and k != _OWN_COPY} | own
     if displaced := {k: v for k, v in document.items() if k in reserved and _differs(v, own, k)}:
         start[USER_KEY] = displaced | ({USER_KEY: start[USER_KEY]} if USER_KEY in start else {})
-    return start
+    return StartDocument(start)
 
 
 def _differs(value: Any, own: Mapping[str, Any], key: str) -> bool:

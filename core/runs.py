@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from hotbed.core.errors import InputError
-from hotbed.core.records import Document, Stream, read_start
+from hotbed.core.records import Document, RunKind, Stream, read_start
+from hotbed.core.starts import StartDocument
 
 
 @dataclass
@@ -22,18 +23,22 @@ class Run:
         Each stream as a list of event data, with ``time`` added.
     """
 
-    start: dict[str, Any]
+    start: StartDocument
     stop: dict[str, Any] | None = None
     streams: dict[str, list[dict[str, Any]]] = field(default_factory=dict, repr=False)
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.start, StartDocument):
+            self.start = StartDocument(self.start)
+
     @property
     def uid(self) -> str:
-        return str(self.start["uid"])
+        return self.start.uid
 
     @property
     def kind(self) -> str:
         """One of ``RunKind``; empty for a plan of the user's own."""
-        return str(self.start.get("kind") or "")
+        return self.start.kind
 
     @classmethod
     def from_documents(cls, documents: Iterable[Document]) -> "Run":
@@ -48,7 +53,8 @@ class Run:
         name, start = next(pairs, ("", {}))
         if name != "start":
             raise InputError("a run's documents must begin with its start document")
-        run, descriptors = cls(dict(start)), []
+        run = cls(StartDocument(start))
+        descriptors = []
         stream_of: dict[str, list[dict[str, Any]]] = {}
         for name, document in single_events(pairs):
             if name == "descriptor":
@@ -57,7 +63,11 @@ class Run:
                 stream_of[document["uid"]] = stream
             elif name == "event" and document["descriptor"] in stream_of:
                 event = {**document["data"], "time": document["time"]}
-                stream_of[document["descriptor"]].append(event)
+                stream = stream_of[document["descriptor"]]
+                if stream is run.streams.get(Stream.MEASUREMENTS) and run.kind == RunKind.IMPORT:
+                    # A row that was stored without its number must keep it if a line is damaged.
+                    event.setdefault("shot", document.get("seq_num", len(stream) + 1))
+                stream.append(event)
             elif name == "stop":
                 run.stop = dict(document) or None
             elif name == "start":

@@ -58,13 +58,13 @@ class Progress:
         progress = cls()
         shots: dict[str, list[Shot]] = defaultdict(list)
         for run in runs:
-            if not run.start.get("campaign"):
+            if not run.start.campaign:
                 # It cannot stand in for the campaign's activation, but may have undone it.
                 for step in run.streams.get(Stream.STEPS, ()):
                     if step["step"] != "activated":
                         progress._note(step)
                 continue
-            progress.history = list(run.start.get("history", ()))
+            progress.history = list(run.start.history)
             for step in run.streams.get(Stream.STEPS, ()):
                 progress._note(step)
             progress.finished |= {event["point"] for event in run.streams.get(Stream.POINTS, ())}

@@ -56,10 +56,10 @@ class Citation(BaseModel):
         ended = (run.stop or {}).get("exit_status")
         return cls(
             uid=run.uid,
-            time=run.start["time"],
-            rig=run.start["rig"]["name"],
-            simulated=run.start["simulated"],
-            digest=_digest(run.start["rig"]),
+            time=run.start.time,
+            rig=run.start.rig["name"],
+            simulated=run.start.simulated,
+            digest=_digest(run.start.rig),
             checks=checks,
             finished=ended == "success" or (ended == "fail" and FAIL in checks.values()),
         )
@@ -111,7 +111,7 @@ def latest_citation(rig: Rig, store: Store) -> dict[str, Any]:
         run
         for run in store.runs()
         if run.kind == RunKind.COMMISSIONING
-        and (run.start["rig"]["name"], run.start["simulated"]) == identity
+        and (run.start.rig["name"], run.start.simulated) == identity
     ]
     found: Sequence[Citation] = [*_noted(rig), *(Citation.of(store.load(r.uid)) for r in own[-1:])]
     found = [each for each in found if (each.rig, each.simulated) == identity]

@@ -11,6 +11,7 @@ from rich.text import Text
 
 from hotbed.core import Stream
 from hotbed.core.records import read_start
+from hotbed.core.starts import StartDocument
 from hotbed.core.units import show_duration, show_pressure, show_temperature
 
 _ROW = "{:<9} {:<5}{:>10}{:>11}{:>14}{:>11}{:>12}  {}"
@@ -43,19 +44,19 @@ class LiveTable(DocumentRouter):
         self._status_line = status_line and can_redraw
         self._live: Live | None = None
         self._streams: dict[str, str] = {}
-        self._start: dict[str, Any] = {}
+        self._start = StartDocument()
         self._log: dict[str, Any] = {}
         self._has_header = self._is_trial = False
 
     def start(self, doc: Any) -> None:
         self._start, self._streams, self._has_header = read_start(doc), {}, False
-        parts = (self._start.get(key) for key in ("kind", "sample", "gas"))
-        label = " (simulated)" if self._start.get("simulated") else ""
+        parts = (self._start.kind, self._start.sample, self._start.gas)
+        label = " (simulated)" if self._start.simulated else ""
         self._print(f"{', '.join(filter(None, parts)) or 'run'}{label}  [{doc['uid'][:8]}]")
 
     def descriptor(self, doc: Any) -> None:
         # A plan of the user's own may put anything in a stream of any name.
-        if self._start.get("kind"):
+        if self._start.kind:
             self._streams[doc["uid"]] = doc.get("name", "")
 
     def event(self, doc: Any) -> Any:
@@ -99,7 +100,7 @@ class LiveTable(DocumentRouter):
             self._print(f"  {_HEADER}".rstrip())
         row = _ROW.format(
             label,
-            self._start.get("gas", ""),
+            self._start.gas,
             show_temperature(data["temperature_K"]),
             show_pressure(data["pressure_Pa"]),
             f"{data['k']:#.4g}",

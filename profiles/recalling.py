@@ -14,7 +14,7 @@ def amended_sample(source: Source, run: RunInfo) -> dict[str, Any] | None:
     """The run's sample as amended, but under its old name; None if no fact has changed."""
     stored = _sample_as_stored(source, run)
     names = {key: stored[key] for key in _FILED_UNDER if key in stored}
-    amended = {**(run.start.get("sample_info") or {}), **names}
+    amended = {**run.start.sample_info, **names}
     return None if amended == stored else amended
 
 
@@ -26,18 +26,16 @@ def recall_amendments(rig: Rig) -> None:
     # The guards already take the sample for an unknown adsorbent, so no bad folder stops `safe`.
     with suppress(Exception):
         source = open_source(earlier.folder)
-        on_this_rig = (
-            run for run in source.runs() if run.start.get("rig") and run.kind != "replay"
-        )
+        on_this_rig = (run for run in source.runs() if run.start.rig and run.kind != "replay")
         for run in reversed(list(on_this_rig)):
-            if run.start.get("amended_by") and _was_of(source, run, earlier.sample):
+            if run.start.amended_by and _was_of(source, run, earlier.sample):
                 rig.memory.recall(amended_sample(source, run))
                 return
 
 
 def _sample_as_stored(source: Source, run: RunInfo) -> dict[str, Any]:
     """As it was before any amendment."""
-    return source.load(run.uid).start.get("sample_info") or {}
+    return source.load(run.uid).start.sample_info
 
 
 def _was_of(source: Source, run: RunInfo, sample: dict[str, Any]) -> bool:

@@ -40,9 +40,9 @@ class RigIdentity(NamedTuple):
 
     @classmethod
     def of_run(cls, run: RunInfo) -> "RigIdentity":
-        rig = run.start.get("rig")
+        rig = run.start.rig
         name = rig.get("name", "") if isinstance(rig, dict) else ""
-        return cls(str(name), str(run.start.get("rig_file") or ""))
+        return cls(str(name), run.start.rig_file)
 
 
 @dataclass(frozen=True)
@@ -89,12 +89,12 @@ class Interrupted:
 
     @property
     def campaign_id(self) -> str:
-        return str(self.runs[0].start["campaign_id"])
+        return self.runs[0].start.campaign_id
 
     @property
     def rig_file(self) -> str:
         """The file that the campaign last ran on, or "sim"."""
-        if not (path := self.runs[-1].start.get("rig_file")):
+        if not (path := self.runs[-1].start.rig_file):
             raise InputError(f"{self.source.name}: the campaign names no rig file; give --rig")
         return str(path)
 
@@ -102,22 +102,22 @@ class Interrupted:
     def campaign(self) -> dict[str, Any]:
         """The campaign as written. A file that it names may have moved, so its result stands in."""
         start = self.runs[0].start
-        sample = dict(start["campaign"]["sample"])
+        sample = dict(start.campaign["sample"])
         if sample.pop("sieve", None):
-            sample["particle_diameter"] = f"{start['sample_info']['particle_diameter_m']!r} m"
+            sample["particle_diameter"] = f"{start.sample_info['particle_diameter_m']!r} m"
         if stated := sample.get("isotherm"):
             # As stored, since an amendment may have changed how many there are.
-            records = self.source.load(self.runs[0].uid).start["sample_info"]["isotherms"]
+            records = self.source.load(self.runs[0].uid).start.sample_info["isotherms"]
             pairs = zip(stated if isinstance(stated, list) else [stated], records, strict=True)
             sample["isotherm"] = [as_written(r) if "points" in r else one for one, r in pairs]
-        return {**start["campaign"], "sample": sample}
+        return {**start.campaign, "sample": sample}
 
     def progress(self) -> Progress:
         """What the campaign did, and what other plans have since done to its sample."""
         own = {run.uid for run in self.runs}
         since = dropwhile(lambda run: run.uid not in own, self.source.runs())
         here = [r for r in since if r.uid in own or RigIdentity.of_run(r).name == self.rig.name]
-        others = [run for run in here if run.start.get("campaign") and run.uid not in own]
+        others = [run for run in here if run.start.campaign and run.uid not in own]
         steps = [r for r in here if r.kind in ("preparation", "shutdown") and r not in others]
         chosen = [run.uid for run in here if run.uid in own or run in steps]
         progress = Progress.from_runs(map(self.source.load, chosen))
@@ -130,13 +130,13 @@ class Interrupted:
 
     def refuse_other_kind_of_rig(self, simulated: bool, *, emulated: bool = False) -> None:
         """Simulated shots must never pass for part of a real campaign, or of a rehearsal."""
-        if bool(self.runs[0].start.get("simulated")) != simulated:
+        if self.runs[0].start.simulated != simulated:
             began, now = ("real", "simulated") if simulated else ("simulated", "real")
             raise InputError(
                 f"{self.source.name}: its campaign began on a {began} rig, "
                 f"and cannot be resumed on a {now} one"
             )
-        if simulated and not emulated and "emulated" in (self.runs[0].start.get("rig") or {}):
+        if simulated and not emulated and "emulated" in self.runs[0].start.rig:
             raise InputError(
                 f"{self.source.name}: its campaign began on the emulators, "
                 "and cannot be resumed without them"
@@ -152,8 +152,8 @@ def _campaigns(source: Source) -> list[Interrupted]:
     """In the order of their last runs."""
     grouped: dict[str, list[RunInfo]] = {}
     for run in source.runs():
-        if run.start.get("campaign") and run.kind != "replay":
-            name = run.start["campaign_id"]
+        if run.start.campaign and run.kind != "replay":
+            name = run.start.campaign_id
             grouped[name] = [*grouped.pop(name, ()), run]
     return [Interrupted(source, runs) for runs in grouped.values()]
 

@@ -11,6 +11,7 @@ from bluesky.utils import RunEngineInterrupted
 
 from hotbed import plans
 from hotbed.core.errors import HotbedError, InputError
+from hotbed.core.records import read_start
 from hotbed.core.runs import Run
 from hotbed.devices import Operator, Rig, RigFault, RigSource, load_rig
 from hotbed.devices.lock import lock_rig
@@ -48,7 +49,7 @@ class Session:
         self._identity = RigIdentity(rig.settings.name, rig_file)
         self.RE = RigEngine(rig, interactive=interactive)
         self.RE.md["rig_file"] = rig.file = rig_file
-        numbers = (run.start.get("scan_id") for run in store.runs())
+        numbers = (run.start.scan_id for run in store.runs())
         self.RE.md["scan_id"] = max((n for n in numbers if isinstance(n, int)), default=0)
         # First, so that a document is on the disk before anything else sees it.
         self.RE.subscribe(store)
@@ -144,7 +145,7 @@ class Session:
         uids: list[str] = []
         try:
             plan = commission(self.rig, given, reference)
-            self.RE(plan, {"start": lambda _, start: uids.append(start["uid"])})
+            self.RE(plan, {"start": lambda _, start: uids.append(read_start(start).uid)})
         except (HotbedError, OSError, RunEngineInterrupted):
             if not uids or self.rig.safe_state is None:
                 raise

@@ -20,6 +20,7 @@ from tiled.queries import KeysFilter
 from hotbed.core.errors import HotbedError
 from hotbed.core.records import Document, read_start
 from hotbed.core.runs import Run, single_events
+from hotbed.core.starts import StartDocument
 from hotbed.store.journal import Entry, read_documents
 
 # Added to a run's metadata last of all. A run without it was cut short, and is written again.
@@ -126,7 +127,7 @@ class Catalog:
         if len(Container.search(self.client, KeysFilter([uid]))):
             self.client.delete_contents(uid, recursive=True, external_only=False)
 
-    def whole_runs(self) -> Iterator[tuple[dict[str, Any], dict[str, Any] | None]]:
+    def whole_runs(self) -> Iterator[tuple[StartDocument, dict[str, Any] | None]]:
         """The start and stop documents of every sealed run."""
         for node in self.client.values():
             metadata = node.item["attributes"]["metadata"]
@@ -158,9 +159,9 @@ def _without_web_pages() -> Iterator[None]:
         app.SHARE_TILED_PATH = pages
 
 
-def _start_and_stop(metadata: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any] | None]:
+def _start_and_stop(metadata: dict[str, Any]) -> tuple[StartDocument, dict[str, Any] | None]:
     seal = metadata[_SEAL]
-    start = seal.get("start") or read_start(metadata["start"])
+    start = StartDocument(seal.get("start") or read_start(metadata["start"]))
     return start, None if seal["interrupted"] else metadata["stop"]
 
 

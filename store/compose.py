@@ -13,10 +13,9 @@ from event_model import compose_run
 from hotbed.analysis.table import COLUMNS
 from hotbed.core.data_keys import describe, hints
 from hotbed.core.records import Document, Stream
+from hotbed.core.runs import Run
+from hotbed.core.starts import StartDocument
 from hotbed.store.journal import FORMAT_VERSION, encode
-
-#: A run's uid, and its file in the journal.
-NewRun = tuple[str, bytes]
 
 _TABLE_UNITS = {column.name: column.units for column in COLUMNS if column.units}
 _STAMPS = {"format_version": FORMAT_VERSION, "versions": {"hotbed": version("hotbed")}}
@@ -24,17 +23,25 @@ _STAMPS = {"format_version": FORMAT_VERSION, "versions": {"hotbed": version("hot
 _AS_IF_PLANNED = {"plan_type": "hotbed", "plan_name": "import", "scan_id": 0}
 
 
-def compose(metadata: Mapping[str, Any], streams: Mapping[str, list[dict[str, Any]]]) -> NewRun:
-    """A whole run. An event's ``time``, if it has one, becomes its document's time."""
-    uid = str(uuid.uuid4())
-    return uid, b"".join(encode(*document) for document in documents_of(uid, metadata, streams))
+def new_run(metadata: Mapping[str, Any], streams: Mapping[str, list[dict[str, Any]]]) -> Run:
+    """A whole run, not yet stored. It shares the lists of ``streams``, which may still grow."""
+    start = StartDocument(metadata, uid=str(uuid.uuid4()), time=time.time())
+    return Run(start, {"exit_status": "success"}, dict(streams))
+
+
+def journal_file(run: Run) -> bytes:
+    """The run as it is stored. An event's ``time``, if it has one, becomes its document's time."""
+    (_, start), second, *others = documents_of(run.uid, run.start, run.streams)
+    lines = [encode("start", start), encode(*second, start=start)]
+    return b"".join([*lines, *(encode(*document) for document in others)])
 
 
 def documents_of(
     uid: str, metadata: Mapping[str, Any], streams: Mapping[str, list[dict[str, Any]]]
 ) -> Iterator[Document]:
     start = {**_AS_IF_PLANNED, **metadata, **_STAMPS}
-    run = compose_run(uid=uid, metadata=start, validate=False)
+    start.pop("uid", None)
+    run = compose_run(uid=uid, time=start.pop("time", None), metadata=start, validate=False)
     yield "start", dict(run.start_doc)
     for name, events in streams.items():
         if not events:

@@ -1,134 +1,158 @@
 """Applies the standing amendments to runs as they are read. Nothing stored is changed.
 
-An amendment names what it covers in terms that outlast a replay, a resumption and a second
-import: see ``_covers`` in ``amending``.
+An amendment names the shots that it covers by their identities: see ``_covers`` in ``amending``.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Any
 
 from hotbed.analysis.amendments import SET_ASIDE, Amendment, amendments_among
-from hotbed.core.records import Stream
-from hotbed.core.runs import Run
+from hotbed.analysis.conditions import CONDITIONS
+from hotbed.analysis.points import with_flags
+from hotbed.core.starts import StartDocument
 from hotbed.store.facts import corrected
+from hotbed.store.identity import Curves, curves_of, is_table, row_id_by_place, table_key
+from hotbed.store.rows import Row, Rows
 
-Start = Mapping[str, Any]
 #: The keys of a start document that an amendment may change.
 SAMPLE_KEYS = ("sample", "material", "sample_info", "amended_by")
 
 
-def table_key(start: Start) -> str:
-    """The same for every import of one table file."""
-    if "source_sha256" in start:
-        return f"{start['source_sha256'][:20]} {start['source_file']}"
-    return str(start["uid"])
-
-
-def filling_key(start: Start) -> str:
+def filling_key(start: StartDocument) -> str:
     """The same for every run of one campaign on one filling, as stored."""
-    filling = (start.get("sample_info") or {}).get("filling")
-    return f"{start.get('campaign_id') or start['uid']} {start.get('sample')} {filling}"
-
-
-def curves_of(start: Start) -> list[str]:
-    """Which curve of which file each shot of an import is."""
-    return [curve for curve, _ in start.get("curves", ())]
+    filling = start.sample_info.get("filling")
+    return f"{start.campaign_id or start.uid} {start.get('sample')} {filling}"
 
 
 class Corrections:
     """The amendments that stand among these start documents."""
 
-    def __init__(self, starts: Iterable[Start]) -> None:
-        every = amendments_among(starts)
-        self.generation = max((one.start["generation"] for one in every), default=0)
-        self._standing = [one for one in every if not one.undone and "covers" in one.start]
+    def __init__(self, starts: Iterable[StartDocument]) -> None:
+        self._starts = list(starts)
+        every = amendments_among(self._starts)
+        self.generation = max((one.start.generation for one in every), default=0)
+        self._standing = [one for one in every if not one.undone and one.start.covers]
 
-    def start(self, raw: Start) -> dict[str, Any]:
+    @cached_property
+    def curves(self) -> Curves:
+        return Curves(self._starts)
+
+    def start(self, raw: StartDocument) -> StartDocument:
         """The start document of a measured or imported run, with its sample corrected."""
-        covering = [one for one in self._standing if one.changes and _covers_run(one, raw)]
+        covering = [one for one in self._of_run(raw) if _facts(one.changes)]
         if not covering:
-            return dict(raw)
-        changes = _merged(covering, raw)
-        start = {**raw, "sample": changes.get("name", raw.get("sample"))}
-        start["material"] = changes.get("material", raw.get("material"))
-        if "source_rows" not in raw:
-            facts = {"material": raw.get("material"), **(raw.get("sample_info") or {})}
-            stated = (raw.get("campaign") or {}).get("sample") or {}
-            start["sample_info"] = corrected(facts, changes, stated)
-        return start | {"amended_by": [one.start["uid"] for one in covering]}
+            return raw.changed()
+        changes = _facts(_merged(covering, raw))
+        start = raw.changed(
+            sample=changes.get("name", raw.sample),
+            material=changes.get("material", raw.material),
+            amended_by=[one.start.uid for one in covering],
+        )
+        if not is_table(raw):
+            facts = {"material": raw.material, **raw.sample_info}
+            start.sample_info = corrected(facts, changes, raw.campaign.get("sample") or {})
+        return start
 
-    def streams(self, raw: Start, run: Run) -> None:
-        """Correct the rows of ``run``, and set its rejected shots aside, in place."""
-        for position, row in enumerate(self._rows_of(raw, run)):
-            run.streams[Stream.MEASUREMENTS][position] = row
-        if shots := self.set_aside(raw):
-            _set_aside(run, shots)
-
-    def set_aside(self, raw: Start) -> set[int]:
+    def set_aside(self, raw: StartDocument) -> set[int]:
         """The numbers of this run's shots that have been rejected."""
-        rejecting = [one.start["covers"] for one in self._standing if one.rejects]
-        curves = {curve for covers in rejecting for curve in covers["curves"]}
-        shots = {shot for covers in rejecting for shot in covers["shots"].get(raw["uid"], ())}
-        return shots | {shot for shot, curve in enumerate(curves_of(raw), 1) if curve in curves}
+        by_shot = self._of_shots(raw)
+        return {number for number in by_shot if any(one.rejects for one in by_shot[number])}
 
-    def _rows_of(self, raw: Start, run: Run) -> list[dict[str, Any]]:
-        covered = [
-            (one, set(rows))
+    def conditions(self, raw: StartDocument) -> dict[int, dict[str, Any]]:
+        """The amended temperature, pressure and gas of this run's shots, by their numbers."""
+        merged = {number: _merged(some, raw) for number, some in self._of_shots(raw).items()}
+        return {number: own for number, both in merged.items() if (own := _conditions(both))}
+
+    def withdraws(self, log: StartDocument) -> bool:
+        return any(log.uid in one.start.covers.get("logs", ()) for one in self._standing)
+
+    def rows(self, rows: Rows) -> "CorrectedRows":
+        by_row = defaultdict(list)
+        for one in self._standing:
+            names = list(one.start.covers.get("row_ids", ()))
+            for key, places in one.start.covers.get("rows", {}).items():
+                names += [row_id_by_place(key, place) for place in places]
+            for identity in dict.fromkeys(map(rows.identity, names)):
+                by_row[identity].append(one)
+        return CorrectedRows(rows, by_row)
+
+    @cached_property
+    def _by_curve(self) -> dict[str, list[Amendment]]:
+        by_curve = defaultdict(list)
+        for one in self._standing:
+            for identity in dict.fromkeys(map(self.curves.identity, one.start.covers["curves"])):
+                by_curve[identity].append(one)
+        return dict(by_curve)
+
+    def _of_shots(self, raw: StartDocument) -> dict[int, list[Amendment]]:
+        """The amendments that cover each shot of a run, oldest first."""
+        by_shot = defaultdict(list)
+        for one in self._standing:
+            for number in one.start.covers["shots"].get(raw.uid, ()):
+                by_shot[number].append(one)
+        for number, curve in enumerate(curves_of(raw) if self._by_curve else (), start=1):
+            if covering := self._by_curve.get(self.curves.identity(curve)):
+                by_shot[number] = covering
+        return by_shot
+
+    def _of_run(self, raw: StartDocument) -> list[Amendment]:
+        if is_table(raw):
+            return [one for one in self._standing if _covers_table(one.start.covers, raw)]
+        of_shots = {one.start.uid for some in self._of_shots(raw).values() for one in some}
+        return [
+            one
             for one in self._standing
-            if (rows := one.start["covers"]["rows"].get(table_key(raw)))
+            if one.start.uid in of_shots
+            or raw.uid in one.start.covers["shots"]
+            or filling_key(raw) in one.start.covers["fillings"]
         ]
-        rows = []
-        for number, row in enumerate(
-            run.streams.get(Stream.MEASUREMENTS, ()) if covered else (), 1
-        ):
-            covering = [one for one, numbers in covered if number in numbers]
-            facts = corrected(row, _merged(covering, raw), {})
-            facts["sample"] = facts.pop("name", row.get("sample"))
-            if any(one.rejects for one in covering):
-                facts.update(valid=False, flags=_flagged(row))
-            rows.append(facts)
-        return rows
 
 
-def _covers_run(amendment: Amendment, raw: Start) -> bool:
-    covers = amendment.start["covers"]
-    if "source_rows" in raw:
-        return len(covers["rows"].get(table_key(raw), ())) == raw["source_rows"]
-    return (
-        raw["uid"] in covers["shots"]
-        or filling_key(raw) in covers["fillings"]
-        or not set(curves_of(raw)).isdisjoint(covers["curves"])
-    )
+class CorrectedRows:
+    """The rows of imported tables, as amended."""
+
+    def __init__(self, rows: Rows, by_row: Mapping[str, list[Amendment]]) -> None:
+        self._rows = rows
+        self._by_row = by_row
+
+    def of(self, raw: StartDocument) -> list[Row]:
+        """Those that stand in one run."""
+        return [self._corrected(row, raw) for row in self._rows.standing(raw.uid)]
+
+    def _corrected(self, row: Row, raw: StartDocument) -> Row:
+        covering = self._by_row.get(row["shot_id"])
+        if not covering:
+            return row
+        changes = _merged(covering, raw)
+        facts = corrected(row, _facts(changes), stated={}) | _conditions(changes)
+        facts["sample"] = facts.pop("name", row.get("sample"))
+        if any(one.rejects for one in covering):
+            facts.update(valid=False, flags=with_flags(row.get("flags"), SET_ASIDE))
+        return facts
 
 
-def _merged(amendments: list[Amendment], raw: Start) -> dict[str, Any]:
+def _covers_table(covers: Mapping[str, Any], raw: StartDocument) -> bool:
+    """Whether it covers every row, so that the run itself is of the corrected sample."""
+    places = covers.get("rows", {}).get(table_key(raw), ())
+    return table_key(raw) in covers.get("tables", ()) or 0 < len(places) == raw.source_rows
+
+
+def _facts(changes: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in changes.items() if key not in CONDITIONS}
+
+
+def _conditions(changes: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in changes.items() if key in CONDITIONS}
+
+
+def _merged(amendments: list[Amendment], raw: StartDocument) -> dict[str, Any]:
     """Later changes last. An option of a later import outranks an amendment."""
     changes: dict[str, Any] = {}
-    restated = raw.get("restated") or {}
     for one in amendments:
         for key, value in one.changes.items():
-            if one.start["generation"] > restated.get("sample" if key == "name" else key, 0):
+            if one.start.generation > raw.restated.get("sample" if key == "name" else key, 0):
                 changes.pop(key, None)
                 changes[key] = value
     return changes
-
-
-def _flagged(event: Mapping[str, Any]) -> str:
-    return ";".join(filter(None, [event.get("flags"), SET_ASIDE]))
-
-
-def _set_aside(run: Run, shots: set[int]) -> None:
-    from hotbed.analysis.transient.shots import point_record, reduction_from_record
-
-    reduced = run.streams.get(Stream.REDUCED, [])
-    touched = set()
-    for event in reduced:
-        if event.get("shot") in shots:
-            event.update(accepted=False, valid=False, flags=_flagged(event))
-            # A replay has fitted the point without these already.
-            if event["shot"] not in run.start.get("set_aside", ()):
-                touched.add(event.get("point"))
-    for point in run.streams.get(Stream.POINTS, ()):
-        if point["point"] in touched:
-            kept = [e for e in reduced if e.get("point") == point["point"] and e["accepted"]]
-            point.update(point_record([(e["shot"], reduction_from_record(e)) for e in kept]))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,17 +11,18 @@ import xarray as xr
 
 from hotbed.analysis.memory import collector_paused
 from hotbed.analysis.table import make_table
+from hotbed.core.clock import ClockTime
 from hotbed.core.errors import InputError
-from hotbed.core.records import RunKind, Stream
+from hotbed.core.records import Stream
 from hotbed.core.runs import Run
-from hotbed.store.current import current_runs
+from hotbed.core.starts import StartDocument
 from hotbed.store.facts import density_share
+from hotbed.store.identity import is_table
 from hotbed.store.point_rows import PointRows
 from hotbed.store.reducing import results_by_shot, shots_of
 
 if TYPE_CHECKING:
     from hotbed.analysis.isotherms import Isotherm
-    from hotbed.store.run_info import StoredRuns
 
 # No loading is given where an isotherm leaves it open by more than this factor.
 _VAGUEST = 2.0
@@ -46,36 +47,57 @@ def stream_dataset(run: Run, stream: str) -> xr.Dataset:
     events = run.streams[stream]
     variables = {}
     for key in dict.fromkeys(key for event in events for key in event if key != "time"):
-        values = np.array([event.get(key, math.nan) for event in events])
+        values = _column([event.get(key, math.nan) for event in events])
         variables[key] = (["time", *(f"point_{size}" for size in values.shape[1:])], values)
-    attributes = {"uid": run.uid, "simulated": int(bool(run.start.get("simulated")))}
+    attributes = {"uid": run.uid, "simulated": int(run.start.simulated)}
     return xr.Dataset(variables, {"time": [event["time"] for event in events]}, attributes)
 
 
+def _column(values: list[Any]) -> np.ndarray:
+    """Arrays of unequal length, as a detector may give, are padded with NaN or with ""."""
+    try:
+        return np.array(values)
+    except ValueError:
+        pass
+    try:
+        arrays = [np.atleast_1d(value) for value in values]
+        shape = np.max([array.shape for array in arrays], axis=0)
+    except ValueError:
+        # They differ in depth, or are ragged within.
+        return np.fromiter(values, dtype=object, count=len(values))
+    is_text = any(array.dtype.kind not in "biuf" for array in arrays)
+    padded = np.full(
+        (len(arrays), *shape), "" if is_text else math.nan, object if is_text else float
+    )
+    for row, array in zip(padded, arrays, strict=True):
+        row[tuple(map(slice, array.shape))] = array
+    return padded
+
+
 @collector_paused()
-def measurement_table(source: StoredRuns) -> xr.Dataset:
+def measurement_table(runs: Iterable[Run], source: str) -> xr.Dataset:
+    """From runs as ``current_runs`` gives them. ``source`` is the name of their folder."""
     rows: list[dict[str, Any]] = []
     simulated: dict[str, None] = {}
     credits: dict[str, None] = {}
     series_owner: dict[str, str] = {}
     points = PointRows()
-    streams = (Stream.PRIMARY, Stream.REDUCED, Stream.POINTS, Stream.MEASUREMENTS)
-    for run in current_runs(source, streams, arrays=False):
+    for run in runs:
         shots = list(_shot_rows(run))
         points.add(run, shots)
         added = [*shots, *_imported_rows(run, series_owner)]
         _add_loading(added)
         rows += added
-        if run.start.get("simulated"):
+        if run.start.simulated:
             # An imported export may be only partly simulated.
-            named = run.start.get("simulated_runs")
+            named = run.start.simulated_runs
             uids = (row["run_uid"] for row in added)
             simulated.update(dict.fromkeys(u for u in uids if not named or u in named))
-        if added and run.start.get("credit"):
-            credits[run.start["credit"]] = None
+        if added and run.start.credit:
+            credits[run.start.credit] = None
     points.finish()
     table = make_table(rows)
-    table.attrs["source"] = source.name
+    table.attrs["source"] = source
     if credits:
         table.attrs["credit"] = "; ".join(credits)
     if simulated:
@@ -85,40 +107,51 @@ def measurement_table(source: StoredRuns) -> xr.Dataset:
 
 
 def _shot_rows(run: Run) -> Iterator[dict[str, Any]]:
-    start, results = run.start, results_by_shot(run)
-    sample = start.get("sample_info") or {}
+    start = run.start
+    results = results_by_shot(run)
+    sample = start.sample_info
     common = {
-        "sample": start.get("sample"),
-        "material": start.get("material") or sample.get("material") or start.get("sample"),
+        "sample": start.sample,
+        "material": start.material or sample.get("material") or start.sample,
         "run_uid": run.uid,
-        "cycle": start["cycle"] if type(start.get("cycle")) in (int, float) else None,
+        "cycle": start.cycle,
         "reduction": _reduction(start),
         # The sample's specific heat was stated, and a shot's limit is on its k_conduction.
         "specific_heat_J_kgK": None,
         "upper_limit": False,
-        "time": None,
+        "source_file": start.source_file,
     }
     common["u_porosity_shared"] = sample.get("u_porosity_shared", density_share(start))
     for shot in shots_of(run):
         result = results.get(shot["shot"])
         if result is None or shot.get("role") == "trial":
             continue
-        gas = shot.get("gas") or start.get("gas") or ""
+        gas = shot.get("gas") or start.gas
         yield {
             **(sample | shot | result | common),
             **{column: result.get(key) for column, key in _FROM_RESULT.items()},
             # Named for the source, so that a replay keeps the name.
-            "series": f"{gas or 'run'}-{start.get('source_uid', run.uid)[:8]}",
+            "series": f"{gas or 'run'}-{start.raw_uid[:8]}",
             "gas": gas,
+            "time": _began(shot, start),
+            "vendor_k_W_mK": shot.get("vendor_k"),
+            "vendor_alpha_m2_s": shot.get("vendor_alpha"),
             "point": shot.get("point"),
             "valid": bool(result.get("valid") and result.get("accepted", True)),
         }
 
 
-def _reduction(start: Mapping[str, Any]) -> str:
+def _began(shot: dict[str, Any], start: StartDocument) -> str:
+    """An imported shot's time is as its file gave it, and a measured one's is in UTC."""
+    if start.curves or not shot.get("fired_at", 0) > 0:
+        return str(shot.get("began", ""))
+    return ClockTime.from_epoch(round(shot["fired_at"])).text()
+
+
+def _reduction(start: StartDocument) -> str:
     """Such as "layered 3", or "layered 3, 2 to 20 s"."""
-    name = f"{start.get('method') or 'layered'} {start.get('reduction_version', 1)}"
-    if window_s := start.get("window_s"):
+    name = f"{start.method or 'layered'} {start.reduction_version or 1}"
+    if window_s := start.window_s:
         return f"{name}, {window_s[0]:g} to {window_s[1]:g} s"
     return name
 
@@ -149,9 +182,9 @@ def _loading(isotherm: Isotherm, *state: float) -> dict[str, Any]:
 
 
 def _imported_rows(run: Run, series_owner: dict[str, str]) -> Iterator[dict[str, Any]]:
-    file = run.start.get("source_file", "")
-    for event in run.streams.get(Stream.MEASUREMENTS, ()) if run.kind == RunKind.IMPORT else ():
-        row = {key: value for key, value in event.items() if key != "time"}
+    file = run.start.source_file
+    for event in run.streams.get(Stream.MEASUREMENTS, ()) if is_table(run.start) else ():
+        row = {**event, "time": event.get("began"), "source_file": event.get("source_file") or file}
         # Series 1 of one file is not series 1 of another.
         if row["series"] and series_owner.setdefault(row["series"], file) != file:
             row["series"] = f"{row['series']} ({file})"

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from hotbed.analysis.conditions import CONDITIONS
 from hotbed.analysis.sample_facts import (
     BY_KEY,
     BY_RECORDED,
@@ -12,14 +13,42 @@ from hotbed.analysis.sample_facts import (
     SampleFact,
 )
 from hotbed.core.errors import InputError
+from hotbed.core.starts import StartDocument
 from hotbed.core.units import KINDS, to_si
 
-__all__ = ["STEER_REDUCTION", "corrected", "density_share", "read_facts"]
+__all__ = ["STEER_REDUCTION", "corrected", "density_share", "read_changes", "read_facts"]
 
+# As it may be typed, and as it is recorded.
+_CONDITIONS = {"temperature": "temperature_K", "pressure": "pressure_Pa"}
+_CONDITIONS |= {name: name for name in CONDITIONS}
+# Chosen: as wide as a transient's own limits.
+_LIMITS = {"temperature_K": (1.0, 2000.0), "pressure_Pa": (0.0, 1e9)}
 _WEIGHING = tuple(fact.key for fact in SAMPLE_FACTS if fact.kept == "as porosity")
 
 
-def read_facts(given: Mapping[str, object]) -> dict[str, Any]:
+def read_changes(given: Mapping[str, object], material: str) -> dict[str, Any]:
+    """As ``read_facts``, but it also takes a shot's temperature, pressure and gas."""
+    of_sample = {key: value for key, value in given.items() if key not in _CONDITIONS}
+    changes = read_facts(of_sample, material)
+    for word in (word for word in given if word in _CONDITIONS):
+        try:
+            changes[_CONDITIONS[word]] = _read_condition(word, given[word])
+        except InputError as error:
+            raise InputError(f"{word}: {error}") from None
+    return changes
+
+
+def _read_condition(word: str, given: Any) -> float | str:
+    if word == "gas":
+        from hotbed.analysis.gases import gas_name
+
+        return gas_name(str(given))
+    name = _CONDITIONS[word]
+    kind = name.partition("_")[0]
+    return SampleFact(kind, name, kind, _LIMITS[name]).read(given, bare=word == name)
+
+
+def read_facts(given: Mapping[str, object], material: str = "") -> dict[str, Any]:
     """Checked, in SI, and named as a run records them. Under such a name a bare number is SI."""
     from hotbed.core.settings import suggest
 
@@ -27,9 +56,13 @@ def read_facts(given: Mapping[str, object]) -> dict[str, Any]:
     for word, value in given.items():
         fact = BY_KEY.get("name" if word == "sample" else word) or BY_RECORDED.get(word)
         if fact is None:
-            raise InputError(f"{word[:60]!r} is no fact of a sample; {suggest(word, list(BY_KEY))}")
+            advice = suggest(word, [*BY_KEY, "temperature", "pressure", "gas"])
+            raise InputError(f"{word[:60]!r} is no fact of a sample; {advice}")
         try:
-            facts[fact.recorded] = _read(fact, value, bare=word == fact.recorded)
+            if fact.kind == "isotherms":
+                facts[fact.recorded] = _isotherms(value, str(given.get("material", material)))
+            else:
+                facts[fact.recorded] = _read(fact, value, bare=word == fact.recorded)
         except InputError as error:
             raise InputError(f"{word}: {error}") from None
     if "porosity" in facts and "mass_kg" in facts:
@@ -42,8 +75,6 @@ def read_facts(given: Mapping[str, object]) -> dict[str, Any]:
 
 
 def _read(fact: SampleFact, given: Any, *, bare: bool) -> Any:
-    if fact.kind == "isotherms":
-        return _isotherms(given)
     value = fact.read(given, bare=bare)
     # Here a length may have no unit, so millimetres are easily typed for metres.
     if fact.kind == "length" and value > 1:
@@ -51,7 +82,7 @@ def _read(fact: SampleFact, given: Any, *, bare: bool) -> Any:
     return value
 
 
-def _isotherms(given: Any) -> list[dict[str, Any]]:
+def _isotherms(given: Any, material: str) -> list[dict[str, Any]]:
     """From what ``[sample]`` takes, or from a TOML file that holds it, such as a campaign."""
     from pydantic import create_model
 
@@ -63,7 +94,8 @@ def _isotherms(given: Any) -> list[dict[str, Any]]:
         folder, table = Path(given).parent, read_toml(Path(given))
         table = table["sample"] if isinstance(table.get("sample"), dict) else table
         given = table.get("isotherm", table)
-    holder: Any = create_model("Given", isotherm=(Isotherms, ...))
+    # A hydride's H/M is converted by its material.
+    holder: Any = create_model("Given", material=(str, material), isotherm=(Isotherms, ...))
     try:
         checked = validate(holder, {"isotherm": given}, "", folder)
     except InputError as error:
@@ -107,10 +139,10 @@ def corrected(
     return result
 
 
-def density_share(start: Mapping[str, Any]) -> float | None:
+def density_share(start: StartDocument) -> float | None:
     """The part of a weighed porosity's uncertainty that comes from the particle density."""
-    stated = (start.get("campaign") or {}).get("sample") or {}
-    porosity = (start.get("sample_info") or {}).get("porosity")
+    stated = start.campaign.get("sample") or {}
+    porosity = start.sample_info.get("porosity")
     if not (stated.get("mass") and porosity):
         return None
     from hotbed.analysis.beds import Sample

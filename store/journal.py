@@ -2,6 +2,7 @@
 
 A line is ``{"name": ..., "doc": ...}``. In an event the descriptor comes first and the arrays
 last, behind a tab. Both are plain JSON, and let a reader pass over what it does not need.
+The second line also holds a copy of the start document, so that no one line can lose a run.
 """
 
 import contextlib
@@ -20,6 +21,7 @@ import orjson
 
 from hotbed.core.errors import InputError
 from hotbed.core.records import FORMAT_VERSION, Document, read_start
+from hotbed.core.starts import StartDocument
 from hotbed.store.locks import is_held
 
 JOURNAL = "journal"
@@ -44,7 +46,7 @@ class Entry:
     """One run's file, and what its first and last lines say."""
 
     path: Path
-    start: dict[str, Any]
+    start: StartDocument
     stop: dict[str, Any] | None
     live: bool
     size: int
@@ -53,7 +55,7 @@ class Entry:
 
     @property
     def uid(self) -> str:
-        return str(self.start["uid"])
+        return self.start.uid
 
 
 def last_number(folder: Path) -> int:
@@ -98,6 +100,8 @@ def read_documents(
 ) -> Iterator[Document]:
     """A run's documents, one at a time; optionally only some streams, or without arrays."""
     unwanted: set[bytes] = set()
+    described: set[str] = set()
+    run_uid = ""
     with path.open("rb", buffering=2**16) as file:
         for number, line in enumerate(iter(lambda: file.readline(MAX_LINE_BYTES), b""), 1):
             if line.startswith(_EVENT):
@@ -111,11 +115,48 @@ def read_documents(
                 if line.endswith(b"\n") and line.strip():
                     logger.warning("%s, line %d: damaged, and left out", path, number)
                 continue
-            name, document = parsed["name"], parsed["doc"]
-            if name == "descriptor" and streams is not None and document.get("name") not in streams:
-                unwanted.add(document["uid"].encode())
-            else:
+            name = parsed["name"]
+            document = parsed["doc"]
+            if name == "start":
+                run_uid = document["uid"]
+            elif not run_uid and (copy := _copy_of_start(line)):
+                run_uid = copy["uid"]
+                yield "start", copy
+            documents = [(name, document)]
+            if name == "event" and document["descriptor"] not in described:
+                documents.insert(0, ("descriptor", _descriptor_for(document, run_uid)))
+            for name, document in documents:
+                if name == "descriptor":
+                    described.add(document["uid"])
+                    if streams is not None and document.get("name") not in streams:
+                        unwanted.add(document["uid"].encode())
+                        break
                 yield name, document
+
+
+def _copy_of_start(line: bytes) -> dict[str, Any] | None:
+    try:
+        copy = json.loads(line)["start"]
+    except (ValueError, LookupError, TypeError, RecursionError):
+        return None
+    return copy if _is_whole("start", copy) else None
+
+
+def _descriptor_for(event: dict[str, Any], run_uid: str) -> dict[str, Any]:
+    """In place of one on a damaged line. The event's keys say which stream it belongs to."""
+    from hotbed.core.data_keys import describe, stream_with
+
+    stream = stream_with(event["data"]) or "recovered"
+    return {
+        "uid": event["descriptor"],
+        "run_start": run_uid,
+        "time": event["time"],
+        "name": str(stream),
+        "data_keys": describe(stream, event["data"]),
+        "configuration": {},
+        "object_keys": {"hotbed": list(event["data"])},
+        "hints": {},
+    }
 
 
 def _read_entry(path: Path) -> Entry | None:
@@ -125,17 +166,24 @@ def _read_entry(path: Path) -> Entry | None:
         line = file.readline(MAX_LINE_BYTES)
         first = _parse(line)
         if first is None or first["name"] != "start":
-            if line.endswith(b"\n"):
-                _refuse_if_newer(line, path)
+            if not line.endswith(b"\n"):
+                return None
+            _refuse_if_newer(line, path)
+            # Damage may have split the first line in two.
+            later = (file.readline(MAX_LINE_BYTES) for _ in range(2))
+            copy = next(filter(None, map(_copy_of_start, later)), None)
+            if copy is None:
                 logger.warning("%s, line 1: not a start document; this run is left out", path)
-            return None
+                return None
+            first = {"doc": copy}
+            file.seek(len(line))
         check_version(first.get("format_version", FORMAT_VERSION), path)
         start = read_start(first["doc"], _early_descriptors(file))
         check_version(start.get("format_version", FORMAT_VERSION), path)
         size = file.seek(0, os.SEEK_END)
         stop = _find_stop(file, size)
     return Entry(
-        path, start, stop, live and stop is None, size, first.get("recorded_at", start["time"])
+        path, start, stop, live and stop is None, size, first.get("recorded_at", start.time)
     )
 
 
@@ -167,12 +215,16 @@ def _find_stop(file: IO[bytes], size: int) -> dict[str, Any] | None:
 def _parse(line: bytes) -> dict[str, Any] | None:
     try:
         parsed = _load(line)
-        document = parsed["doc"]
-        required = _REQUIRED.get(parsed["name"], {})
-        whole = all(isinstance(document[key], kind) for key, kind in required.items())
+        return parsed if _is_whole(parsed["name"], parsed["doc"]) else None
     except (ValueError, LookupError, TypeError, RecursionError):
         return None
-    return parsed if whole and isinstance(document, dict) else None
+
+
+def _is_whole(name: str, document: Any) -> bool:
+    required = _REQUIRED.get(name, {})
+    return isinstance(document, dict) and all(
+        isinstance(document.get(key), kind) for key, kind in required.items()
+    )
 
 
 def _load(line: bytes) -> Any:
@@ -183,15 +235,15 @@ def _load(line: bytes) -> Any:
     return json.loads(line)
 
 
-def encode(name: str, document: dict[str, Any]) -> bytes:
-    """One line of the journal."""
+def encode(name: str, document: dict[str, Any], start: dict[str, Any] | None = None) -> bytes:
+    """One line of the journal. A run's second line is also given its ``start`` document."""
     if name == "start":
         stamps = {"format_version": FORMAT_VERSION, "recorded_at": time.time()}
         line = _dump({"name": name, **stamps, "doc": document})
     elif name == "event":
         line = _encode_event(document)
     else:
-        line = _dump({"name": name, "doc": document})
+        line = _dump({"name": name, "doc": document} | ({"start": start} if start else {}))
     return line.encode("ascii") + b"\n"
 
 

@@ -4,10 +4,12 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from hotbed.analysis.points import OUTLIER
+from hotbed.analysis.conditions import CONDITION_FLAGS
+from hotbed.analysis.points import OUTLIER, with_flags
 from hotbed.core.records import Stream
 from hotbed.core.runs import Run
-from hotbed.store.corrections import curves_of
+from hotbed.store.identity import curves_of, measured_point_id
+from hotbed.store.repeats import curves_in
 
 Row = dict[str, Any]
 Event = Mapping[str, Any]
@@ -40,21 +42,24 @@ class PointRows:
             self._by_curve.update((curves[row["shot"] - 1], row) for row in rows)
             self._imported += events
             return
-        campaign = run.start.get("campaign_id") or run.uid
+        campaign = run.start.campaign_id or run.uid
         for row in rows:
             if row.get("accepted"):
                 self._accepted[campaign, row["point"]].append(row)
-        # Named for the source, so that a replay keeps the name.
-        origin = run.start.get("source_uid", run.uid)[:8]
         for event in events:
             members = self._accepted.pop((campaign, event["point"]), [])
             numbers = [row["shot"] for row in members]
-            _fill(members, numbers, event, point_id=f"{origin}/{event['point']}")
+            _fill(
+                members,
+                numbers,
+                event,
+                point_id=measured_point_id(run.start.raw_uid, event["point"]),
+            )
 
     def finish(self) -> None:
         """Fill the rows of imported shots, whose points any import of their family may hold."""
         for event in self._imported:
-            curves = [member.partition(":")[0] for member in event["members"].split(";")]
+            curves = curves_in(event["members"])
             found = {
                 number: self._by_curve[curve]
                 for number, curve in enumerate(curves, start=1)
@@ -70,6 +75,9 @@ def _fill(rows: Sequence[Row], numbers: Sequence[int], event: Event, point_id: s
     # A fit that failed used no shot, and is the result of them all.
     used = _numbers(event["used"]) or list(numbers)
     result["point_shots"] = len(used)
+    of_shots = {flag for row in rows for flag in row["flags"].split(";")}
+    of_conditions = (flag for flag in CONDITION_FLAGS if flag in of_shots)
+    result["point_flags"] = with_flags(result["point_flags"], *of_conditions)
     # Shots are numbered afresh when a campaign is resumed, so a number may come twice.
     for number, row in zip(numbers, rows, strict=True):
         row["point_id"] = point_id
@@ -77,7 +85,7 @@ def _fill(rows: Sequence[Row], numbers: Sequence[int], event: Event, point_id: s
             used.remove(number)
             row.update(result, specific_heat_point_J_kgK=_specific_heat(row, event))
         elif row["valid"]:
-            row.update(valid=False, flags=f"{row['flags']};{OUTLIER}".lstrip(";"))
+            row.update(valid=False, flags=with_flags(row["flags"], OUTLIER))
 
 
 def _numbers(text: str) -> list[int]:

@@ -2,34 +2,36 @@
 
 import math
 import statistics
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Any
 
 from hotbed.analysis.transient import Reduction
-from hotbed.analysis.transient.point_events import helium_points, point_event, point_result
+from hotbed.analysis.transient.point_events import point_event, point_result
+from hotbed.analysis.transient.restating import at_conditions
 from hotbed.analysis.transient.shots import reduction_from_record, transient_from_event
 from hotbed.core.errors import InputError
-from hotbed.core.records import RunKind, Stream
+from hotbed.core.records import Stream
 from hotbed.core.runs import Run
-from hotbed.store.current import newest_replays, standing_points
-from hotbed.store.folder import Folder
-from hotbed.store.reducing import Event, recalibrate, results_by_shot, shots_of
-from hotbed.store.repeats import ImportedShot, Imports, members_text, names_its_sample, point_name
+from hotbed.core.starts import StartDocument
+from hotbed.store.record import Record
+from hotbed.store.reducing import Event, reduce_missing, results_by_shot, shots_of
+from hotbed.store.repeats import ImportedPoint, ImportedShot, family, names_its_sample
 from hotbed.store.workers import Mapper
-
-Start = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
 class StoredShot:
-    """A ``primary`` event, the start document by which it was reduced, and its result."""
+    """A ``primary`` event ``at_conditions``, the start by which it was reduced, and its result."""
 
     event: Event
-    start: Start
+    start: StartDocument
     reduction: Reduction
+
+
+#: Shots by the uid of their raw run, and their number there.
+Shots = Mapping[tuple[str, int], StoredShot]
 
 
 def fit_stored_point(shots: Sequence[StoredShot]) -> Event:
@@ -38,112 +40,115 @@ def fit_stored_point(shots: Sequence[StoredShot]) -> Event:
     readable = []
     for shot in shots:
         with suppress(InputError):  # as after an open sensor
-            recalibrated = shot.start.get("tcr_source")
-            event = recalibrate(shot.event, shot.start) if recalibrated else shot.event
-            transients.append(transient_from_event(event, shot.start))
+            transients.append(transient_from_event(shot.event, shot.start))
             readable.append(shot)
     reductions = [shot.reduction for shot in readable]
     result = point_result(transients, reductions, shots[0].start if shots else {})
     return point_event(result, [shot.event["shot"] for shot in readable])
 
 
-def imported_point_events(
-    folder: Folder,
-    points: Sequence[Sequence[ImportedShot]],
-    fresh: Mapping[tuple[str, int], StoredShot],
-    mapper: Mapper,
-) -> list[list[Event]]:
-    """The events for each point. A shot that is not among the ``fresh`` is read from the folder.
+def mean_of_known(values: Iterable[float]) -> float:
+    return statistics.fmean([value for value in values if value > 0] or [math.nan])
 
-    Files that are repeats only by their names, and do not fit as one bed, each get their own.
+
+def add_imported_points(record: Record, runs: Sequence[Run], fresh: Shots, mapper: Mapper) -> None:
+    """Give new imports, or new replays of imports, the points that their shots begin or change.
+
+    A point goes in the last of the runs that hold one of its shots, so that it is never stored
+    before them. ``record`` does not yet hold the runs, and ``fresh`` has their shots.
     """
-    events = []
-    for point, event in zip(points, _fitted(folder, points, fresh, mapper), strict=True):
-        by_file = [list(shots) for _, shots in groupby(point, lambda shot: shot.start["uid"])]
-        disagree = event["outliers"] or ("misfit" in event["flags"] and not event["valid"])
-        if disagree and len(by_file) > 1 and not names_its_sample(point[0].start):
-            events.append(_fitted(folder, by_file, fresh, mapper))
-        else:
-            events.append([event])
-    return events
+    record = record.plus(runs)
+    by_raw_uid = {run.start.raw_uid: run for run in runs}
+    last_of_family = {family(record.runs[uid].start): uid for uid in by_raw_uid}
+    order = {uid: place for place, uid in enumerate(by_raw_uid)}
+    points = record.imports.to_fit(last_of_family)
+    known = dict(fresh)
+    for point, event in zip(points, _fitted(record, points, known, mapper), strict=True):
+        parts = _by_file(record, point) if _is_several_beds(point, event) else []
+        events = _fitted(record, parts, known, mapper) if parts else [event]
+        new = [shot.start.uid for shot in point.shots if shot.start.uid in order]
+        last = max(new, key=order.__getitem__) if new else None
+        run = by_raw_uid[last or last_of_family[family(point.shots[0].start)]]
+        run.start.points = [*run.start.points, *(event["members"] for event in events)]
+        run.streams.setdefault(Stream.POINTS, []).extend(events)
+
+
+def _is_several_beds(point: ImportedPoint, event: Event) -> bool:
+    """Whether files that are repeats only by their names do not fit as one bed."""
+    disagree = event["outliers"] or ("misfit" in event["flags"] and not event["valid"])
+    files = {shot.start.uid for shot in point.shots}
+    return bool(disagree) and len(files) > 1 and not names_its_sample(point.shots[0].start)
+
+
+def _by_file(record: Record, point: ImportedPoint) -> list[ImportedPoint]:
+    files = [list(shots) for _, shots in groupby(point.shots, lambda shot: shot.start.uid)]
+    return [ImportedPoint(record.imports.name_for(shots[0]), shots) for shots in files]
 
 
 def _fitted(
-    folder: Folder,
-    points: Sequence[Sequence[ImportedShot]],
-    fresh: Mapping[tuple[str, int], StoredShot],
+    record: Record,
+    points: Sequence[ImportedPoint],
+    known: dict[tuple[str, int], StoredShot],
     mapper: Mapper,
 ) -> list[Event]:
-    known = dict(fresh)
-    for shot in (shot for point in points for shot in point):
-        if (shot.start["uid"], shot.number) not in known:
-            known |= _stored_shots(folder, shot.start)
-    tasks = []
-    for point in points:
-        shots = []
-        # They may come from several runs, so they are numbered within the point.
-        for number, member in enumerate(point, start=1):
-            stored = known[member.start["uid"], member.number]
-            shots.append(
-                StoredShot({**stored.event, "shot": number}, member.start, stored.reduction)
-            )
-        tasks.append((shots,))
-    results = mapper(fit_stored_point, tasks)
+    """A shot that is not yet ``known`` is read from the folder, and added."""
+    for shot in (shot for point in points for shot in point.shots):
+        if (shot.start.uid, shot.number) not in known:
+            known |= _stored_shots(record, shot.start)
+    results = mapper(fit_stored_point, [(_numbered(point.shots, known),) for point in points])
     return [
         {
-            "point": point_name(members_text(point)),
-            "members": members_text(point),
-            "gas": point[0].start.get("gas", ""),
-            "temperature_K": _mean(shot.state.temperature_K for shot in point),
-            "pressure_Pa": _mean(shot.state.pressure_Pa for shot in point),
+            "point": point.name,
+            "members": point.members,
+            "gas": point.shots[0].gas,
+            "temperature_K": mean_of_known(shot.state.temperature_K for shot in point.shots),
+            "pressure_Pa": mean_of_known(shot.state.pressure_Pa for shot in point.shots),
             **result,
         }
         for point, result in zip(points, results, strict=True)
     ]
 
 
-def _mean(values: Iterable[float]) -> float:
-    return statistics.fmean([value for value in values if value > 0] or [math.nan])
+def _numbered(members: Sequence[ImportedShot], known: Shots) -> list[StoredShot]:
+    """They may come from several runs, so they are numbered within the point."""
+    shots = []
+    for number, member in enumerate(members, start=1):
+        # It is missing if its line of the journal is damaged.
+        if stored := known.get((member.start.uid, member.number)):
+            shots.append(
+                StoredShot(stored.event | {"shot": number}, member.start, stored.reduction)
+            )
+    return shots
 
 
-def _stored_shots(folder: Folder, start: Start) -> dict[tuple[str, int], StoredShot]:
-    uid = start["uid"]
-    run = folder._fetch(uid, (Stream.PRIMARY, Stream.REDUCED))
-    replay = newest_replays(folder._list()).get(uid)
-    results = results_by_shot(folder._fetch(replay.uid, (Stream.REDUCED,)) if replay else run)
+def _stored_shots(record: Record, start: StartDocument) -> Shots:
+    run = record.fetch(start.uid, (Stream.PRIMARY, Stream.REDUCED))
+    if start.uid in record.replays:
+        replay = record.fetch(record.replays[start.uid].uid, (Stream.REDUCED,))
+        run.streams[Stream.REDUCED] = replay.streams.get(Stream.REDUCED, [])
+    run.start = start
+    results = results_by_shot(reduce_missing(run))
     return {
-        (uid, shot["shot"]): StoredShot(shot, start, reduction_from_record(results[shot["shot"]]))
+        (start.uid, shot["shot"]): StoredShot(
+            at_conditions(shot, start), start, reduction_from_record(results[shot["shot"]])
+        )
         for shot in shots_of(run)
     }
 
 
-def filling_of(start: Start) -> tuple[object, ...]:
-    """The same for the runs of one campaign, or the imports of one sample, on one filling."""
-    imported = start.get("kind") == RunKind.IMPORT
-    origin = "imported" if imported else start.get("campaign_id") or start.get("uid")
-    return origin, start.get("sample"), (start.get("sample_info") or {}).get("filling")
+def lost_points(run: Run, expected: int | None) -> list[Event]:
+    """The labels and conditions of a measured run's points that were on damaged lines.
 
-
-def stored_helium_points(
-    folder: Folder, start: Start, but_for: Collection[str] = ()
-) -> list[dict[str, float]]:
-    """The helium points that the folder holds for this run's filling, ``but_for`` some runs'."""
-    if start.get("gas") in ("He", ""):
+    ``expected`` is how many points it had when it ended.
+    """
+    events = run.streams.get(Stream.POINTS, ())
+    if expected is None or len(events) >= expected:
         return []
-    listed = folder.runs()
-    in_helium = [
-        run
-        for run in listed
-        if run.kind != RunKind.REPLAY
-        and run.start.get("gas") == "He"
-        and run.uid not in but_for
-        and filling_of(run.start) == filling_of(start)
-    ]
-    if not in_helium:
-        return []
-    replays = newest_replays(listed)
-    imports = Imports([run.start for run in folder._list() if run.status == "success"])
-    runs: Iterable[Run] = (
-        folder._fetch(replays.get(run.uid, run).uid, (Stream.POINTS,)) for run in in_helium
-    )
-    return helium_points(event for run in runs for event in standing_points(run, imports))
+    stored = {event.get("point") for event in events}
+    keys = ("point", "temperature_K", "pressure_Pa", "time")
+    lost = {
+        result["point"]: {key: result[key] for key in keys} | {"gas": run.start.gas}
+        for result in results_by_shot(run).values()
+        if result["accepted"] and result["point"] and result["point"] not in stored
+    }
+    return list(lost.values())

@@ -4,29 +4,25 @@ Repeats often come one to a file, so a point may span several runs. Its event li
 each as a curve and the version of that curve's result. The event stands only while they all do.
 """
 
-import hashlib
 import json
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Any
 
 from hotbed.analysis.repeats import CountedName, ShotState, counted_name, group_repeats
-from hotbed.core.records import RunKind
-from hotbed.store.corrections import SAMPLE_KEYS, Corrections
-
-Start = Mapping[str, Any]
-
-_SETUP_KEYS = ("gas", "sample_info", "sensor", "method", "window_s", "tcr_table", "simulated")
+from hotbed.core.clock import ClockTime
+from hotbed.core.starts import StartDocument
+from hotbed.store.corrections import Corrections
 
 
 @dataclass(frozen=True)
 class ImportedShot:
     """One curve, as it now stands. ``start`` is its run's, after any replay and amendments."""
 
-    start: Start
+    start: StartDocument
     number: int
     curve: str
     version: str
@@ -37,100 +33,133 @@ class ImportedShot:
     def member(self) -> str:
         return f"{self.curve}:{self.version}"
 
+    @property
+    def gas(self) -> str:
+        return str(self.start.shot_conditions.get(str(self.number), {}).get("gas", self.start.gas))
+
+
+@dataclass(frozen=True)
+class ImportedPoint:
+    """Shots that are repeats. ``name`` stays as it is when one is added or set aside."""
+
+    name: str
+    shots: Sequence[ImportedShot]
+
+    @property
+    def members(self) -> str:
+        return ";".join(shot.member for shot in self.shots)
+
 
 def repeat_facts(shot: Mapping[str, Any], result: Mapping[str, Any]) -> list[float | None]:
     """A shot's entry under ``repeats`` in a start document, from its two events."""
-    values = (shot.get(key) for key in ("temperature_K", "pressure_Pa", "duration_s"))
-    return [float(value) if value and value > 0 else None for value in (*values, result.get("k"))]
+    values = (result["temperature_K"], result["pressure_Pa"], shot.get("duration_s"), result["k"])
+    return [float(value) if value and value > 0 else None for value in values]
 
 
-def family(start: Start) -> tuple[str, str]:
+def family(start: StartDocument) -> tuple[str, str]:
     """The same for files in one folder whose names differ only in the count of their repeats."""
-    return start.get("source_folder", ""), _counted(start).name
+    return start.source_folder, _counted(start).name
 
 
-def _counted(start: Start) -> CountedName:
-    return counted_name(start.get("source_file", ""))
+def _counted(start: StartDocument) -> CountedName:
+    return counted_name(start.source_file)
 
 
-def names_its_sample(start: Start) -> bool:
+def names_its_sample(start: StartDocument) -> bool:
     """Whether the sample's name was stated, and not just taken from the file's."""
-    return bool(start.get("sample") != PurePath(start.get("source_file", "")).stem)
+    return start.sample != PurePath(start.source_file).stem
 
 
-def members_text(shots: Iterable[ImportedShot]) -> str:
-    return ";".join(shot.member for shot in shots)
+def point_name(first_curve: str) -> str:
+    return f"p{first_curve[:11]}"
 
 
-def point_name(members: str) -> str:
-    """A short name, which lasts for as long as the point has the same curves."""
-    curves = [member.partition(":")[0] for member in members.split(";")]
-    return hashlib.sha256(json.dumps(curves).encode()).hexdigest()[:8]
+def curves_in(members: str) -> list[str]:
+    return [member.partition(":")[0] for member in members.split(";")]
 
 
 class Imports:
-    """The imported shots that stand among these start documents, and their points.
+    """The imported shots that stand, and their points.
 
-    The documents are as stored, of whole runs, and oldest first.
+    Parameters
+    ----------
+    starts
+        Of the imports, as ``Record.settings`` gives them.
+    corrections
+        They say which shots stand, and which are set aside.
+    computed_at
+        When each import's present results were computed, by its uid.
     """
 
-    def __init__(self, starts: Sequence[Start]) -> None:
-        corrections = Corrections(starts)
-        replays = [start for start in starts if start.get("kind") == RunKind.REPLAY]
-        replays.sort(key=lambda start: start.get("generation", 0))
-        newest = {start.get("source_uid"): start for start in replays}
-        by_curve: dict[str, ImportedShot | None] = {}
-        stored: list[tuple[float, str]] = []
-        for raw in starts:
-            if raw.get("kind") != RunKind.IMPORT or "curves" not in raw:
-                continue
-            amended = corrections.start(raw)
-            start = {**raw, **newest.get(raw["uid"], {}), "uid": raw["uid"]}
-            start |= {key: amended[key] for key in SAMPLE_KEYS if key in amended}
-            by_curve.update(_shots_of(start, corrections.set_aside(raw)))
-            stored += [(start.get("time", math.inf), text) for text in start.get("points", ())]
-        self._shots = shots = [shot for shot in by_curve.values() if shot]
-        self._by_family = defaultdict(list)
-        for shot in shots:
-            self._by_family[family(shot.start)].append(shot)
-        #: The ``members`` of each stored point that stands.
-        self.standing = _standing(shots, [text for _, text in sorted(stored)])
+    def __init__(
+        self,
+        starts: Iterable[StartDocument],
+        corrections: Corrections,
+        computed_at: Mapping[str, float],
+    ) -> None:
+        self._corrections = corrections
+        self._shots: list[ImportedShot] = []
+        self._by_family: dict[tuple[str, str], list[ImportedShot]] = defaultdict(list)
+        stored = []
+        for start in starts:
+            shots = list(_shots_of(start, corrections))
+            self._shots += shots
+            self._by_family[family(start)] += shots
+            stored += [(computed_at[start.uid], members, start.uid) for members in start.points]
+        free = {shot.member for shot in self._shots if not shot.set_aside}
+        #: For the ``members`` of each stored point that stands, the import that holds it.
+        self.standing: dict[str, str] = {}
+        self._point_of: dict[str, str] = {}
+        for _, members, uid in sorted(stored, reverse=True):
+            if free.issuperset(members.split(";")):
+                free.difference_update(members.split(";"))
+                self.standing[members] = uid
+                self._point_of.update(dict.fromkeys(members.split(";"), members))
 
-    def unfitted(self, wanted: tuple[str, str]) -> list[list[ImportedShot]]:
-        """The points of one ``family`` of files for which no stored result stands."""
-        by_setup = defaultdict(list)
-        for shot in self._by_family.get(wanted, ()):
-            by_setup[_setup(shot.start)].append(shot)
-        points = []
-        for series in (one for shots in by_setup.values() for one in _in_sequence(shots)):
-            kept = [shot for shot in series if not shot.set_aside]
-            for indices in group_repeats([shot.state for shot in kept]):
-                points.append([kept[index] for index in indices])
-        return [point for point in points if members_text(point) not in self.standing]
+    def to_fit(self, families: Collection[tuple[str, str]]) -> list[ImportedPoint]:
+        """In these families of files, the points with a shot that no stored point holds.
+
+        Those that then lose a shot to one of these are fitted again too.
+        """
+        points = [point for name in families for point in self._grouped(name)]
+        waiting = {shot.member for shot in self.lacking_a_point()}
+        chosen: dict[int, ImportedPoint] = {}
+        while more := {
+            index: point
+            for index, point in enumerate(points)
+            if index not in chosen and any(shot.member in waiting for shot in point.shots)
+        }:
+            chosen |= more
+            for shot in (shot for point in more.values() for shot in point.shots):
+                waiting.update(self._point_of.get(shot.member, "").split(";"))
+        return [chosen[index] for index in sorted(chosen)]
 
     def points(self) -> list[list[ImportedShot]]:
         """The shots of each stored point that stands, in the order of their import."""
-        point_of = {member: text for text in self.standing for member in text.split(";")}
         points = defaultdict(list)
         for shot in self._shots:
-            if shot.member in point_of:
-                points[point_of[shot.member]].append(shot)
+            if shot.member in self._point_of:
+                points[self._point_of[shot.member]].append(shot)
         return list(points.values())
 
     def lacking_a_point(self) -> list[ImportedShot]:
         """The shots that should be in a stored point, and are in none."""
-        placed = {shot.member for point in self.points() for shot in point}
-        return [shot for shot in self._shots if not (shot.set_aside or shot.member in placed)]
+        return [s for s in self._shots if not (s.set_aside or s.member in self._point_of)]
 
+    def name_for(self, shot: ImportedShot) -> str:
+        """Of a point that begins with this shot."""
+        return point_name(self._corrections.curves.identity(shot.curve))
 
-def _standing(shots: Sequence[ImportedShot], oldest_first: list[str]) -> set[str]:
-    free = {shot.member for shot in shots if not shot.set_aside}
-    standing = set()
-    for text in reversed(oldest_first):
-        if free.issuperset(members := text.split(";")):
-            free.difference_update(members)
-            standing.add(text)
-    return standing
+    def _grouped(self, name: tuple[str, str]) -> Iterator[ImportedPoint]:
+        by_setup = defaultdict(list)
+        for shot in self._by_family.get(name, ()):
+            by_setup[_setup(shot)].append(shot)
+        for series in (one for shots in by_setup.values() for one in _in_sequence(shots)):
+            # A rejected shot keeps its place, but its k sets no others apart.
+            states = [s.state._replace(k=math.nan) if s.set_aside else s.state for s in series]
+            for indices in group_repeats(states):
+                if kept := [series[index] for index in indices if not series[index].set_aside]:
+                    yield ImportedPoint(self.name_for(series[indices[0]]), kept)
 
 
 def _in_sequence(shots: Sequence[ImportedShot]) -> list[list[ImportedShot]]:
@@ -146,20 +175,25 @@ def _in_sequence(shots: Sequence[ImportedShot]) -> list[list[ImportedShot]]:
     return series
 
 
-def _shots_of(start: Start, set_aside: set[int]) -> Iterator[tuple[str, ImportedShot | None]]:
-    # An import by an earlier release has no points until it is replayed.
-    repeats = start.get("repeats")
-    for number, (curve, content) in enumerate(start["curves"], start=1):
-        if repeats is None:
-            yield curve, None
-            continue
-        facts = (math.nan if value is None else value for value in repeats[number - 1])
-        version = f"{content[:8]}.{start.get('generation', 0)}"
-        state = ShotState(*facts)
-        yield curve, ImportedShot(start, number, curve, version, state, number in set_aside)
+def _shots_of(start: StartDocument, corrections: Corrections) -> Iterator[ImportedShot]:
+    """An import by an earlier release has no ``repeats``, and no points, until it is replayed."""
+    standing = corrections.curves.standing(start)
+    set_aside = corrections.set_aside(start)
+    for number, facts in enumerate(start.repeats, start=1):
+        # A shot whose curve is lost has no facts.
+        if number in standing and facts:
+            curve, content = start.curves[number - 1]
+            version = f"{content[:8]}.{start.generation}{start.result_id}"
+            began = start.times[number - 1][0] if start.times else ""
+            began_s = ClockTime.from_text(began).clock_s if began else None
+            state = ShotState(*(math.nan if fact is None else fact for fact in (*facts, began_s)))
+            yield ImportedShot(start, number, curve, version, state, number in set_aside)
 
 
-def _setup(start: Start) -> str:
+def _setup(shot: ImportedShot) -> str:
     """What repeats must share."""
-    sample = start.get("sample") if names_its_sample(start) else ""
-    return json.dumps([sample, *(start.get(key) for key in _SETUP_KEYS)], sort_keys=True)
+    start = shot.start
+    sample = start.sample if names_its_sample(start) else ""
+    facts = {k: v for k, v in start.sample_info.items() if v not in (None, "") and k != "name"}
+    reduction = (start.sensor, start.method, start.window_s, start.tcr_table)
+    return json.dumps([sample, shot.gas, facts, *reduction, start.simulated], sort_keys=True)

@@ -11,13 +11,15 @@ from typing import Any
 
 from hotbed.analysis.transient import TcrTable, find_sensor, tcr_disagreement, tcr_in_place
 from hotbed.analysis.transient.reduce import check_method
+from hotbed.analysis.transient.restating import IN_PLACE, at_conditions
 from hotbed.analysis.transient.shots import counted_shots
 from hotbed.analysis.transient.window import checked_window
 from hotbed.core.errors import InputError
 from hotbed.core.records import RunKind, Stream
-from hotbed.store.corrections import Corrections
-from hotbed.store.reducing import IN_PLACE, shots_of
-from hotbed.store.source import RunInfo, Source
+from hotbed.core.runs import Run
+from hotbed.core.starts import StartDocument
+from hotbed.store.record import Record
+from hotbed.store.reducing import shots_of
 
 _KEPT = ("method", "sensor", "sensor_source", "tcr_table", "tcr_source", "window_s")
 
@@ -31,13 +33,13 @@ class ReplaySettings:
 
     def __init__(
         self,
-        source: Source,
-        method: str | None,
-        tcr: Setting,
-        sensor: Setting,
+        record: Record,
+        method: str | None = None,
+        tcr: Setting = None,
+        sensor: Setting = None,
         window_s: Sequence[float] | None = None,
     ) -> None:
-        self._source = source
+        self._record = record
         self._in_place = tcr == IN_PLACE
         self._derived: dict[str, dict[str, Any] | InputError] = {}
         self._changes: dict[str, Any] = {}
@@ -53,25 +55,27 @@ class ReplaySettings:
             self._changes.update(tcr_table=_read_table(tcr).record(), tcr_source=_cite(tcr))
         self._changes_tcr = tcr is not None
         self._same_sensor = defaultdict(list)
-        for run in source.runs() if self._in_place else ():
+        for run in record.reducible if self._in_place else ():
             if run.kind in (RunKind.SWEEP, RunKind.IMPORT):
-                self._same_sensor[_mounting(run.start)].append(run)
+                start = record.amended(run.uid)
+                self._same_sensor[_mounting(start)].append(start)
 
-    def for_run(self, named: RunInfo, raw: RunInfo) -> dict[str, Any]:
+    def for_run(self, named: StartDocument, raw: StartDocument) -> dict[str, Any]:
         """The keys of the new start document. InputError if they do not suit this run."""
-        settings = {key: named.start[key] for key in _KEPT if key in named.start} | self._changes
-        is_slab = "thickness_m" in (raw.start.get("sample_info") or {})
-        if is_slab and settings.get("method") == "iso":
+        settings = {key: named[key] for key in _KEPT if key in named} | self._changes
+        if "thickness_m" in raw.sample_info and settings.get("method") == "iso":
             raise InputError("its sample is a slab, which only the layered method can reduce")
         if "sensor" in self._changes:
             _check_size(self._changes["sensor"], raw)
-        if self._changes_tcr:
-            shots = shots_of(self._source._fetch(raw.uid, (Stream.PRIMARY,), arrays=False))
-            needed = (shot.get(key, math.nan) for shot in shots for key in _NEEDED_FOR_TCR)
-            if not all(map(math.isfinite, needed)) and raw.kind == RunKind.IMPORT:
-                raise InputError("its file gave no TCR or no temperature, so the TCR cannot change")
+        imported = raw.kind == RunKind.IMPORT
+        if (
+            self._changes_tcr
+            and imported
+            and not any(map(_can_change_tcr, shots_of(self._at_conditions(raw))))
+        ):
+            raise InputError("its file gave no TCR or no temperature, so the TCR cannot change")
         if self._in_place:
-            settings.update(self._table_in_place(_mounting(raw.start)))
+            settings.update(self._table_in_place(_mounting(raw)))
         return settings
 
     def _table_in_place(self, mounting: str) -> dict[str, Any]:
@@ -85,35 +89,48 @@ class ReplaySettings:
             raise derived
         return derived
 
-    def _derive(self, runs: list[RunInfo]) -> dict[str, Any]:
-        corrections, shots = Corrections(run.start for run in self._source._list()), []
-        for info in runs:
-            run = self._source._fetch(info.uid, (Stream.PRIMARY, Stream.REDUCED), arrays=False)
-            corrections.streams(run.start, run)
+    def _at_conditions(self, start: StartDocument) -> Run:
+        """The run's shots without their curves, and as amended or logged."""
+        record = self._record
+        run = record.fetch(start.uid, (Stream.PRIMARY,), arrays=False)
+        now = start.changed(shot_conditions=record.conditions(start))
+        shots = (at_conditions(shot, now) for shot in shots_of(run))
+        return Run(now, run.stop, {Stream.PRIMARY: list(shots)})
+
+    def _derive(self, starts: list[StartDocument]) -> dict[str, Any]:
+        shots = []
+        for start in starts:
+            set_aside = self._record.corrections.set_aside(start)
+            standing = self._record.standing_shots(start)
             # A trial may be fired before the bed has settled.
-            shots += counted_shots(run)
+            for shot in counted_shots(self._at_conditions(start)):
+                if shot["shot"] not in set_aside and (not start.curves or shot["shot"] in standing):
+                    shots.append(shot)
         table = tcr_in_place(
             [shot.get("temperature_K", math.nan) for shot in shots],
             [shot.get("r0_ohm", math.nan) for shot in shots],
         )
-        cited: dict[str, Any] = {"name": IN_PLACE, "runs": [run.uid for run in runs]}
-        if in_use := runs[0].start.get("tcr_table"):
+        cited: dict[str, Any] = {"name": IN_PLACE, "runs": [start.uid for start in starts]}
+        if in_use := starts[0].tcr_table:
             cited["disagreement"] = tcr_disagreement(table, TcrTable.from_record(in_use))
         return {"tcr_table": table.record(), "tcr_source": cited}
 
 
-_NEEDED_FOR_TCR = ("tcr_per_K", "temperature_K")
+def _can_change_tcr(shot: Mapping[str, Any]) -> bool:
+    """Whether it says what TCR it was recorded with, or else at what set temperature."""
+    stated = shot.get("tcr_per_K", math.nan) + shot.get("temperature_K", math.nan)
+    return math.isfinite(stated) or "set_temperature_K" in shot
 
 
-def _mounting(start: Mapping[str, Any]) -> str:
+def _mounting(start: StartDocument) -> str:
     """Runs with the same answer here were taken with one sensor, whose R0(T) they share."""
-    rig = (start.get("rig") or {}).get("name")
-    return repr((start.get("campaign_id"), start.get("sample"), rig, start.get("sensor")))
+    return repr((start.campaign_id, start.sample, start.rig.get("name"), start.sensor))
 
 
-def _check_size(sensor: Mapping[str, Any], raw: RunInfo) -> None:
+def _check_size(sensor: Mapping[str, Any], raw: StartDocument) -> None:
     """A calibration moves the radius by a few percent; more means another sensor."""
-    new, old = sensor["radius_m"], raw.start["sensor"]["radius_m"]
+    new = sensor["radius_m"]
+    old = raw.sensor["radius_m"]
     if abs(new / old - 1) > 0.2:
         logger.warning(
             "run %s was recorded with a sensor of radius %.3f mm, and is replayed with %.3f mm",

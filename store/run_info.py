@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 from hotbed.core.records import RunKind
 from hotbed.core.runs import Run
+from hotbed.core.starts import StartDocument
 
 
 @dataclass(frozen=True)
@@ -18,26 +19,30 @@ class RunInfo:
         Those documents, as ``Run`` has them.
     """
 
-    start: dict[str, Any] = field(repr=False)
+    start: StartDocument = field(repr=False)
     stop: dict[str, Any] | None = field(repr=False)
     _live: bool = False
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.start, StartDocument):
+            object.__setattr__(self, "start", StartDocument(self.start))
+
     @property
     def uid(self) -> str:
-        return str(self.start["uid"])
+        return self.start.uid
 
     @property
     def kind(self) -> str:
-        return str(self.start.get("kind") or "")
+        return self.start.kind
 
     @property
     def sample(self) -> str:
-        return str(self.start.get("sample") or "")
+        return self.start.sample
 
     @property
     def time(self) -> float:
         """When it began, in seconds since 1970 on the rig's clock."""
-        return float(self.start["time"])
+        return float(self.start.time)
 
     @property
     def status(self) -> str:
@@ -45,6 +50,17 @@ class RunInfo:
         if self.stop:
             return str(self.stop.get("exit_status", ""))
         return "running" if self._live else "interrupted"
+
+    def events_in(self, stream: str) -> int | None:
+        """How many events a stream had when the run ended; None if that is not recorded.
+
+        Parameters
+        ----------
+        stream
+            The stream's name.
+        """
+        counts = (self.stop or {}).get("num_events")
+        return counts.get(stream, 0) if isinstance(counts, dict) else None
 
     def record(self) -> dict[str, Any]:
         """The object that ``hotbed runs --json`` prints."""
@@ -55,11 +71,12 @@ class RunInfo:
             "sample": self.sample,
             "status": self.status,
             "time": self.time,
-            "gas": self.start.get("gas") or "",
-            "campaign_id": self.start.get("campaign_id") or "",
-            "simulated": bool(self.start.get("simulated")),
-            "source_uid": self.start.get("source_uid"),
-            "summary": self.start.get("summary", "") if amends else "",
+            "gas": self.start.gas,
+            "campaign_id": self.start.campaign_id,
+            "simulated": self.start.simulated,
+            "source_uid": self.start.source_uid or None,
+            "summary": self.start.summary if amends else "",
+            "source_file": self.start.source_file,
             "reason": (self.start if amends else self.stop or {}).get("reason") or "",
         }
 

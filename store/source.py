@@ -14,6 +14,8 @@ from hotbed.store.run_info import RunInfo
 if TYPE_CHECKING:
     import xarray as xr
 
+    from hotbed.store.renewing import Reading
+
 __all__ = ["RunInfo", "Source"]
 
 Moment = str | float | date | datetime
@@ -23,6 +25,7 @@ class Source(ABC):
     """Stored runs. Wherever a uid is asked for, its first characters will do."""
 
     name: str
+    _reading: "Reading | None" = None
 
     @abstractmethod
     def _list(self) -> list[RunInfo]:
@@ -81,11 +84,10 @@ class Source(ABC):
         """Every run but the replays, one at a time, as the table sees it: amended.
 
         A replayed run has its newest replay's uid, settings and results, with its own curves
-        and log; ``start["source_uid"]`` is then its own uid.
+        and log; ``start.source_uid`` is then its own uid. Results whose inputs have changed
+        are computed again if they are few, and otherwise flagged ``stale``.
         """
-        from hotbed.store.current import current_runs
-
-        return current_runs(self)
+        return self._current()
 
     def read(self, uid: str, stream: str = "primary") -> "xr.Dataset":
         """One stream of a run, along the dimension ``time``.
@@ -103,9 +105,10 @@ class Source(ABC):
 
     def table(self) -> "xr.Dataset":
         """The measurement table: each shot once, as its newest replay reduced it."""
+        from hotbed.store.current import TABLE_STREAMS
         from hotbed.store.datasets import measurement_table
 
-        return measurement_table(self)
+        return measurement_table(self._current(TABLE_STREAMS, arrays=False), self.name)
 
     def close(self) -> None:  # noqa: B027 - a folder holds nothing open
         """Release whatever is held open."""
@@ -119,6 +122,16 @@ class Source(ABC):
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.name!r})"
 
+    def _current(
+        self, streams: Collection[str] | None = None, arrays: bool = True
+    ) -> Iterator[Run]:
+        from hotbed.store.current import current_runs
+        from hotbed.store.renewing import Reading
+
+        self._reading = self._reading or Reading()
+        record, stale = self._reading.record(self)
+        yield from current_runs(record, stale, streams, arrays)
+
     def _amended(self) -> list[RunInfo]:
         listed = self._list()
         stored = {run.uid: run.start for run in listed}
@@ -128,9 +141,9 @@ class Source(ABC):
         amended = []
         for run in listed:
             # A replay describes the sample of its source.
-            source = corrections.start(stored.get(run.start.get("source_uid", ""), run.start))
+            source = corrections.start(stored.get(run.start.source_uid, run.start))
             facts = {key: source[key] for key in SAMPLE_KEYS if key in source}
-            amended.append(replace(run, start=run.start | facts))
+            amended.append(replace(run, start=run.start.changed(**facts)))
         return amended
 
     def _resolve(self, uid: str) -> str:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hotbed.core.records import RunKind, Stream
+from hotbed.core.records import STORE_KINDS, RunKind, Stream
 from hotbed.store.folder import Folder
 from hotbed.store.source import RunInfo
 
@@ -52,16 +52,12 @@ def read_status(folder: Folder) -> dict[str, Any]:
 
 def _newest_campaign(folder: Folder) -> list[RunInfo]:
     """Its runs, up to the one being measured if there is one."""
-    runs = [
-        run
-        for run in folder.runs()
-        if run.kind not in (RunKind.REPLAY, RunKind.IMPORT, RunKind.AMENDMENT)
-    ]
+    runs = [run for run in folder.runs() if run.kind not in STORE_KINDS]
     running = [index for index, run in enumerate(runs) if run.status == "running"]
     runs = runs[: running[-1] + 1] if running else runs
-    if not runs or not (campaign := runs[-1].start.get("campaign_id")):
+    if not runs or not (campaign := runs[-1].start.campaign_id):
         return runs[-1:]
-    return [run for run in runs if run.start.get("campaign_id") == campaign]
+    return [run for run in runs if run.start.campaign_id == campaign]
 
 
 def _last_events(folder: Folder, runs: list[RunInfo]) -> dict[str, dict[str, Any]]:

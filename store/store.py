@@ -4,14 +4,17 @@ import atexit
 import logging
 import os
 import tempfile
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hotbed.core.errors import InputError
+from hotbed.core.runs import Run
 from hotbed.core.shell import expand_home
 from hotbed.store.background import Background
 from hotbed.store.folder import Folder
+from hotbed.store.importing.request import ImportRequest, ImportSummary, PathOrPaths
 from hotbed.store.index import CATALOG, Index, why_no_catalog
 from hotbed.store.journal import JOURNAL
 from hotbed.store.server import check_url, is_url
@@ -21,9 +24,11 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from hotbed.analysis.transient import Transient
-    from hotbed.store.compose import NewRun
+    from hotbed.store.importing.job import Listing, Progress
+    from hotbed.store.record import Record
 
 INDEX_VARIABLE = "HOTBED_INDEX"
+IMPORT_LOCK = "import.lock"
 
 logger = logging.getLogger(__name__)
 
@@ -120,9 +125,73 @@ class Store(Folder):
         from hotbed.store.replay import replay
         from hotbed.store.replay_settings import ReplaySettings
 
-        uids = [uids] if isinstance(uids, str) else uids
-        settings = ReplaySettings(self, method, tcr, sensor, window_s)
-        return self._add(replay(self, uids, settings, progress))
+        with self._writing() as record:
+            if uids is not None:
+                uids = [self._resolve(uid) for uid in ([uids] if isinstance(uids, str) else uids)]
+            settings = ReplaySettings(record, method, tcr, sensor, window_s)
+            made = self._add(replay(record, uids, settings, progress))
+            # The points of other gases may rest on helium points that have now changed.
+            self._renew()
+        return made
+
+    def replay_stale(self) -> list[str]:
+        """Replay the runs whose results are stale or damaged, each with its present settings.
+
+        Returns
+        -------
+        list of str
+            The new runs' uids.
+        """
+        from hotbed.store.current import TABLE_STREAMS, current_runs, has_lost_points
+        from hotbed.store.renewing import renewed_runs
+
+        with self._writing() as record:
+            runs = current_runs(record, streams=TABLE_STREAMS, arrays=False)
+            damaged = tuple(run.start.raw_uid for run in runs if has_lost_points(run))
+            return self._add(renewed_runs(record, also=damaged))
+
+    def import_files(
+        self,
+        paths: PathOrPaths = (),
+        *,
+        logs: PathOrPaths = (),
+        log_columns: str | None = None,
+        timezone: str | None = None,
+        date_order: str | None = None,
+        clock_offset_s: float | None = None,
+        manifest: str | os.PathLike[str] | None = None,
+        **options: Any,
+    ) -> ImportSummary:
+        """Do what ``hotbed import`` does. A file that cannot be read does not stop the others.
+
+        Parameters
+        ----------
+        paths, logs
+            Files or folders: of measurements, and of loggers' readings.
+        log_columns
+            Which columns of the logs to read, as in ``"SampleTemp=T [°C],Pressure=p [bar]"``.
+        timezone
+            The laboratory's, such as ``"Europe/Berlin"``.
+        date_order
+            ``"day-first"`` or ``"month-first"``, for dates that could be either.
+        clock_offset_s
+            Added to the logs' times, in s.
+        manifest
+            A table of facts for each file.
+        **options
+            Those of ``read_transients``, in SI; or a ``method`` and its own.
+        """
+        request = ImportRequest.of(
+            paths,
+            options,
+            manifest=manifest,
+            logs=logs,
+            columns=log_columns,
+            timezone=timezone,
+            date_order=date_order,
+            clock_offset_s=clock_offset_s,
+        )
+        return self._import(request)
 
     def import_transients(
         self,
@@ -143,14 +212,9 @@ class Store(Folder):
         options
             Those that the file was read with, in SI, for its next import to keep.
         fit_points
-            False leaves the joint fit to the import of the next repeat, or to a replay.
+            False leaves the joint fit to the next import, or to a replay.
         """
-        from hotbed.store.imports import transient_runs
-
-        with self._importing():
-            return self._add(
-                transient_runs(self, transients, source, options, fit_points=fit_points)
-            )
+        return self._import_one(list(transients), source, options, fit_points=fit_points)
 
     def import_table(
         self,
@@ -169,10 +233,7 @@ class Store(Folder):
         options
             Those that the file was read with, in SI, for its next import to keep.
         """
-        from hotbed.store.imports import table_runs
-
-        with self._importing():
-            return self._add(table_runs(self, table, source, options))
+        return self._import_one(table, source, options)
 
     def amend(
         self,
@@ -183,30 +244,31 @@ class Store(Folder):
         run: str | None = None,
         filling: str | None = None,
         point: str | None = None,
-        shot: int | None = None,
+        shot: int | str | None = None,
         reject: bool = False,
     ) -> str:
-        """Correct facts about a sample, or ``reject`` measurements; returns the new run's uid.
+        """Correct a sample or a shot, or ``reject`` measurements; returns the new run's uid.
 
         Runs are replayed if their results rest on what is changed or set aside.
 
         Parameters
         ----------
         changes
-            Keys of a campaign's ``[sample]``, as in ``{"porosity": 0.45}``.
+            Keys of a campaign's ``[sample]``, as in ``{"porosity": 0.45}``; or ``temperature``,
+            ``pressure`` and ``gas``.
         reason
             Why; the report shows it.
         sample, run
             The sample's name or a run's uid; give one.
         filling, point, shot
-            These narrow it.
+            These narrow it. A ``point_id`` or a ``shot_id`` of the table needs no sample or run.
         reject
             Whether to set the measurements aside.
         """
         from hotbed.store.amending import Target, amendment
 
-        target = Target(sample, run, filling, point, shot)
-        return self._amend(lambda: amendment(self, target, changes or {}, reject, reason))
+        target = Target(sample, None if run is None else self._resolve(run), filling, point, shot)
+        return self._amend(lambda record: amendment(record, target, changes or {}, reject, reason))
 
     def undo(self, uid: str, *, reason: str) -> str:
         """Withdraw an amendment, by a further one; returns the new run's uid.
@@ -220,25 +282,55 @@ class Store(Folder):
         """
         from hotbed.store.amending import undoing
 
-        return self._amend(lambda: undoing(self, uid, reason))
+        return self._amend(lambda record: undoing(record, self._resolve(uid), reason))
 
-    def _replay_what_can_be(self, uids: list[str]) -> None:
-        from hotbed.store.replay import replay
-        from hotbed.store.replay_settings import ReplaySettings
+    def _import(self, request: ImportRequest, progress: "Progress | None" = None) -> ImportSummary:
+        from hotbed.store.importing.job import import_listed, list_files
 
-        settings = ReplaySettings(self, method=None, tcr=None, sensor=None)
-        try:
-            self._add(replay(self, uids, settings, progress=None, pass_over=True) if uids else ())
-        except InputError as error:
-            logger.warning("%s", error)
+        with self._writing() as record:
+            return import_listed(self, request, list_files(request, record), progress)
 
-    def _amend(self, make: Callable[[], "NewRun"]) -> str:
-        from hotbed.store.amending import reduction_facts, runs_to_replay
+    def _follow(self, request: ImportRequest) -> Iterator[ImportSummary]:
+        from hotbed.store.importing.following import follow
+        from hotbed.store.importing.job import import_listed, list_files
+        from hotbed.store.record import Record
 
-        with self._importing():
-            before = reduction_facts(self)
-            (uid,) = self._add([make()])
-            self._replay_what_can_be(runs_to_replay(self, before))
+        def import_ready(listing: "Listing") -> ImportSummary:
+            with self._writing():
+                return import_listed(self, request, listing, following=True)
+
+        request.check_followable()
+        return follow(lambda: list_files(request, Record(self)), import_ready, request.manifest)
+
+    def _import_one(
+        self,
+        content: "list[Transient] | xr.Dataset",
+        source: str | os.PathLike[str],
+        options: Mapping[str, Any] | None,
+        *,
+        fit_points: bool = True,
+    ) -> list[str]:
+        from hotbed.store.importing.job import store_found
+        from hotbed.store.importing.origins import Origin
+        from hotbed.store.importing.reading import Found
+
+        with self._writing():
+            found = Found(Origin.of(source), content, options)
+            (uids,) = store_found(self, [found], fit_points=fit_points)
+            if fit_points:
+                self._renew()
+        return uids
+
+    def _renew(self) -> None:
+        from hotbed.store.record import Record
+        from hotbed.store.renewing import renewed_runs
+
+        self._add(renewed_runs(Record(self)))
+
+    def _amend(self, make: Callable[["Record"], Run]) -> str:
+        with self._writing() as record:
+            (uid,) = self._add([make(record)])
+            self._renew()
         # A catalog that is in use must not go on showing the mistake alone.
         if self._url or (self.folder / CATALOG).exists():
             self._wake()
@@ -272,18 +364,21 @@ class Store(Folder):
                 atexit.register(self._finish)  # For scripts that never close the store.
             self._background.wake()
 
-    def _add(self, runs: Iterable["NewRun"]) -> list[str]:
-        uids = []
-        for uid, content in runs:
-            self._writer.write_run(uid, content)
-            uids.append(uid)
-        return uids
+    def _add(self, runs: Iterable[Run]) -> list[str]:
+        from hotbed.store.compose import journal_file
 
-    def _importing(self) -> Any:
-        """Imports and amendments take turns, since each depends on what is already here."""
+        return self._writer.write_runs((run.uid, journal_file(run)) for run in runs)
+
+    @contextmanager
+    def _writing(self) -> Iterator["Record"]:
+        """Imports, amendments and replays take turns, as each depends on what is already here."""
         from filelock import FileLock
 
-        return FileLock(self.folder / "import.lock")
+        from hotbed.store.record import Record
+
+        with FileLock(self.folder / IMPORT_LOCK):
+            self._writer.discard_partial_runs()
+            yield Record(self)
 
 
 def _create(folder: str | os.PathLike[str]) -> None:

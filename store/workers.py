@@ -7,6 +7,9 @@ from typing import Any
 #: Chosen: starting the workers takes as long as reducing about this many shots and their points.
 PARALLEL_FROM_SHOTS = 150
 
+#: Chosen: so many shots are worked on at a time, which bounds the memory and what a kill can cost.
+BATCH_SHOTS = 400
+
 #: Calls a function with each tuple of arguments, and returns the results in order.
 Mapper = Callable[[Callable[..., Any], Sequence[tuple[Any, ...]]], list[Any]]
 

@@ -7,6 +7,7 @@ import re
 import shutil
 import tempfile
 import threading
+from collections.abc import Iterable
 from pathlib import Path
 from typing import IO, Any
 
@@ -40,6 +41,8 @@ class _RunFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.waiting: list[bytes] = []
+        #: The start document, until the second line has taken its copy.
+        self.start: dict[str, Any] | None = None
         self._file: IO[bytes] | None = None
         self._synced_bytes = 0
         self._copy = tempfile.SpooledTemporaryFile(_COPY_IN_MEMORY_BYTES)  # noqa: SIM115
@@ -115,7 +118,8 @@ class JournalWriter:
     def append(self, name: str, document: dict[str, Any]) -> None:
         with self._lock:
             file = self._file_for(name, document)
-            file.waiting.append(encode(name, document))
+            file.waiting.append(encode(name, document, file.start))
+            file.start = dict(document) if name == "start" else None
             try:
                 self._flush(file)
             finally:
@@ -123,15 +127,29 @@ class JournalWriter:
                     file.close()
                     self._files = {uid: f for uid, f in self._files.items() if f is not file}
 
-    def write_run(self, uid: str, content: bytes) -> None:
-        """Store a whole derived run, or none of it."""
+    def write_runs(self, runs: Iterable[tuple[str, bytes]]) -> list[str]:
+        """Store each derived run whole, or none of it. They come as their uids and their files."""
+        uids = []
+        # Listing the folder for each run would make a long import quadratic.
+        for number, (uid, content) in enumerate(runs, start=last_number(self._folder) + 1):
+            self._write_run(uid, content, number)
+            uids.append(uid)
+        return uids
+
+    def discard_partial_runs(self) -> None:
+        """Remove what a killed process left. Only the holder of the import lock may call this."""
+        for partial in (self._folder / JOURNAL).glob("*.partial"):
+            with contextlib.suppress(OSError):
+                partial.unlink()
+
+    def _write_run(self, uid: str, content: bytes, number: int) -> None:
         partial = self._folder / JOURNAL / f"{uid}.partial"
         try:
             with partial.open("wb") as file:
                 file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
-            replace(partial, self._next_path(uid))
+            replace(partial, self._path(uid, number))
         except OSError as error:
             raise HotbedError(f"{partial.parent}: cannot store a run: {_cause(error)}") from error
         finally:
@@ -153,7 +171,7 @@ class JournalWriter:
     def _file_for(self, name: str, document: dict[str, Any]) -> _RunFile:
         if name == "start":
             self._make_reserve()
-            file = _RunFile(self._next_path(document["uid"]))
+            file = _RunFile(self._path(document["uid"], last_number(self._folder) + 1))
         else:
             parent = document.get(_PARENT_KEY.get(name, "run_start"))
             if parent is None and self._files:
@@ -193,9 +211,8 @@ class JournalWriter:
         with contextlib.suppress(OSError):
             self._reserve.unlink()
 
-    def _next_path(self, uid: str) -> Path:
+    def _path(self, uid: str, number: int) -> Path:
         # Two processes may draw the same number; the uid keeps their files apart.
-        number = last_number(self._folder) + 1
         return self._folder / JOURNAL / f"{number:06d}-{re.sub(r'[^0-9A-Za-z-]', '_', uid)}.jsonl"
 
 

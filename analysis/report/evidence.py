@@ -23,8 +23,9 @@ from hotbed.analysis.transient.shots import (
 )
 from hotbed.analysis.transient.together import suits_joint_fit
 from hotbed.core.errors import InputError
-from hotbed.core.records import RunKind, Stream
+from hotbed.core.records import STORE_KINDS, RunKind, Stream
 from hotbed.core.runs import Run
+from hotbed.core.starts import StartDocument
 
 Event = Mapping[str, Any]
 
@@ -94,8 +95,8 @@ class Evidence:
         """The rig's runs, by campaign, in order. Runs outside any campaign go together."""
         groups: dict[str, list[Run]] = {}
         for run in self.runs:
-            if run.kind not in (RunKind.IMPORT, RunKind.AMENDMENT):
-                groups.setdefault(run.start.get("campaign_id") or "", []).append(run)
+            if run.kind not in STORE_KINDS:
+                groups.setdefault(run.start.campaign_id, []).append(run)
         return list(groups.values())
 
     def amendments(self) -> list[Amendment]:
@@ -171,11 +172,11 @@ def _shot(run: Run, event: Event, reduced: Event) -> Shot:
     accepted = reduced.get("accepted", result.valid) and suits_joint_fit(result)
     status = "trial" if event.get("role") == "trial" else "accepted" if accepted else "rejected"
     scalars = {key: value for key, value in event.items() if np.isscalar(value)}
-    scalars["gas"] = event.get("gas") or run.start.get("gas") or ""
-    return Shot(run.uid, str(run.start.get("sample") or ""), scalars, result, status)
+    scalars["gas"] = event.get("gas") or run.start.gas
+    return Shot(run.uid, run.start.sample, scalars, result, status)
 
 
-def _draw(shot: Shot, event: Event, start: Event) -> ShownCurve | None:
+def _draw(shot: Shot, event: Event, start: StartDocument) -> ShownCurve | None:
     """Fit the curve again, since a run stores neither residuals nor the budget's terms."""
     try:
         transient, again = transient_from_event(event, start), reduce_event(event, start)
@@ -205,6 +206,4 @@ def _draw(shot: Shot, event: Event, start: Event) -> ShownCurve | None:
     if abs(again.k - shot.result.k) > _SAME_K * shot.result.k:
         shot.refitted_k = again.k
     conditions = wording.listed([shot.conditions, f"{transient.time_s[-1]:.3g}\xa0s"])
-    return ShownCurve(
-        shot.sample, conditions, transient, again, simulated=bool(start.get("simulated"))
-    )
+    return ShownCurve(shot.sample, conditions, transient, again, simulated=start.simulated)

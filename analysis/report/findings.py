@@ -93,7 +93,7 @@ def judge(
 
 
 def _of_campaign(runs: list[Run]) -> Iterator[Finding]:
-    about = partial(Finding, section="history", subject=runs[0].start.get("sample") or "The rig")
+    about = partial(Finding, section="history", subject=runs[0].start.sample or "The rig")
     for run in runs:
         which, last = f"the {wording.run_name(run)}", run is runs[-1]
         reason = (run.stop or {}).get("reason") or "no reason was recorded"
@@ -232,9 +232,7 @@ def _of_unfitted(points: pd.DataFrame, models: list[Model]) -> Iterator[Finding]
 
 
 def _of_amendments(evidence: Evidence) -> Iterator[Finding]:
-    if standing := [
-        one for one in evidence.amendments() if not (one.undone or one.start.get("undoes"))
-    ]:
+    if standing := [one for one in evidence.amendments() if not (one.undone or one.start.undoes)]:
         text = f"these results include {wording.counted(len(standing), 'amendment')}"
         yield Finding(text, "amendments", concern=False)
 

@@ -21,7 +21,7 @@ _TEMPERATURES = {
 def history_plots(runs: list[Run], look: Look) -> Iterator[Plot]:
     """The figures for one campaign's runs."""
     start = runs[0].start
-    name, simulated = str(start.get("sample") or "Rig"), bool(start.get("simulated"))
+    name, simulated = start.sample or "Rig", start.simulated
     if sum(len(run.streams.get(Stream.LOG, ())) for run in runs) > 1:
         yield _temperatures(runs, name, simulated, look)
         yield _pressure(runs, name, simulated)
@@ -32,16 +32,16 @@ def history_plots(runs: list[Run], look: Look) -> Iterator[Plot]:
 def _series(runs: list[Run], stream: str, key: str) -> tuple[np.ndarray, np.ndarray]:
     """Hours since the first run began, and the values, with a gap after each run."""
     hours, values = [], []
-    origin = latest = runs[0].start["time"]
+    origin = latest = runs[0].start.time
     for run in runs:
         # A resumed simulation's clock may begin again.
-        origin -= max(latest - run.start["time"], 0)
+        origin -= max(latest - run.start.time, 0)
         for event in run.streams.get(stream, ()):
             hours.append((event["time"] - origin) / 3600)
             values.append(event.get(key))
         hours.append(math.nan)
         values.append(math.nan)
-        latest = max([run.start["time"], *(e["time"] for e in run.streams.get(Stream.LOG, ()))])
+        latest = max([run.start.time, *(e["time"] for e in run.streams.get(Stream.LOG, ()))])
     return np.array(hours), np.array(values, dtype=float)
 
 
@@ -87,7 +87,7 @@ def _leak_tests(runs: list[Run], name: str, simulated: bool) -> Plot:
         minutes, rise = minutes[first:], pascal[first:] - pascal[first]
         (dots,) = axes.plot(minutes, rise, "o-", color=colour, markersize=3.5, linewidth=0.8)
         entries.append((dots, wording.run_name(run)))
-        protocol = (run.start.get("rig") or {}).get("protocol") or {}
+        protocol = run.start.rig.get("protocol") or {}
         if {"leak_limit", "leak_window"} <= set(protocol):
             ends = np.array(
                 [max(minutes[-1] - protocol["leak_window"] / 60, minutes[0]), minutes[-1]]

@@ -5,13 +5,13 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from event_model import DocumentRouter
 
 from hotbed.core.records import Stream, read_start
+from hotbed.core.starts import StartDocument
 from hotbed.core.units import ZERO_CELSIUS_K
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ class LivePlots(DocumentRouter):
         super().__init__()
         self._lock = threading.Lock()
         self._streams: dict[str, str] = {}
-        self._start: Mapping[str, Any] = {}
+        self._start = StartDocument()
         self._shots: deque[tuple[str, float, float]] = deque(maxlen=_MOST_READINGS)
         self._log: list[list[float]] = []
         self._stage = ""
@@ -90,7 +90,7 @@ class LivePlots(DocumentRouter):
 
     def start(self, doc: Any) -> None:
         start = read_start(doc)
-        if any(start.get(key) != self._start.get(key) for key in ("sample", "campaign_id")):
+        if (start.sample, start.campaign_id) != (self._start.sample, self._start.campaign_id):
             self._shots.clear()
             self._log.clear()
         self._start, self._streams = start, {}
@@ -101,7 +101,7 @@ class LivePlots(DocumentRouter):
     def event(self, doc: Any) -> Any:
         stream, data = self._streams[doc["descriptor"]], doc["data"]
         if stream == Stream.REDUCED and data["valid"] and data.get("accepted", True):
-            gas = str(self._start.get("gas") or "")
+            gas = self._start.gas
             self._shots.append((gas, float(data["temperature_K"]), float(data["k"])))
         elif stream == Stream.LOG:
             self._stage = str(data.get("stage", ""))
@@ -133,10 +133,8 @@ class LivePlots(DocumentRouter):
 
         with self._lock:
             shots, log = list(self._shots), np.array(self._log).reshape(-1, 4)
-            label = "simulated" if self._start.get("simulated") else ""
-            title = " · ".join(
-                filter(None, [str(self._start.get("sample") or ""), label, self._stage])
-            )
+            label = "simulated" if self._start.simulated else ""
+            title = " · ".join(filter(None, [self._start.sample, label, self._stage]))
             self._stale = False
         figure = self._figure = self._figure or Figure(figsize=(10, 5.5), layout="constrained")
         figure.clear()

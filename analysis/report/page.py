@@ -126,7 +126,7 @@ def _content(
 ) -> dict[str, Any]:
     rows = measurements(table, conductivity)
     rows["simulated"] |= rows["run_uid"].isin(
-        {run.uid for run in evidence.runs if run.start.get("simulated")}
+        {run.uid for run in evidence.runs if run.start.simulated}
     )
     every_point = gather_points(rows)
     points = every_point[every_point["valid"]]
@@ -157,9 +157,9 @@ def _content(
     rejected = rows[~rows["valid"] & ~holds_joint_result(rows)]
     with_curves = {shot.run_uid for shot in evidence.shots}
     names = [*rows["material"].unique()] or [
-        *filter(None, {r.start.get("material") for r in evidence.runs})
+        *filter(None, {r.start.material for r in evidence.runs})
     ]
-    any_simulated = bool(simulated) or any(run.start.get("simulated") for run in evidence.runs)
+    any_simulated = bool(simulated) or any(run.start.simulated for run in evidence.runs)
     return {
         "subject": wording.joined(names),
         "simulated": any_simulated

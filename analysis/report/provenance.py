@@ -11,6 +11,7 @@ import pandas as pd
 
 from hotbed.analysis.report import wording
 from hotbed.core.runs import Run
+from hotbed.core.starts import StartDocument
 
 _PACKAGES = ("hotbed", "numpy", "scipy")
 _MOST_SETUPS = 20
@@ -39,8 +40,8 @@ def setups(runs: list[Run]) -> list[dict[str, Any]]:
         start = run.start
         facts = {label: text for label, text in _facts(start) if text}
         quoted = {
-            "Campaign file": _toml(start.get("campaign")),
-            "Rig settings, in SI units": _json(start.get("rig")),
+            "Campaign file": _toml(start.campaign),
+            "Rig settings, in SI units": _json(start.rig),
             "Sensor and TCR table, in SI units": _json(
                 {key: start[key] for key in ("sensor", "tcr_table") if start.get(key)}
             ),
@@ -48,18 +49,19 @@ def setups(runs: list[Run]) -> list[dict[str, Any]]:
         key = json.dumps([facts, quoted])
         if key in found or len(found) < _MOST_SETUPS:
             # The sample's history grows from run to run; the last is the whole of it.
-            history = "; ".join(map(str, start.get("history") or ()))
+            history = "; ".join(map(str, start.history))
             found[key] = {
-                "name": start.get("sample") or "Unnamed",
+                "name": start.sample or "Unnamed",
                 "facts": facts | ({"History": history} if history else {}),
                 "quoted": {title: text for title, text in quoted.items() if text},
             }
     return list(found.values())
 
 
-def _facts(start: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    sample, sensor = start.get("sample_info") or {}, start.get("sensor") or {}
-    yield "Material", start.get("material") or ""
+def _facts(start: StartDocument) -> Iterator[tuple[str, str]]:
+    sample = start.sample_info
+    sensor = start.sensor
+    yield "Material", start.material
     if wording.known(sample.get("porosity")):
         yield "Porosity", wording.plus_minus(sample["porosity"], sample.get("u_porosity"))
     yield (
@@ -74,18 +76,18 @@ def _facts(start: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         cover = f"cover {wording.figures(sensor.get('cover_m'), 2, 1e6)} µm"
         yield "Sensor", wording.listed([sensor.get("design"), size, rings, cover])
         yield "Calibration", sensor.get("calibration") or "none"
-        yield "Reduction", f"{start.get('method') or 'layered'} model"
+        yield "Reduction", f"{start.method or 'layered'} model"
     yield "Commissioning", _commissioning(start)
-    yield "TCR from", str(start.get("tcr_source") or "")
-    yield "Imported from", start.get("source_file") or ""
-    yield "Its SHA-256", start.get("source_sha256") or ""
-    yield "Recorded with", _versions(start.get("versions") or {})
+    yield "TCR from", start.tcr_source.get("name", "")
+    yield "Imported from", start.source_file
+    yield "Its SHA-256", start.source_sha256
+    yield "Recorded with", _versions(start.versions)
 
 
-def _commissioning(start: Mapping[str, Any]) -> str:
-    cited = start.get("commissioning")
+def _commissioning(start: StartDocument) -> str:
+    cited = start.commissioning
     if not (cited and isinstance(checks := cited.get("checks"), Mapping)):
-        return "none on record" if start.get("rig") and not start.get("simulated") else ""
+        return "none on record" if start.rig and not start.simulated else ""
     failed, skipped = ([c for c in checks if checks[c] == how] for how in ("fail", "skipped"))
     parts = (
         f"Run {str(cited.get('uid'))[:8]} of {wording.moment(cited.get('time'))}: "

@@ -55,5 +55,5 @@ def one_material(
         for run in runs
         if run.uid in uids
         or run.kind == RunKind.AMENDMENT
-        or str(run.start.get("material") or run.start.get("sample")).casefold() == found.casefold()
+        or (run.start.material or run.start.sample).casefold() == found.casefold()
     )

@@ -6,8 +6,9 @@ from datetime import UTC, datetime
 from typing import Any
 
 from hotbed.analysis.amendments import SET_ASIDE
+from hotbed.analysis.conditions import CONDITION_FLAGS
 from hotbed.analysis.methods.result import FLAG_MEANINGS as METHOD_FLAGS
-from hotbed.analysis.points import NOTE_SEPARATOR, OUTLIER, SHOTS_LEFT_OUT
+from hotbed.analysis.points import CURVE_LOST, NOTE_SEPARATOR, OUTLIER, SHOTS_LEFT_OUT, STALE
 from hotbed.analysis.transient import FLAG_MEANINGS
 from hotbed.core.runs import Run
 from hotbed.core.units import ZERO_CELSIUS_K, show_pressure
@@ -15,6 +16,9 @@ from hotbed.core.units import ZERO_CELSIUS_K, show_pressure
 MISSING = "–"
 _METHODS = {"dsc": "DSC", "heat_flow_meter": "heat-flow meter", "flash": "laser flash"}
 _TABLE_FLAGS = {
+    **CONDITION_FLAGS,
+    STALE: "its inputs have changed since it was computed; use hotbed replay --stale",
+    CURVE_LOST: "its curve was on a damaged line of the journal",
     SET_ASIDE: "rejected by an amendment",
     OUTLIER: "it disagrees with the other shots of its point, whose joint fit leaves it out",
     SHOTS_LEFT_OUT: "the joint fit used a shot that is left out, so k is the mean of the others",
@@ -192,7 +196,7 @@ def flag_name(flag: str) -> str:
 
 
 def run_name(run: Run) -> str:
-    gas = run.start.get("gas")
+    gas = run.start.gas
     return f"{run.kind or 'run'} in {gas}" if gas else run.kind or "run"
 
 

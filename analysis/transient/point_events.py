@@ -10,6 +10,7 @@ from hotbed.analysis.transient.curve import Transient
 from hotbed.analysis.transient.point import PointSummary, summarise_point
 from hotbed.analysis.transient.result import Reduction
 from hotbed.analysis.transient.together import MOST_SHOTS, reduce_point
+from hotbed.core.starts import StartDocument
 
 logger = logging.getLogger(__name__)
 
@@ -24,12 +25,13 @@ def point_result(
 
     It never raises, since no point may be lost: the shots' mean stands in, with a warning.
     """
+    start = StartDocument(setup)
     if 0 < len(transients) <= MOST_SHOTS:
         try:
             return reduce_point(
                 transients,
-                setup.get("method") or "layered",
-                window_s=setup.get("window_s"),
+                start.method or "layered",
+                window_s=start.window_s or None,
                 reductions=reductions,
             )
         except Exception as error:

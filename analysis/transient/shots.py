@@ -22,6 +22,7 @@ from hotbed.analysis.transient.window import checked_window, points_within
 from hotbed.core.errors import InputError
 from hotbed.core.records import Stream
 from hotbed.core.runs import Run
+from hotbed.core.starts import StartDocument
 
 _REDUCED_NUMBERS = tuple(
     field.name
@@ -40,13 +41,16 @@ def transient_from_event(data: Mapping[str, Any], start: Mapping[str, Any]) -> T
     start
         Its run's start document, as ``Run.start`` gives it.
     """
+    start = StartDocument(start)
     drift_time, drift_rise, _ = _series(data, "drift")
     shot_time, shot_rise, measured = _series(data, "shot")
     power = _array(data, "shot_power_W")
     trace = power[measured] if len(power) == len(measured) else np.full(1, np.nan)
-    sample = start.get("sample_info") or {}
+    sample = start.sample_info
     known = {
-        **{key: start.get(key) for key in ("sample", "material", "helium_points")},
+        "sample": start.sample,
+        "material": start.material,
+        "helium_points": start.helium_points,
         **{key: data.get(key) for key in ("gas", "pressure_Pa", "r0_ohm", "tcr_per_K")},
         "background_doubt_K": data.get("background_doubt_K"),
         **{key: sample.get(key) for key in BED_FACTS},
@@ -55,7 +59,7 @@ def transient_from_event(data: Mapping[str, Any], start: Mapping[str, Any]) -> T
         np.concatenate([drift_time, shot_time]),
         np.concatenate([drift_rise, shot_rise]),
         _number(data, "power_W"),
-        Sensor.from_record(start.get("sensor") or {}),
+        Sensor.from_record(start.sensor),
         power_trace_W=trace if np.isfinite(trace).all() else None,
         temperature_K=data.get("temperature_K"),
         clearance_m=sample.get("clearance_m"),
@@ -66,12 +70,12 @@ def transient_from_event(data: Mapping[str, Any], start: Mapping[str, Any]) -> T
     )
 
 
-def _u_tcr(data: Mapping[str, Any], start: Mapping[str, Any]) -> float:
+def _u_tcr(data: Mapping[str, Any], start: StartDocument) -> float:
     """As recorded; or else by the run's table, for a shot that does not say."""
     stated, temperature_K = _number(data, "u_tcr"), _number(data, "temperature_K")
-    if stated > 0 or not (start.get("tcr_table") and temperature_K > 0):
+    if stated > 0 or not (start.tcr_table and temperature_K > 0):
         return stated
-    return TcrTable.from_record(start["tcr_table"]).relative_u(temperature_K)
+    return TcrTable.from_record(start.tcr_table).relative_u(temperature_K)
 
 
 def counted_shots(run: Run) -> list[dict[str, Any]]:
@@ -100,7 +104,7 @@ def transients_of_sample(runs: Iterable[Run], sample: str | None = None) -> list
     """
     found: dict[str, list[Transient]] = {}
     for run in runs:
-        name = str(run.start.get("sample") or "")
+        name = run.start.sample
         events = [event for event in counted_shots(run) if "shot_rise_K" in event]
         if not events:
             continue
@@ -232,13 +236,14 @@ def reduce_event(
     method
         A key of ``METHODS``.
     """
-    method = method or start.get("method") or "layered"
+    start = StartDocument(start)
+    method = method or start.method or "layered"
     check_method(method)
     try:
         transient = transient_from_event(data, start)
-        if window_s := checked_window(start.get("window_s")):
+        if window_s := checked_window(start.window_s or None):
             points_within(transient.time_s[transient.heating], window_s)
     except InputError:
         return Reduction(flags=("no_fit",), method=method)
-    bed = {**(start.get("sample_info") or {}), **data}
+    bed = {**start.sample_info, **data}
     return assess_capacity(reduce_transient(transient, method, window_s=window_s), bed)

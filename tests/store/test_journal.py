@@ -30,9 +30,9 @@ def test_any_event_reads_back_unchanged_with_or_without_its_arrays(tmp_path_fact
         return json.dumps(value, sort_keys=True)
 
     assert text(json.loads(path.read_text())["doc"]) == text(event)
-    assert text(list(read_documents(path))) == text([["event", event]])
+    assert text(list(read_documents(path))[-1]) == text(["event", event])
     scalars = {key: value for key, value in data.items() if not isinstance(value, list)}
-    assert text(next(read_documents(path, arrays=False))[1]["data"]) == text(scalars)
+    assert text(list(read_documents(path, arrays=False))[-1][1]["data"]) == text(scalars)
 
 
 def test_each_document_is_synced_before_the_call_returns(store, monkeypatch):
@@ -75,7 +75,7 @@ def test_a_damaged_line_is_named_and_costs_only_itself(store, caplog, junk):
     lines = path.read_bytes().split(b"\n")
     at = next(index for index, line in enumerate(lines) if b"\t" in line)
     path.write_bytes(b"\n".join([*lines[:at], junk, *lines[at + 1 :]]))
-    assert open_source(store.folder).table().k_W_mK.size == 2
+    assert open_source(store.folder).table()["flags"].values.tolist() == ["curve_lost", "", ""]
     assert f"{path}, line {at + 1}: damaged" in caplog.text
 
 
