@@ -152,20 +152,23 @@ def _arrange(
     step = -1 if stretches.is_newest_first(times) else 1
     times = times[::step]
     offsets = offsets[::step]
-    readings = {name: values[::step] for name, values in body.readings.items()}
+    readings = {name: body.readings.pop(name)[::step] for name in list(body.readings)}
     doubtful = stretches.on_the_wrong_day(times)
+    copies = stretches.written_again(times, readings)
     if options.zone is not None:
-        doubtful |= _move_to_zone(times, offsets, options.zone, leave=doubtful)
-    if doubtful.all():
+        doubtful |= _move_to_zone(times, offsets, options.zone, leave=doubtful | copies)
+    kept = ~(doubtful | copies)
+    if not kept.any():
         raise InputError("lies within an hour that came twice; give --timezone such as +02:00")
     if doubtful.any():
         body.warnings.append(
             f"{layout.table.source.place()}: {doubtful.sum():,} of its lines are left out, since "
             "their date does not fit their neighbours', or their hour came twice"
         )
-        times = times[~doubtful]
-        offsets = offsets[~doubtful]
-        readings = {name: values[~doubtful] for name, values in readings.items()}
+    if not kept.all():
+        times = times[kept]
+        offsets = offsets[kept]
+        readings = {name: values[kept] for name, values in readings.items()}
     return Log(stretches.divide(times, offsets, readings, options.clock_offset_s), in_utc, lines)
 
 

@@ -25,11 +25,13 @@ class ReadingColumn(NamedTuple):
 def locate(table: LogTable, named: Sequence[NamedColumn]) -> dict[NamedColumn, list[int]]:
     """The positions of the named columns that this file has.
 
-    A name may be a column's number. That counts only where no reading is found by its header, so
-    that one option can serve files with and without a header.
+    A name may be a column's number. If readings are named both ways, the numbers are for the
+    files that have none of the headers.
     """
     found = {column: at for column in named if (at := _positions(table, column.header))}
-    if not any(column.role in names.QUANTITIES for column in found):
+    readings = [column for column in named if column.role in names.QUANTITIES]
+    numbered = any(column.header.isdecimal() for column in readings)
+    if not (numbered and any(column in found for column in readings)):
         for column in named:
             if column.header.isdecimal() and 1 <= int(column.header) <= table.width:
                 found.setdefault(column, [int(column.header) - 1])

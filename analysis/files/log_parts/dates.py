@@ -115,7 +115,7 @@ def _stated_day(layout: LogLayout, seconds: np.ndarray, date_order: str | None) 
     started = _TIME_IN_NAME.search(layout.path.stem) or _TIME_IN_TITLE.search(
         " ".join(_titles(layout))
     )
-    if started and seconds[0] <= np.ptp(seconds[:2]):
+    if started and seconds[0] <= min(np.ptp(seconds[:2]), _LONGEST_STEP_S):
         raise InputError(
             "its times begin at 00:00 though its title or name gives a later start, so they may "
             "be the time elapsed; add a column of dates and times"
@@ -133,10 +133,11 @@ def _stated_day(layout: LogLayout, seconds: np.ndarray, date_order: str | None) 
 def _days_passed(seconds: np.ndarray) -> np.ndarray:
     """For times with no date, the midnights since the earliest line."""
     steps = np.diff(seconds)
-    if 2 * np.sum(steps < 0) > np.sum(steps != 0):
-        return _days_passed(seconds[::-1])[::-1]
     midnights = np.where(np.abs(steps) >= DAY_S - _LONGEST_STEP_S, -np.sign(steps), 0)
-    if np.any((steps < -_LONGEST_STEP_S) & (midnights == 0)):
+    steps += midnights * DAY_S
+    if np.sum(steps < 0) > np.sum(steps > 0):
+        return _days_passed(seconds[::-1])[::-1]
+    if np.any(steps < -_LONGEST_STEP_S):
         raise InputError(
             "has no dates, and stops and starts again on an unknown day; add a column of dates"
         )

@@ -84,7 +84,9 @@ def parse_figures(cells: Sequence[str], kind: str = "") -> Figures:
         in_doubt = (values >= 1) & bool(_EITHER_WAY.fullmatch(digits) and not found["exponent"])
         if mark:
             figures.doubts[group.rows[in_doubt]] = ord(mark)
-            figures.marks |= set() if in_doubt.all() else {mark}
+            # A code such as 9.9e37 may be written with a point whatever the readings have.
+            shows_mark = ~in_doubt & (values < _OVERFLOW) & ~np.isin(values, _CODES)
+            figures.marks |= {mark} if shows_mark.any() else set()
             figures.grouped |= bool(set(digits) & set(".,") - {mark})
         figures.units |= {found["unit"]} - {""}
     return figures

@@ -10,9 +10,10 @@ QUANTITIES = ("temperature", "pressure")
 _MAX_LENGTH = 120  # chosen: a longer cell is a sentence
 _BRACKETED = re.compile(r"\[([^\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)|\{([^}]*)\}")
 _BEFORE_UNIT = re.compile(r"[\s_/,\[({]|(?=°)")
+_UNIT_AMONG_WORDS = re.compile(r"° ?[CF]|[A-Za-z]{3,}")
 # These are matched against a name's letters and digits alone, in lower case.
 _TIME_OF_DAY = re.compile(r"time|zeit|heure|hora|tid|tijd|clock")
-_DATE = re.compile(r"dat[eou]|^day$|^tag$|fecha|^data$|stamp|epoch|unix|serial|^utc$|^ts?$")
+_DATE = re.compile(r"dat[eou]|^day$|^tag$|fecha|^data$|stamp|epoch|unix|serial|^(utc|ts?|seconds)$")
 _ELAPSED = re.compile(r"elaps|durat|runtime|uptime|laufzeit|dauer|relative|^reltime|remain|delta")
 _IN_NAME = {
     "temperature": re.compile(r"temp(?![so]$)|^t\d*$|^tc\d*$|^t(sample|oven|bed|cell)"),
@@ -91,6 +92,9 @@ def _split(header: str) -> tuple[str, str]:
     for brackets in _BRACKETED.finditer(header):
         if _is_unit(brackets[0]):
             return header[: brackets.start()], brackets[0]
+    for word in _UNIT_AMONG_WORDS.finditer(header):
+        if word.start() and any(find_unit(word[0], kind) for kind in QUANTITIES):
+            return header[: word.start()], word[0]
     return header, ""
 
 

@@ -51,6 +51,26 @@ def on_the_wrong_day(times: np.ndarray) -> np.ndarray:
     return strays
 
 
+def written_again(times: np.ndarray, readings: dict[str, np.ndarray]) -> np.ndarray:
+    """Which lines are a second copy of a run of earlier ones, as where joined files overlap."""
+    copies = np.zeros(len(times), dtype=bool)
+    rows = np.flatnonzero(np.diff(times) < -SMALLEST_JUMP_S) + 1
+    if not len(rows) or len(rows) > _MAX_DISORDER_SHARE * len(times) + _MAX_DISORDER_LINES:
+        return copies
+    latest = np.maximum.accumulate(times)
+    for row, stop in pairwise([*rows.tolist(), len(times)]):
+        first = int(np.searchsorted(latest, times[row]))
+        count = int(np.searchsorted(times[row:stop], latest[row - 1], side="right"))
+        old = slice(first, first + count)
+        new = slice(row, row + count)
+        columns = (times, *readings.values())
+        same = all(np.array_equal(cells[old], cells[new], equal_nan=True) for cells in columns)
+        # A reading that never changes would be the same in an hour that came twice.
+        changes = any(np.any(np.abs(np.diff(cells[new])) > 0) for cells in readings.values())
+        copies[new] = same and changes
+    return copies
+
+
 def jumps_back(times: np.ndarray) -> list[int]:
     """The lines at which the clock was put back, unlike those that are only out of order."""
     steps = np.diff(times)
@@ -66,15 +86,14 @@ def jumps_back(times: np.ndarray) -> list[int]:
 def divide(
     times: np.ndarray, offsets: np.ndarray, readings: dict[str, np.ndarray], added_s: float
 ) -> list[Stretch]:
-    """The stretches of lines that are oldest first, but for a few.
+    """The stretches of lines that are oldest first, but for a few, which are sorted in place.
 
     ``times`` are in UTC where ``offsets`` are known, and otherwise on the wall clock.
     """
     stretches: list[Stretch] = []
     for start, stop in pairwise([0, *jumps_back(times), len(times)]):
-        run: slice | np.ndarray = slice(start, stop)
-        if np.any(np.diff(times[run]) < 0):
-            run = start + np.argsort(times[run], kind="stable")
+        run = slice(start, stop)
+        _sort_in_place(times[run], [offsets[run], *(values[run] for values in readings.values())])
         run_times = times[run]
         run_offsets = offsets[run]
         run_readings = {name: values[run] for name, values in readings.items()}
@@ -87,6 +106,13 @@ def divide(
             part = {name: values[first:last] for name, values in run_readings.items()}
             stretches.append(_averaged(Stretch(clock_s, offset, part)))
     return stretches
+
+
+def _sort_in_place(times: np.ndarray, others: list[np.ndarray]) -> None:
+    if np.any(times[1:] < times[:-1]):
+        order = np.argsort(times, kind="stable")
+        for values in (times, *others):
+            values[:] = values[order]
 
 
 def _stays_back(times: np.ndarray, row: int) -> bool:

@@ -73,7 +73,7 @@ class LogTable:
 def find_text_table(path: Path, lines: list[str], wanted: Sequence[str]) -> LogTable:
     """The table in a text file's first lines. ``wanted`` are the headers that the user named."""
     ways = {mark: split_rows(lines, mark) for mark in (*_SURE_DELIMITERS, ",", SPACES)}
-    scores = {mark: sum(map(_figure_characters, rows)) for mark, rows in ways.items()}
+    scores = {mark: sum(_digits(row, mark) for row in rows) for mark, rows in ways.items()}
     sure = max(_SURE_DELIMITERS, key=scores.__getitem__)
     best = max(scores, key=scores.__getitem__)
     delimiter = sure if 2 * scores[sure] >= scores[best] else best
@@ -123,26 +123,42 @@ def is_figure(cell: str) -> bool:
 def _kind(pattern: str) -> str:
     """One of "number", "stamp" and ""."""
     pattern = pattern.strip()
-    if is_number(pattern) or ((unit := own_unit(pattern)) and is_any_unit(unit)):
+    unit = own_unit(pattern)
+    if is_number(pattern) or (unit and "1" not in unit and is_any_unit(unit)):
         return "number"
     return "stamp" if looks_like_stamp(pattern) else ""
 
 
-def _figure_characters(row: Sequence[str]) -> int:
-    figures = [cell for cell in row if is_figure(cell)]
-    return len("".join(figures).replace(" ", "")) if len(figures) > 1 else 0
+def _has_stamp(row: Sequence[str]) -> bool:
+    return any(_kind(digit_pattern(cell)) == "stamp" for cell in row)
+
+
+def _figure_positions(row: Sequence[str]) -> list[int]:
+    """Where a row's figures are, if it could be a time and a reading. That may be a word."""
+    kinds = [_kind(digit_pattern(cell)) for cell in row]
+    positions = [at for at, kind in enumerate(kinds) if kind]
+    return positions if len(positions) > 1 or (len(row) > 1 and "stamp" in kinds) else []
+
+
+def _digits(row: Sequence[str], delimiter: str) -> int:
+    """How many of a row's digits this delimiter leaves in whole numbers, dates and times."""
+    patterns = [digit_pattern(row[at]) for at in _figure_positions(row)]
+    if delimiter == ",":
+        # "8,211 350,082" is two numbers, and "211 350" is not one of them.
+        patterns = [text for text in patterns if "1 1" not in text or _kind(text) == "stamp"]
+    return "".join(patterns).count("1")
 
 
 def _data_rows(rows: list[list[str]]) -> list[int]:
-    """The indices of the rows that have the form in which most figures stand."""
-    forms: dict[tuple[int, int], list[int]] = {}
-    weights: Counter[tuple[int, int]] = Counter()
+    """The indices of the rows that have the form in which most digits stand."""
+    forms: dict[tuple[int, int, bool], list[int]] = {}
+    weights: Counter[tuple[int, int, bool]] = Counter()
     for index, row in enumerate(rows):
-        figures = [at for at, cell in enumerate(row) if is_figure(cell)]
-        if len(figures) > 1 and not row[0].startswith("#"):
-            form = (len(row), figures[0])
+        figures = _figure_positions(row)
+        if figures and not row[0].startswith("#"):
+            form = (len(row), figures[0], _has_stamp(row))
             forms.setdefault(form, []).append(index)
-            weights[form] += len(figures)
+            weights[form] += sum(len(row[at]) for at in figures)
     return forms[weights.most_common(1)[0][0]] if forms else []
 
 
@@ -156,16 +172,16 @@ def _is_data(rows: list[list[str]], index: int, data: list[int]) -> bool:
 def _header_merit(row: list[str], wanted: Sequence[str], width: int) -> tuple[int, ...]:
     """How much a row looks like the header; empty for not at all."""
     cells = [cell for cell in row if cell]
-    if len(cells) < 2 or any(_kind(digit_pattern(cell)) == "stamp" for cell in cells):
+    if len(cells) < 2 or _has_stamp(cells):
         return ()
     words = [cell for cell in cells if not is_figure(cell)]
     named = sum(any(names.is_called(word, name) for word in words) for name in wanted)
     known = sum(any(map(test, words)) for test in (names.is_time, names.quantity_in_name))
     fits = len(row) == width or len(cells) == width
-    units = sum(map(is_any_unit, cells))
+    units = sum(map(is_any_unit, words))
     if not (named or known or (fits and words == cells and 2 * units < len(cells))):
         return ()
-    return (known + (named > 0), fits, named, not row[0].startswith("#"), len(words))
+    return (known + (named > 0) - (units > 0), fits, named, not row[0].startswith("#"), len(words))
 
 
 def _longest_stamp(row: list[str]) -> range:

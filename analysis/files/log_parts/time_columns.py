@@ -72,7 +72,7 @@ def parse_times(columns: Sequence[TimeColumn], rows: Sequence[Sequence[str]]) ->
         stamps.days[:] = 0
     else:
         # Spreadsheets and .NET leave out the time when it is exactly midnight.
-        at_midnight = [":" not in cell for cell in columns[0].cells(rows)]
+        at_midnight = np.array([":" not in cell for cell in columns[0].cells(rows)], dtype=bool)
         stamps.seconds[stamps.has_date() & ~stamps.has_time() & at_midnight] = 0
     return stamps
 
@@ -90,6 +90,9 @@ def time_columns(table: LogTable, options: LogOptions) -> list[TimeColumn]:
     if not (named and stamps):
         ways += [[date, time] for date in dates for time in times]
     ways = ways or [[time] for time in times if time.since is None]
+    # A log that was begun a moment ago may hold only stamps of 00:00.
+    at_midnight = [date for date in dates if ":" in date.cells(table.samples)[0]]
+    ways = ways or [[replace(date, gives="stamp")] for date in at_midnight]
     # Text shows the wall clock, so it goes before a count of the same times.
     ways = [way for way in ways if way[-1].since is None] or ways
     if len(ways) == 1:
