@@ -69,6 +69,9 @@ def list_files(request: ImportRequest, record: Record) -> Listing:
         if path.is_dir():
             found = (file for file in files_in(path) if file.resolve() not in not_measurements)
             measurements |= dict.fromkeys(found, path)
+        elif request.logs and is_log(path, options):
+            # A shell turns "--log logs/*.csv" into one log and many files.
+            logs.append(path)
         elif path.resolve() not in not_measurements:
             measurements[path] = path
     if max(len(measurements), len(logs)) > MOST_FILES:
