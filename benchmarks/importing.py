@@ -32,16 +32,16 @@ from hotbed.analysis.transient import point_events, shots
 from hotbed.cli.main import main
 from hotbed.store import workers
 
-def once(function):
-    results = []
-    def remembered(*arguments, **options):
-        if not results:
-            results.append(function(*arguments, **options))
-        return results[0]
+def once(function, kind):
+    results = {}
+    def remembered(given, *arguments, **options):
+        if kind(given) not in results:
+            results[kind(given)] = function(given, *arguments, **options)
+        return results[kind(given)]
     return remembered
 
-shots.reduce_transient = once(shots.reduce_transient)
-point_events.reduce_point = once(point_events.reduce_point)
+shots.reduce_transient = once(shots.reduce_transient, kind=type)
+point_events.reduce_point = once(point_events.reduce_point, kind=len)
 workers.PARALLEL_FROM_SHOTS = sys.maxsize
 sys.exit(main(sys.argv[1:]))
 """

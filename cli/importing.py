@@ -44,7 +44,8 @@ def import_files(
         str | None, _option("ZONE", "The laboratory's, such as Europe/Berlin.")
     ] = None,
     date_order: Annotated[
-        str | None, _option("ORDER", "day-first or month-first, for dates that could be either.")
+        str | None,
+        _option("ORDER", "day-first, month-first or year-first, where dates do not say."),
     ] = None,
     manifest: Annotated[Path | None, _option("FILE", "A table of facts for each file.")] = None,
     follow: Annotated[

@@ -173,7 +173,7 @@ class Store(Folder):
         timezone
             The laboratory's, such as ``"Europe/Berlin"``.
         date_order
-            ``"day-first"`` or ``"month-first"``, for dates that could be either.
+            ``"day-first"``, ``"month-first"`` or ``"year-first"``, where the dates do not say.
         clock_offset_s
             Added to the logs' times, in s.
         manifest

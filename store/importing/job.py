@@ -55,14 +55,17 @@ class Listing(NamedTuple):
 
     measurements: dict[Path, Path]
     logs: list[Path]
+    #: Files in the logs' folders that are neither.
+    others: Sequence[Path] = ()
 
 
 def list_files(request: ImportRequest, record: Record) -> Listing:
     """Measurements and logs may share a folder."""
     options = LogOptions(**usual_columns(record) | dict(request.log_options))
-    logs = []
-    for path in request.logs:
-        logs += [f for f in files_in(path) if is_log(f, options)] if path.is_dir() else [path]
+    logs = [path for path in request.logs if not path.is_dir()]
+    others = []
+    for file in (file for path in request.logs if path.is_dir() for file in files_in(path)):
+        (logs if is_log(file, options) else others).append(file)
     not_measurements = {path.resolve() for path in (*logs, request.manifest) if path}
     measurements: dict[Path, Path] = {}
     for path in request.paths:
@@ -76,7 +79,12 @@ def list_files(request: ImportRequest, record: Record) -> Listing:
             measurements[path] = path
     if max(len(measurements), len(logs)) > MOST_FILES:
         raise InputError(f"more than the {MOST_FILES:,} files of one import; give them in parts")
-    return Listing(measurements, list({path.resolve(): path for path in logs}.values()))
+    known = not_measurements | {path.resolve() for path in measurements}
+    return Listing(
+        measurements,
+        logs=list({path.resolve(): path for path in logs}.values()),
+        others=[path for path in others if path.resolve() not in known],
+    )
 
 
 def import_listed(
@@ -215,6 +223,9 @@ def _read_logs(
             f"{request.logs[0]}: no file in it is a log with a time and a temperature or pressure; "
             'name their columns, as in --log-columns "SampleTemp=T [°C],Pressure=p [bar]"'
         )
+    if listing.others:
+        names = telling.some_of(list(map(str, listing.others)))
+        logger.warning("passed over, as having no date and time, or no wanted column: %s", names)
     logs = []
     shots = [*given, *held]
     for path, log in log_files(

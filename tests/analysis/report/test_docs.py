@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from hotbed.analysis.beds import conductivity
 from hotbed.store import load_table
 from support.pages import Page
 
@@ -22,8 +23,9 @@ def blocks(name, language):
 @pytest.fixture
 def follow(hotbed, tmp_path, monkeypatch):
     """Runs a page's commands in a copy of the files that they name, and returns their output."""
-    for folder in ("tests/data/hotdisk", "tests/data/methods", "analysis/examples"):
-        shutil.copytree(ROOT / folder, tmp_path / folder)
+    for folder in ("hotdisk", "laboratory", "methods"):
+        shutil.copytree(ROOT / "tests/data" / folder, tmp_path / "tests/data" / folder)
+    shutil.copytree(ROOT / "analysis/examples", tmp_path / "analysis/examples")
     monkeypatch.chdir(tmp_path)
 
     def run(name):
@@ -38,15 +40,32 @@ def follow(hotbed, tmp_path, monkeypatch):
     return run
 
 
-def test_the_walkthrough_leads_from_a_vendor_export_to_a_report(follow):
-    assert "ks0 = " in follow("walkthrough.md")
+def test_the_walkthrough_leads_from_a_folder_to_a_report(follow):
+    out = follow("walkthrough.md")
+    assert "the logs give 12 a temperature and 12 a pressure" in out and "ks0 = " in out
+    assert "Fitted parameters" in Page(Path("report.html")).text["results"]
+    table = load_table("measurements.xlsx")
+    # The shots were simulated with this model's k.
+    bed = {"material": "glass", "porosity": 0.4, "particle_diameter_m": 0.5e-3, "gas": "N2"}
+    state = {name: table[name].values for name in ("temperature_K", "pressure_Pa")}
+    assert table.k_W_mK.values == pytest.approx(conductivity("zbs", **bed, **state), rel=0.005)
+
+
+def test_a_workbooks_report_has_the_vendors_k_beside_ours(follow, hotbed):
+    bed = "--material x --gas N2 --pressure 1.2bar --porosity 0.4 --particle-diameter 1mm"
+    hotbed("import", "tests/data/hotdisk/simulated.xlsx", "--data", "lab", *bed.split())
+    hotbed("report", "lab", "--figures", "figures", "--figure-format", "pdf")
     page = Page(Path("report.html"))
     ours, theirs = ([float(row[n]) for row in page.rows["vendor"]] for n in (1, 2))
     assert ours == pytest.approx([0.130] * 3 + [0.141] * 3, rel=0.005)
     assert theirs == [0.130] * 3 + [0.141] * 3
-    assert "Fitted parameters" in page.text["results"]
     assert len(list(Path("figures").glob("*.pdf"))) == 7
-    assert Path("measurements.xlsx").is_file()
+
+
+def test_the_page_on_logs(follow):
+    assert "They replace" in follow("logs.md")
+    exec(blocks("logs.md", "python"), {})
+    assert load_table("lab").gas.values.tolist() == ["N2"] * 12
 
 
 def test_the_page_on_the_report(follow, campaign_folder):
