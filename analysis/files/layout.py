@@ -4,6 +4,7 @@ import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from string import digits
 
 from hotbed.analysis.files.grid import SPACES, Cell, Grid, Row, cell_text
 from hotbed.analysis.files.header_units import find_unit, fold
@@ -47,6 +48,9 @@ class Layout:
 def row_score(cells: list[Cell], columns: Sequence[Column]) -> int:
     """How much a row looks like the header of these columns, and not like a note."""
     cells = cells[:MAX_HEADER_CELLS]
+    # Most rows hold only numbers, and are quickly told from a header.
+    if not any(isinstance(cell, str) and cell.lstrip("+-.")[:1] not in digits for cell in cells):
+        return 0
     score = header_score(cells, columns)
     # "temperature_K,293.15" above the table is a note, not a header.
     return 0 if 0 < score <= Fit.GOOD and any(map(is_number, cells)) else score
