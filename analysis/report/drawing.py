@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import matplotlib
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -33,6 +32,8 @@ LINES: Any = (
 )
 K_LABEL = "Conductivity k (W/(m K))"
 
+# Chosen, in inches. Every figure's text fits in this width.
+_USUAL_WIDTH = 5.0
 _FORMULA = re.compile(r"(?:^|(?<= in ))(?:N2|p?H2|CO2|SO2|SF6)(?=,|$)")
 _STYLE: dict[Any, Any] = {
     "font.size": 10.5,
@@ -84,13 +85,17 @@ def house_style() -> Iterator[None]:
 
 def new_axes(title: str, x_label: str, y_label: str, simulated: bool) -> tuple[Figure, Axes]:
     """One panel, sized to be legible both at a phone's width and in a journal's column."""
-    figure = Figure(figsize=(5.0, 3.9), layout="constrained")
+    figure = Figure(figsize=(_USUAL_WIDTH, 3.9), layout="constrained")
     axes = figure.add_subplot(xlabel=x_label, ylabel=y_label)
     axes.locator_params(axis="x", nbins=7, steps=[1, 2, 5, 10])
+    set_title(axes, title, simulated=simulated)
+    return figure, axes
+
+
+def set_title(axes: Axes, title: str, *, simulated: bool) -> None:
     axes.set_title(shortened(title, 32 if simulated else 42))
     if simulated:
         axes.set_title("simulated", loc="right", color="#8a5a00", fontsize=10, weight="normal")
-    return figure, axes
 
 
 def add_legend(figure: Figure, entries: list[tuple[Any, str]]) -> None:
@@ -98,7 +103,7 @@ def add_legend(figure: Figure, entries: list[tuple[Any, str]]) -> None:
     labels = [_subscripted(shortened(label, 46)) for _, label in entries]
     if any(labels):
         lines = _place_legend(figure, [handle for handle, _ in entries], labels, 1.0)
-        figure.set_figheight(3.65 + 0.25 * lines)
+        figure.set_figheight(figure.get_figheight() + 0.25 * (lines - 1))
 
 
 def _place_legend(figure: Figure, handles: list[Any], labels: list[str], scale: float) -> int:
@@ -112,7 +117,7 @@ def _place_legend(figure: Figure, handles: list[Any], labels: list[str], scale: 
 
 def resize(figure: Figure, inches: tuple[float, float]) -> None:
     """To exactly this size. Text and symbols shrink with a smaller figure, so that all fit."""
-    scale = min(*(np.array(inches) / figure.get_size_inches()), 1.0)
+    scale = min(inches[0] / _USUAL_WIDTH, inches[1] / figure.get_figheight(), 1.0)
     figure.set_size_inches(inches)
     for axes in figure.axes:
         axes.tick_params(length=3.5 * scale, pad=3.5 * scale, labelsize=scale * _STYLE["font.size"])

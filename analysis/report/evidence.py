@@ -1,9 +1,10 @@
 """What the runs add to the table: shots, budgets, histories, steps and provenance."""
 
 import math
+from collections import Counter, deque
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import pandas as pd
 from hotbed.analysis.amendments import Amendment, amendments_among
 from hotbed.analysis.points import UPPER_LIMIT
 from hotbed.analysis.report import wording
+from hotbed.analysis.report.logs import StoredLog
 from hotbed.analysis.report.sketch import Sketch, sketch
 from hotbed.analysis.report.windows import ShownCurve
 from hotbed.analysis.transient import Reduction, Term
@@ -31,6 +33,8 @@ Event = Mapping[str, Any]
 
 # Keeps any page under 10 MB. Rejected shots have an allowance of their own.
 MOST_PLOTTED = {"kept": 600, "rejected": 100}
+# Chosen: each plot costs a fit, so a page that cannot hold every shot settles for so many.
+_PLOTTED_OF_TOO_MANY = 200
 _SAME_K = 1e-3
 
 
@@ -74,6 +78,8 @@ class Evidence:
     """``runs`` keep every stream but ``primary``, so that a large store fits in memory."""
 
     runs: list[Run] = field(default_factory=list)
+    #: A laboratory's own logs, which are not among the ``runs``.
+    logs: list[StoredLog] = field(default_factory=list)
     shots: list[Shot] = field(default_factory=list)
     budgets: list[tuple[Term, ...]] = field(default_factory=list)
     #: The longest accepted shot of each sample, at each of its conditions.
@@ -132,11 +138,27 @@ class Evidence:
         return sorted(medians, key=lambda term: -term.relative_k)
 
 
+class _Recorded(NamedTuple):
+    """A shot with its number on the page, and all that it takes to fit it again."""
+
+    number: int
+    shot: Shot
+    event: Event
+    start: StartDocument
+
+
 def gather_evidence(runs: Iterable[Run]) -> Evidence:
     """Read the runs once. A replay holds no curves of its own, so it is passed over."""
-    evidence, allowance = Evidence(), dict(MOST_PLOTTED)
+    evidence = Evidence()
+    counts: Counter[str] = Counter()
+    latest: dict[str, deque[_Recorded]] = {
+        pool: deque(maxlen=most) for pool, most in MOST_PLOTTED.items()
+    }
     for run in runs:
         if run.kind == RunKind.REPLAY:
+            continue
+        if run.kind == RunKind.LOG:
+            evidence.logs.append(StoredLog.of(run))
             continue
         results = {event.get("shot"): event for event in run.streams.get(Stream.REDUCED, ())}
         for event in run.streams.get(Stream.PRIMARY, ()):
@@ -145,18 +167,26 @@ def gather_evidence(runs: Iterable[Run]) -> Evidence:
             shot = _shot(run, event, results[event["shot"]])
             evidence.shots.append(shot)
             pool = "rejected" if shot.status == "rejected" else "kept"
-            if allowance[pool]:
-                allowance[pool] -= 1
-                shot.anchor = f"shot-{len(evidence.shots)}"
-                curve = _draw(shot, event, run.start)
-                if curve and curve.result.k > 0:
-                    evidence.curves_by_k[shot.result.k] = curve
-                if curve and curve.result.budget and shot.status == "accepted":
-                    evidence.budgets.append(curve.result.budget)
-                    _keep_if_longest(evidence.curves, (shot.sample, shot.conditions), curve)
+            counts[pool] += 1
+            latest[pool].append(_Recorded(len(evidence.shots), shot, event, run.start))
         light = {name: events for name, events in run.streams.items() if name != Stream.PRIMARY}
         evidence.runs.append(Run(run.start, run.stop, light))
+    for pool, recorded in latest.items():
+        has_all = len(recorded) == counts[pool]
+        for one in recorded if has_all else list(recorded)[-_PLOTTED_OF_TOO_MANY:]:
+            _add_plots(evidence, one)
     return evidence
+
+
+def _add_plots(evidence: Evidence, recorded: _Recorded) -> None:
+    shot = recorded.shot
+    shot.anchor = f"shot-{recorded.number}"
+    curve = _draw(shot, recorded.event, recorded.start)
+    if curve and curve.result.k > 0:
+        evidence.curves_by_k[shot.result.k] = curve
+    if curve and curve.result.budget and shot.status == "accepted":
+        evidence.budgets.append(curve.result.budget)
+        _keep_if_longest(evidence.curves, (shot.sample, shot.conditions), curve)
 
 
 def _keep_if_longest(

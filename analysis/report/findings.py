@@ -11,6 +11,7 @@ from hotbed.analysis import beds
 from hotbed.analysis.amendments import SET_ASIDE
 from hotbed.analysis.points import (
     SHOTS_LEFT_OUT,
+    STALE,
     UPPER_LIMIT,
     has_flag,
     holds_joint_result,
@@ -18,6 +19,7 @@ from hotbed.analysis.points import (
 from hotbed.analysis.reductions import mixed_reductions
 from hotbed.analysis.report import wording
 from hotbed.analysis.report.agreement import Comparison
+from hotbed.analysis.report.cautions import CAUTION_FLAGS, cautions, is_stale
 from hotbed.analysis.report.evidence import Evidence
 from hotbed.analysis.report.look import Look
 from hotbed.analysis.report.modelling import Model
@@ -59,10 +61,13 @@ def judge(
     comparisons: list[Comparison],
     evidence: Evidence,
     look: Look,
+    *,
+    has_timeline: bool,
 ) -> Verdict:
     """Everything that the reader should know before trusting a number, concerns first."""
     findings = [
         *(finding for runs in evidence.campaigns() for finding in _of_campaign(runs)),
+        *_of_cautions(rows, section="timeline" if has_timeline else "results"),
         *_of_reductions(rows),
         *_of_limits(points, models),
         *_of_methods(comparisons),
@@ -168,6 +173,11 @@ def _of_model(model: Model, look: Look, among_others: bool) -> Iterator[Finding]
         yield Finding(note, "results", False, model.material)
 
 
+def _of_cautions(rows: pd.DataFrame, section: str) -> Iterator[Finding]:
+    for flag, text, concern in cautions(rows):
+        yield Finding(text, "rejected" if flag == STALE else section, concern)
+
+
 def _of_reductions(rows: pd.DataFrame) -> Iterator[Finding]:
     standing = rows.assign(k_point_W_mK=rows["k_point_W_mK"].where(rows["in_joint_fit"]))
     if message := mixed_reductions(standing):
@@ -188,7 +198,7 @@ def _of_limits(points: pd.DataFrame, models: list[Model]) -> Iterator[Finding]:
 
 def _of_points(points: pd.DataFrame, models: list[Model]) -> Iterator[Finding]:
     joint = points[points["joint"]]
-    if len(rejected := joint[~joint["valid"]]):
+    if len(rejected := joint[~joint["valid"] & ~is_stale(joint)]):
         why = _commonest_flags(rejected)
         where = f"{len(rejected):,} of {wording.counted(len(points), 'point')}"
         yield Finding(f"the joint result is not valid at {where}{why}", "rejected")
@@ -204,9 +214,15 @@ def _of_points(points: pd.DataFrame, models: list[Model]) -> Iterator[Finding]:
             yield Finding(text, "results", concern=False, subject=model.material)
 
 
+def _untold_reasons(cells: Iterable[str]) -> Iterator[tuple[str, str]]:
+    """Each flag in these cells with its meaning, but for those with a finding of their own."""
+    reasons = (reason for flags in cells for reason in wording.reasons(flags))
+    return (reason for reason in reasons if reason[0] not in CAUTION_FLAGS)
+
+
 def _commonest_flags(rejected: pd.DataFrame) -> str:
     """As in " (drift and low rise)"."""
-    flags = Counter(flag for flags in rejected["flags"] for flag, _ in wording.reasons(flags))
+    flags = Counter(flag for flag, _ in _untold_reasons(rejected["flags"]))
     why = wording.joined(wording.flag_name(flag) for flag, _ in flags.most_common())
     return why and f" ({why})"
 
@@ -215,7 +231,7 @@ def _flag_notes(
     cells: Iterable[str], noun: str, meanings: Mapping[str, str]
 ) -> Iterator[tuple[str, str]]:
     """Each flag in these cells, with a sentence on it. ``meanings`` replace the usual ones."""
-    flagged = Counter(reason for flags in cells for reason in wording.reasons(flags))
+    flagged = Counter(_untold_reasons(cells))
     for (flag, usual), count in flagged.most_common():
         meaning = meanings.get(flag, usual)
         carry = "carries" if count == 1 else "carry"
@@ -240,7 +256,7 @@ def _of_amendments(evidence: Evidence) -> Iterator[Finding]:
 def _of_rows(rows: pd.DataFrame) -> Iterator[Finding]:
     """For the rows that are no part of a joint result, which has flags of its own."""
     alone = rows[~rows["in_joint_fit"] & ~holds_joint_result(rows)]
-    rejected = alone[~alone["valid"]]
+    rejected = alone[~alone["valid"] & ~is_stale(alone)]
     if len(rejected):
         text = (
             f"{len(rejected):,} of {wording.counted(len(rows), 'measurement')} "

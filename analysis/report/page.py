@@ -23,12 +23,14 @@ from hotbed.analysis.report.evidence import Evidence, gather_evidence
 from hotbed.analysis.report.figures import result_plots
 from hotbed.analysis.report.findings import judge
 from hotbed.analysis.report.history import history_plots
+from hotbed.analysis.report.logs import log_files
 from hotbed.analysis.report.look import Look
 from hotbed.analysis.report.modelling import fitted_models
 from hotbed.analysis.report.point_budget import MEANINGS, point_budgets
 from hotbed.analysis.report.points import gather_points, measurements
 from hotbed.analysis.report.results import Result
 from hotbed.analysis.report.selection import chosen_rows
+from hotbed.analysis.report.timeline import timeline_plots
 from hotbed.analysis.report.windows import point_window_plots, window_plots
 from hotbed.analysis.selection import Filters
 from hotbed.core.atomic import writing
@@ -42,6 +44,7 @@ FIGURE_FORMATS = ("svg", "pdf", "png")
 MOST_MATERIALS = 12
 MOST_CAMPAIGNS = 6
 MOST_ROWS = 1000
+MOST_LOG_FILES = 100
 
 
 def write_report(
@@ -70,7 +73,8 @@ def write_report(
     table : xarray.Dataset
         The measurement table, in SI units.
     runs : iterable of Run
-        They add the shots, the budget, the rig's history and the amendments, and are read once.
+        They add the shots, the budget, the logs, the rig's history and the amendments. They are
+        read once.
     fits : list of Fit, optional
         From ``fit_table``. By default ZBS is fitted wherever the table allows; ``()`` is no model.
     source, command : str
@@ -149,6 +153,7 @@ def _content(
             point_window_plots(evidence.shots_of_points(rows), gallery.look)
         )
         windows = gallery.add(window_plots(list(evidence.curves.values()), gallery.look))
+        timeline = gallery.add(timeline_plots(rows, evidence.logs, gallery.look))
         history = [
             (runs, gallery.add(history_plots(runs, gallery.look)))
             for runs in campaigns[-MOST_CAMPAIGNS:]
@@ -169,12 +174,19 @@ def _content(
         "rows": rows,
         "points": points,
         "verdict": judge(
-            rows, every_point, list(models.values()), comparisons, evidence, gallery.look
+            rows,
+            every_point,
+            list(models.values()),
+            comparisons,
+            evidence,
+            gallery.look,
+            has_timeline=bool(timeline),
         ),
         "results": results,
         "unfitted": unfitted,
         "comparisons": comparisons,
         "evidence": evidence,
+        "timeline": timeline,
         "history": history,
         "point_windows": point_windows,
         "windows": windows,
@@ -182,6 +194,8 @@ def _content(
         "rejected_points": every_point[every_point["joint"] & ~every_point["valid"]],
         "rejected_rows": rejected[~rejected["run_uid"].isin(with_curves)],
         "setups": provenance.setups(evidence.runs),
+        "listed_runs": provenance.listed_runs(evidence.runs),
+        "log_files": log_files(evidence.logs),
         "digest": provenance.digest(rows),
         "software": provenance.software(),
         "made": wording.moment(time.time()),
@@ -240,6 +254,8 @@ def _templates() -> jinja2.Environment:
         frame=sketch,
         budget_meanings=MEANINGS,
         most_rows=MOST_ROWS,
+        most_log_files=MOST_LOG_FILES,
+        most_setups=provenance.MOST_SETUPS,
         most_materials=MOST_MATERIALS,
         most_campaigns=MOST_CAMPAIGNS,
     )

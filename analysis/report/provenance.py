@@ -10,11 +10,14 @@ from typing import Any
 import pandas as pd
 
 from hotbed.analysis.report import wording
+from hotbed.core.records import RunKind
 from hotbed.core.runs import Run
 from hotbed.core.starts import StartDocument
 
 _PACKAGES = ("hotbed", "numpy", "scipy")
-_MOST_SETUPS = 20
+# Chosen, to keep the page short. It says where they cut a list.
+MOST_SETUPS = 20
+_MOST_IMPORTS = 50
 
 
 def software() -> str:
@@ -34,28 +37,46 @@ def digest(rows: pd.DataFrame) -> str:
 
 
 def setups(runs: list[Run]) -> list[dict[str, Any]]:
-    """Each different sample and set-up, as facts to list and settings to quote."""
-    found: dict[str, dict[str, Any]] = {}
-    for run in runs:
-        start = run.start
-        facts = {label: text for label, text in _facts(start) if text}
-        quoted = {
-            "Campaign file": _toml(start.campaign),
-            "Rig settings, in SI units": _json(start.rig),
-            "Sensor and TCR table, in SI units": _json(
-                {key: start[key] for key in ("sensor", "tcr_table") if start.get(key)}
-            ),
-        }
-        key = json.dumps([facts, quoted])
-        if key in found or len(found) < _MOST_SETUPS:
-            # The sample's history grows from run to run; the last is the whole of it.
-            history = "; ".join(map(str, start.history))
-            found[key] = {
-                "name": start.sample or "Unnamed",
-                "facts": facts | ({"History": history} if history else {}),
-                "quoted": {title: text for title, text in quoted.items() if text},
-            }
-    return list(found.values())
+    """Each different set-up, as facts to list and settings to quote. Files may share one."""
+    groups: dict[str, list[StartDocument]] = {}
+    for start in (run.start for run in runs if run.kind != RunKind.AMENDMENT):
+        groups.setdefault(json.dumps([*_facts(start), _quoted(start)]), []).append(start)
+    return [_setup(starts) for starts in groups.values()]
+
+
+def listed_runs(runs: list[Run]) -> list[Run]:
+    """All but the older imports, of which a folder may hold one for each shot."""
+    imports = [run.uid for run in runs if run.kind == RunKind.IMPORT]
+    older = set(imports[:-_MOST_IMPORTS])
+    return [run for run in runs if run.uid not in older]
+
+
+def _setup(starts: list[StartDocument]) -> dict[str, Any]:
+    # The sample's history grows from run to run; the last is the whole of it.
+    last = starts[-1]
+    facts = [*_facts(last), *_files(starts), ("History", "; ".join(map(str, last.history)))]
+    return {
+        "name": wording.joined(dict.fromkeys(start.sample or "Unnamed" for start in starts)),
+        "facts": {label: text for label, text in facts if text},
+        "quoted": {title: text for title, text in _quoted(last).items() if text},
+    }
+
+
+def _quoted(start: StartDocument) -> dict[str, str]:
+    return {
+        "Campaign file": _toml(start.campaign),
+        "Rig settings, in SI units": _json(start.rig),
+        "Sensor and TCR table, in SI units": _json(
+            {key: start[key] for key in ("sensor", "tcr_table") if start.get(key)}
+        ),
+    }
+
+
+def _files(starts: list[StartDocument]) -> Iterator[tuple[str, str]]:
+    files = list(dict.fromkeys((s.source_file, s.source_sha256) for s in starts if s.source_file))
+    yield "Imported from", wording.joined(name for name, _ in files)
+    if len(files) == 1:
+        yield "Its SHA-256", files[0][1]
 
 
 def _facts(start: StartDocument) -> Iterator[tuple[str, str]]:
@@ -79,8 +100,6 @@ def _facts(start: StartDocument) -> Iterator[tuple[str, str]]:
         yield "Reduction", f"{start.method or 'layered'} model"
     yield "Commissioning", _commissioning(start)
     yield "TCR from", start.tcr_source.get("name", "")
-    yield "Imported from", start.source_file
-    yield "Its SHA-256", start.source_sha256
     yield "Recorded with", _versions(start.versions)
 
 

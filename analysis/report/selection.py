@@ -42,7 +42,7 @@ def chosen_rows(
 def one_material(
     name: str, table: xr.Dataset, runs: Iterable[Run]
 ) -> tuple[xr.Dataset, Iterator[Run]]:
-    """Its rows; and the runs that gave them, prepared the same material, or amended either."""
+    """Its rows; the runs that gave them, prepared the same material or amended either; the logs."""
     rows = measurements(table)
     materials = list(rows["material"].unique())
     found = match_material(name, materials)
@@ -54,6 +54,6 @@ def one_material(
         run
         for run in runs
         if run.uid in uids
-        or run.kind == RunKind.AMENDMENT
+        or run.kind in (RunKind.AMENDMENT, RunKind.LOG)
         or (run.start.material or run.start.sample).casefold() == found.casefold()
     )

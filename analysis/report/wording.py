@@ -148,7 +148,7 @@ def joined(words: Iterable[str], most: int = 4) -> str:
     """ "a, b and c", cut short after ``most``."""
     items = list(words)
     if len(items) > most:
-        items[most - 1 :] = [f"{len(items) - most + 1} more"]
+        items[most - 1 :] = [f"{len(items) - most + 1:,} more"]
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
