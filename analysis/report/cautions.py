@@ -20,12 +20,11 @@ _OTHER_TCR = "the program’s TCR was for another temperature than the bed’s"
 _SAID = {
     STALE: (
         "the result is stale",
-        "Its inputs have changed since it was computed, so it is left out. "
-        "hotbed replay --stale computes it again.",
+        "Its inputs have changed since it was computed, so it is left out. To compute it again:",
     ),
     UNSTEADY: (
         "the logged temperature or pressure was still changing",
-        f"To leave those shots out, use --without flags={UNSTEADY}.",
+        "That alone rejects no shot. To leave them out:",
     ),
     LOG_GAP: (
         "a log has a gap",
@@ -39,7 +38,7 @@ _SAID = {
     TCR_UNCORRECTED: (
         _OTHER_TCR,
         "No table gives the TCR there, so k is not corrected, and its uncertainty is widened. "
-        "To correct it by the sensor’s table, use hotbed replay --tcr FILE.",
+        "To correct it by the sensor’s table:",
     ),
     TCR_CORRECTED: (
         _OTHER_TCR,
@@ -47,16 +46,22 @@ _SAID = {
         "Before the next shot, set the bed’s temperature in the program.",
     ),
 }
+_COMMANDS = {
+    STALE: "hotbed replay --data DIR --stale",
+    UNSTEADY: f"hotbed report DIR --without flags={UNSTEADY}",
+    TCR_UNCORRECTED: "hotbed replay --data DIR --tcr FILE",
+}
 #: The verdict speaks of these flags here, and nowhere else.
 CAUTION_FLAGS = frozenset(_SAID)
 
 
 class Caution(NamedTuple):
-    """``concern`` is whether it puts a result in doubt."""
+    """``concern`` is whether it puts a result in doubt. The text leads up to any ``command``."""
 
     flag: str
     text: str
     concern: bool
+    command: str
 
 
 def is_stale(rows: pd.DataFrame) -> pd.Series:
@@ -80,4 +85,6 @@ def cautions(rows: pd.DataFrame) -> Iterator[Caution]:
         where = f"{len(flagged):,} of {wording.counted(len(rows), noun)}"
         is_used = bool((flagged["valid"] | flagged["in_joint_fit"]).any())
         concern = flag == STALE or (is_used and flag != TCR_CORRECTED)
-        yield Caution(flag, f"For {where}, {what}{size}. {consequence}", concern)
+        yield Caution(
+            flag, f"For {where}, {what}{size}. {consequence}", concern, _COMMANDS.get(flag, "")
+        )

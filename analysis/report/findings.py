@@ -43,6 +43,8 @@ class Finding:
     subject: str = ""
     #: The fit's own finding, which knows how to drop its rows.
     fault: beds.Finding | None = None
+    #: What to type, where the text ends in a colon.
+    command: str = ""
 
 
 @dataclass(frozen=True)
@@ -174,8 +176,8 @@ def _of_model(model: Model, look: Look, among_others: bool) -> Iterator[Finding]
 
 
 def _of_cautions(rows: pd.DataFrame, section: str) -> Iterator[Finding]:
-    for flag, text, concern in cautions(rows):
-        yield Finding(text, "rejected" if flag == STALE else section, concern)
+    for flag, text, concern, command in cautions(rows):
+        yield Finding(text, "rejected" if flag == STALE else section, concern, command=command)
 
 
 def _of_reductions(rows: pd.DataFrame) -> Iterator[Finding]:

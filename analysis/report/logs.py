@@ -135,7 +135,8 @@ def _outline(values: Floats, begins_group: np.ndarray) -> list[int]:
     """The places of each group's ends and extremes, so that no step or spike vanishes."""
     kept: set[int] = set()
     for group in np.split(np.arange(values.size), 1 + np.flatnonzero(begins_group)):
-        kept.update(group[[0, values[group].argmin(), values[group].argmax(), -1]].tolist())
+        extremes = (values[group].argmin(), values[group].argmax())
+        kept.update(int(group[place]) for place in (0, *extremes, -1))
     return sorted(kept)
 
 

@@ -48,7 +48,7 @@ _LEAST_RANGE_SHARE = 0.02
 _LOGARITHMIC_FROM = 50.0
 # An invalid k that is further than this factor from the valid ones is kept off the scale.
 _WILD = 2.0
-# With more shots than this, their marks are smaller, and are one image.
+# With more shots than this, the plain marks are smaller, and all are one image.
 _MANY_SHOTS = 300
 _BAR_PA = 1e5
 
@@ -136,7 +136,8 @@ def _figure(
     locator = AutoDateLocator(tz="UTC", minticks=3, maxticks=9)
     panels[0].xaxis.set_major_locator(locator)
     panels[0].xaxis.set_major_formatter(_date_formatter(locator))
-    set_title(panels[0], "Logs and shots", simulated=bool(shots["simulated"].any()))
+    materials = wording.joined(shots["material"].unique())
+    set_title(panels[0], materials or "Logs", simulated=bool(shots["simulated"].any()))
     for axes, (quantity, (clock_s, values)) in zip(panels, lines.items(), strict=False):
         if quantity == TEMPERATURE:
             _draw_line(axes, clock_s, look.degrees(values), window)
@@ -190,10 +191,10 @@ def _mark(axes: Axes, shots: pd.DataFrame, heights: np.ndarray, **style: Any) ->
     many = len(shots) > _MANY_SHOTS
     for kind, mark in _MARKS.items():
         chosen = (shots["kind"] == kind).to_numpy() & np.isfinite(heights)
-        size = (2.5 if many else 4.5) + (kind != _PLAIN)
+        size = 2.5 if many and kind == _PLAIN else 5.0
         if chosen.any():
             dates = _dates(shots["clock_s"][chosen])
-            drawn = {"linestyle": "none", "markersize": size, "rasterized": many}
+            drawn: dict[str, Any] = {"linestyle": "none", "markersize": size, "rasterized": many}
             axes.plot(dates, heights[chosen], **drawn, **mark, **style)
 
 

@@ -168,7 +168,7 @@ def sentence(text: str) -> str:
         if len(first) > 1 and first.isascii() and first.isalpha() and first.islower()
         else text
     )
-    return text if text.endswith((".", "?", "!")) else f"{text}."
+    return text if text.endswith((".", "?", "!", ":")) else f"{text}."
 
 
 def split_notes(text: str) -> list[str]:

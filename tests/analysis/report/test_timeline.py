@@ -159,7 +159,7 @@ def test_the_verdict_gives_each_caution_once(tmp_path):
         "checkFor 2 of 5 shots, the logged temperature or pressure was still changing.",
         "checkFor 1 of 5 shots, a log has a gap.",
         "by up to 20 K. Their k is corrected",
-        "hotbed replay --tcr",
+        "table: hotbed replay --data DIR --tcr FILE",
         "checkFor 1 of 5 shots, the result is stale.",
         "1 of 5 measurements was rejected (drift)",
     ):
