@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from hotbed.analysis.curves import Knots, interpolate
 from hotbed.analysis.gases import Array
+from hotbed.analysis.hydrides.built_in import SPELLINGS
 
 REFERENCE_K = 273.0
 ROOM_K = 298.15
@@ -115,8 +117,22 @@ _CARBON = Material(
     "activated carbon", 0.3, 0.5, 448.3, 710.0, adsorbent=True,
     heat_shape=_GRAPHITE, heat_doubt=0.5, ks_assumed=True,
 )  # fmt: skip
+# Of the empty solids. The densities of LaNi5, TiFe and NaAlH4 and the specific heats of Mg2NiH4 and
+# NaAlH4 are from the Metal Hydride Toolbox, and magnesium's specific heat from Gross and Hardy. The
+# others are unconfirmed, and each ks0 is a round guess.
+_HYDRIDES = {
+    Material(name, ks0, 0.0, density, heat, heat_shape=_METAL, ks_assumed=True): SPELLINGS[name]
+    for name, ks0, density, heat in (
+        ("LaNi5", 10.0, 8300.0, 420.0),
+        ("TiFe", 10.0, 6500.0, 470.0),
+        ("MgH2", 5.0, 1738.0, 1020.0),
+        ("Mg2NiH4", 5.0, 3440.0, 753.0),
+        ("NaAlH4", 1.0, 1800.0, 1075.0),
+    )
+}
 
 _SPELLINGS = {
+    **_HYDRIDES,
     _GLASS: "glass glassbead glassbeads glassspheres sodalime sodalimeglass",
     _ALUMINIUM: "aluminium aluminum al aluminiumfoam aluminumfoam",
     _CU_BTC: "cubtc hkust1 basolitec300",
@@ -145,7 +161,7 @@ def find_material(name: str) -> Material | None:
     >>> find_material("HKUST-1").name
     'Cu-btc'
     """
-    return _MATERIALS.get(re.sub(r"[\W_]", "", name).lower())
+    return _MATERIALS.get(re.sub(r"[\W_]", "", normalize("NFKC", name)).lower())
 
 
 def specific_heat(sample: Mapping[str, Any], temperature_K: float) -> float | None:

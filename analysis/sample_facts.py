@@ -24,13 +24,13 @@ class SampleFact:
     recorded
         Its name in a run's ``sample_info``, in a transient file and in the table.
     kind
-        A kind with units, or "name", "text", "shape", "truth", "ratio" or "isotherms".
+        A kind with units, or "name", "text", "shape", "truth", "ratio", "isotherms" or "hydride".
     limits
         The least and the most, in SI. Without them a number must be above zero.
     steers
         Whether it enters the reduction of a "shot", or the fit of a "point".
     kept
-        When a campaign's runs record it. Of a weighing, they keep only the porosity that it gives.
+        When a campaign's runs record it. A bed's size is kept only as its porosity.
     imported
         Whether an imported shot takes it from its ``Transient.metadata``.
     in_files
@@ -52,7 +52,7 @@ class SampleFact:
         Parameters
         ----------
         given
-            As typed, such as ``"3 mm"``. Isotherms have a reader of their own.
+            As typed, such as ``"3 mm"``. Isotherms and hydrides have readers of their own.
         bare
             Whether a number with no unit is taken to be in SI.
         """
@@ -126,11 +126,12 @@ SAMPLE_FACTS = (
     ),
     SampleFact("adsorbent", "adsorbent", "truth", steers="point", **_FROM_FILES),
     SampleFact("isotherm", "isotherms", "isotherms", steers="point"),
+    SampleFact("hydride", "hydride", "hydride", steers="point", kept="if stated"),
     SampleFact("stated_rho_c", "stated_rho_c_J_m3K", _CAPACITY, (1e2, 1e8), **_STATED),
     SampleFact("stated_uptake", "stated_uptake", "ratio", (0, 1e4), **_STATED),
     SampleFact("history", "history", "text"),
     SampleFact("notes", "notes", "text"),
-    SampleFact("mass", "mass_kg", "mass", kept="as porosity"),
+    SampleFact("mass", "mass_kg", "mass", kept="if stated", **_FROM_FILES),
     SampleFact("bed_volume", "bed_volume_m3", "volume", kept="as porosity"),
     SampleFact("bed_diameter", "bed_diameter_m", "length", kept="as porosity"),
     SampleFact("bed_height", "bed_height_m", "length", kept="as porosity"),

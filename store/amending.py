@@ -152,6 +152,8 @@ def _common(items: Sequence[Item], key: str) -> Any:
 
 
 def _shown(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"one of {value['capacity_mol_kg']:.3g} mol/kg, {value['source']}"
     if isinstance(value, list) and value and isinstance(value[0], dict):
         kinds = (f"{len(v['points'])} points" if "points" in v else v["model"] for v in value)
         return ", ".join(f"{kind} of {v['gas']}" for kind, v in zip(kinds, value, strict=True))

@@ -23,7 +23,8 @@ _CONDITIONS = {"temperature": "temperature_K", "pressure": "pressure_Pa"}
 _CONDITIONS |= {name: name for name in CONDITIONS}
 # Chosen: as wide as a transient's own limits.
 _LIMITS = {"temperature_K": (1.0, 2000.0), "pressure_Pa": (0.0, 1e9)}
-_WEIGHING = tuple(fact.key for fact in SAMPLE_FACTS if fact.kept == "as porosity")
+_WEIGHING = ("mass", *(fact.key for fact in SAMPLE_FACTS if fact.kept == "as porosity"))
+_BED_SIZE = {"bed_volume", "bed_diameter", "bed_height"}
 
 
 def read_changes(given: Mapping[str, object], material: str) -> dict[str, Any]:
@@ -59,13 +60,14 @@ def read_facts(given: Mapping[str, object], material: str = "") -> dict[str, Any
             advice = suggest(word, [*BY_KEY, "temperature", "pressure", "gas"])
             raise InputError(f"{word[:60]!r} is no fact of a sample; {advice}")
         try:
-            if fact.kind == "isotherms":
-                facts[fact.recorded] = _isotherms(value, str(given.get("material", material)))
+            if fact.kind in ("isotherms", "hydride"):
+                facts[fact.recorded] = _table(fact, value, str(given.get("material", material)))
             else:
                 facts[fact.recorded] = _read(fact, value, bare=word == fact.recorded)
         except InputError as error:
             raise InputError(f"{word}: {error}") from None
-    if "porosity" in facts and "mass_kg" in facts:
+    has_size = any(BY_KEY[key].recorded in facts for key in _BED_SIZE)
+    if "porosity" in facts and "mass_kg" in facts and has_size:
         raise InputError("give either porosity, or mass with the size of the bed")
     if facts.get("isotherms") and facts.get("adsorbent") is False:
         raise InputError("a sample with an isotherm cannot have adsorbent = false")
@@ -82,25 +84,29 @@ def _read(fact: SampleFact, given: Any, *, bare: bool) -> Any:
     return value
 
 
-def _isotherms(given: Any, material: str) -> list[dict[str, Any]]:
+def _table(fact: SampleFact, given: Any, material: str) -> Any:
     """From what ``[sample]`` takes, or from a TOML file that holds it, such as a campaign."""
     from pydantic import create_model
 
+    from hotbed.analysis.beds.described_hydride import DescribedHydride
     from hotbed.analysis.beds.sorption import Isotherms
     from hotbed.core.settings import read_toml, validate
 
     folder = None
     if isinstance(given, str | Path) and Path(given).suffix.lower() == ".toml":
-        folder, table = Path(given).parent, read_toml(Path(given))
+        folder = Path(given).parent
+        table = read_toml(Path(given))
         table = table["sample"] if isinstance(table.get("sample"), dict) else table
-        given = table.get("isotherm", table)
+        given = table.get(fact.key, table)
     # A hydride's H/M is converted by its material.
-    holder: Any = create_model("Given", material=(str, material), isotherm=(Isotherms, ...))
+    fields: dict[str, Any] = {"material": (str, material)}
+    fields[fact.key] = (DescribedHydride if fact.kind == "hydride" else Isotherms, ...)
     try:
-        checked = validate(holder, {"isotherm": given}, "", folder)
+        checked = validate(create_model("Given", **fields), {fact.key: given}, "", folder)
     except InputError as error:
         raise InputError(str(error).partition(": ")[2]) from None
-    return [isotherm.model_dump() for isotherm in checked.isotherm]
+    value = getattr(checked, fact.key)
+    return value if fact.kind == "hydride" else [isotherm.model_dump() for isotherm in value]
 
 
 def corrected(
@@ -109,6 +115,7 @@ def corrected(
     """``facts`` after ``changes``, of which later ones come last. ``stated`` is the campaign's
     ``[sample]``: a porosity that it worked out from a mass is worked out again.
     """
+    from hotbed.analysis.hydrides import hydride_of
     from hotbed.analysis.materials import find_material
 
     result = {**facts, **changes}
@@ -128,22 +135,31 @@ def corrected(
             result.update(isotherms=[], adsorbent=False)
     order = [BY_RECORDED[name].key for name in changes]
     since = order[order.index("porosity") + 1 :] if "porosity" in order else order
-    weighed = stated.get("mass") and "porosity" not in order
+    weighed = _is_weighed(stated) and "porosity" not in order
+    has_size = _is_weighed(stated) or not _BED_SIZE.isdisjoint(order)
+    if not has_size and ("mass_kg" in facts or hydride_of(result)):
+        # The mass then serves only to give the loading.
+        since = [key for key in since if key not in ("mass", "u_mass")]
     if set(since) & set(_WEIGHING) or (weighed and {"particle_density", "material"} & set(since)):
         result.update(_weighed(result, changes, stated))
     elif "porosity" in order:
         # A stated porosity owes nothing to the weighing.
         result["u_porosity_shared"] = None
-        if stated.get("mass"):
+        if _is_weighed(stated):
             result["u_porosity"] = changes.get("u_porosity")
     return result
+
+
+def _is_weighed(stated: Mapping[str, Any]) -> bool:
+    """Whether a campaign's ``[sample]`` gives its porosity by a mass and a size."""
+    return bool(stated.get("mass")) and any(map(stated.get, _BED_SIZE))
 
 
 def density_share(start: StartDocument) -> float | None:
     """The part of a weighed porosity's uncertainty that comes from the particle density."""
     stated = start.campaign.get("sample") or {}
     porosity = start.sample_info.get("porosity")
-    if not (stated.get("mass") and porosity):
+    if not (_is_weighed(stated) and porosity):
         return None
     from hotbed.analysis.beds import Sample
 

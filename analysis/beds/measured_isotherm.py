@@ -16,7 +16,7 @@ from hotbed.analysis.files.isotherm_points import Measured, find_pressure_unit
 from hotbed.analysis.files.isotherms import read_isotherm
 from hotbed.analysis.gases import HIGHEST_K, SPECIES, Array, gas_name
 from hotbed.analysis.gases.density import molar_density
-from hotbed.analysis.hydrides import metal_molar_mass
+from hotbed.analysis.hydrides import HYDROGENS, metal_molar_mass
 from hotbed.analysis.isosteres import MAX_POINTS, MAX_TEMPERATURES, by_temperature, falls_at
 from hotbed.core.errors import InputError
 from hotbed.core.settings import Density, Mass, Pressure, Settings, Temperature, quantity
@@ -92,7 +92,7 @@ class Stated(Settings):
             "heat": self.heat,
         }
 
-    def loadings(self, folder: Path, material: str = "") -> Loadings:
+    def loadings(self, folder: Path, material: str = "", *, is_hydride: bool = False) -> Loadings:
         """Both branches, in SI.
 
         Parameters
@@ -101,6 +101,8 @@ class Stated(Settings):
             Where the files' names start from.
         material : str
             The sample's. That of a known hydride turns H/M into mol/kg.
+        is_hydride : bool
+            Whether it is known to be one, whatever its material.
         """
         if bool(self.file) == bool(self.points):
             raise InputError("give either file or points")
@@ -110,7 +112,7 @@ class Stated(Settings):
         measured = [part for _, part in parts]
         metal = self.metal_molar_mass or metal_molar_mass(material)
         gas = self._gas(measured)
-        is_hydride = metal is not None and gas in ("H2", "pH2")
+        is_hydride |= metal is not None and gas in HYDROGENS
         volumes = [self.adsorbed_volume, *(part.adsorbed_volume_m3_kg for part in measured)]
         # Hydrogen inside a metal displaces no gas, so its excess is its absolute loading.
         volume = next((one for one in volumes if one is not None), 0.0 if is_hydride else None)

@@ -14,6 +14,7 @@ from pydantic import (
     model_validator,
 )
 
+from hotbed.analysis.beds.described_hydride import DescribedHydride
 from hotbed.analysis.beds.packing import pellet_diameter, porosity_from_mass, sieve_diameter
 from hotbed.analysis.beds.sorption import Isotherms
 from hotbed.analysis.curves import Knots, interpolate, read_knots
@@ -83,6 +84,8 @@ class Sample(Settings):
         Of the solid, J/(kg K): at room temperature, or as ``{"77 K": "90 J/(kg K)", ...}``.
     adsorbent, isotherm
         Whether it takes up gas, and how much.
+    hydride : dict or False
+        The plateaus of a hydride that is not built in; or False for a material that forms none.
     stated_rho_c, stated_uptake : str, float
         The bed's own heat capacity, J/(m³ K); and its heat of sorption per kelvin, over that.
     clearance : str
@@ -126,6 +129,7 @@ class Sample(Settings):
     #: Whether it takes up gas. A material that is not built in is assumed to.
     adsorbent: Annotated[bool, Field(strict=True)] | None = None
     isotherm: Isotherms = ()
+    hydride: DescribedHydride = None
     stated_rho_c: _Declared | None = None
     stated_uptake: _Declared | None = None
     clearance: _Declared | None = None
@@ -146,6 +150,8 @@ class Sample(Settings):
             self._diameter_m = self._find_diameter((info.context or {}).get("folder", Path()))
         if self.isotherm and self._density() is None:
             raise ValueError("an isotherm is per kilogram: give particle_density too")
+        if self.hydride and self._density() is None:
+            raise ValueError("a hydride's capacity is per kilogram: give particle_density too")
         if self.isotherm and self.adsorbent is False:
             raise ValueError("a sample with an isotherm cannot have adsorbent = false")
         if self.thickness is None and (self.backing_k or self.backing_rho_c):
@@ -196,7 +202,8 @@ class Sample(Settings):
         return self.particle_density or (material.density_kg_m3 if material else None)
 
     def _find_porosity(self) -> tuple[float, float | None]:
-        if self.porosity is not None and self.mass is None:
+        has_size = self.bed_volume or self.bed_diameter or self.bed_height
+        if self.porosity is not None and not (self.mass and has_size):
             return self.porosity, self.u_porosity
         if self.mass is None or self.porosity is not None:
             raise ValueError("give either porosity, or mass with the size of the bed")

@@ -66,6 +66,7 @@ SETTINGS = (
             _KIND_IN_FILES.get(fact.kind, fact.kind),
             _OTHER_NAMES.get(fact.key, ()),
             required=False,
+            needed=bool(fact.steers),
         )
         for fact in FILE_FACTS
         if all(fact.recorded != column.name for column in CONDITIONS)

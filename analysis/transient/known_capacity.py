@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hotbed.analysis.convection import number_in, pore_gas
+from hotbed.analysis.hydrides import HYDROGENS, hydride_of
 from hotbed.analysis.sample_facts import BY_KEY
 
 # Chosen: how well a value in a file's header is taken to be known, as fractions.
@@ -82,6 +83,8 @@ def known_uptake(bed: Mapping[str, Any]) -> Known | None:
         return Known(stated, _RELATIVE_U_UPTAKE, "as stated")
     if bed.get("gas") == "He":
         return Known(0.0, 0.0, "in helium")
+    if hydride_of(bed) and bed.get("gas", "H2") in HYDROGENS:
+        return None
     if (adsorbent := is_adsorbent(bed)) is not True:
         return None if adsorbent is None else Known(0.0, 0.0, "not an adsorbent")
     state = number_in(bed, "temperature_K"), number_in(bed, "pressure_Pa")

@@ -63,7 +63,7 @@ def list_files(request: ImportRequest, record: Record) -> Listing:
     """Measurements and logs may share a folder."""
     options = LogOptions(**usual_columns(record) | dict(request.log_options))
     logs = [path for path in request.logs if not path.is_dir()]
-    others = []
+    others: list[Path] = []
     for file in (file for path in request.logs if path.is_dir() for file in files_in(path)):
         (logs if is_log(file, options) else others).append(file)
     not_measurements = {path.resolve() for path in (*logs, request.manifest) if path}
