@@ -16,6 +16,7 @@ from hotbed.store.facts import read_facts
 SAND = {"name": "a", "material": "sand", "porosity": 0.4, "particle_diameter": "1 mm"}
 TYPED = {"name": "b", "text": "b", "shape": "broken", "truth": True, "ratio": 0.3}
 TYPED |= {kind: example for kind, (_, example) in KINDS.items()}
+TYPED["hydride"] = "LaNi5"
 
 
 def test_a_campaign_and_an_amendment_take_the_same_keys():
