@@ -7,6 +7,7 @@ from typing import Any
 from unicodedata import normalize
 
 from hotbed.analysis.beds.closed_cell import show_warmed
+from hotbed.analysis.hydrides import hydride_of
 from hotbed.core.errors import InputError
 from hotbed.core.units import show_pressure, show_temperature
 from hotbed.devices import RigSettings
@@ -46,13 +47,15 @@ class Warming:
         )
 
 
-def refuse_hydride(sample: Mapping[str, Any], place: str) -> None:
-    """The guards know nothing of a hydride's plateau, or that its powder may burn in air."""
+def check_described(sample: Mapping[str, Any], place: str) -> None:
+    """Refuse a sample that is named like a hydride, if its plateau is not known."""
+    if hydride_of(sample) or sample.get("hydride") is False:
+        return
     for key in ("material", "name"):
         if found := _HYDRIDE.search(normalize("NFKC", sample.get(key) or "")):
             raise InputError(
-                f"{place}sample.{key}: {found[0]!r} names a metal hydride, for which hotbed cannot "
-                "keep the cell's pressure safe or the powder from air; its files can be imported"
+                f"{place}sample.{key}: {found[0]!r} names a metal hydride, whose plateau is not "
+                "known; describe it under [sample.hydride], or state hydride = false"
             )
 
 

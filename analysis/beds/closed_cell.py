@@ -10,6 +10,7 @@ from typing import Any
 
 from hotbed.analysis.gases import GAS_CONSTANT, HIGHEST_PA
 from hotbed.analysis.gases.density import IDEAL_BELOW_PA, condenses, molar_density
+from hotbed.analysis.hydrides import HYDROGENS, Hydride, hydride_of
 from hotbed.analysis.isotherms import MOST_HEAT_J_MOL, Isotherm, by_gas
 from hotbed.core.units import show_pressure
 
@@ -24,6 +25,7 @@ class ClosedCell:
     porosity: float = 1.0
     bed_density_kg_m3: float = 0.0
     isotherms: Mapping[str, Isotherm] = field(default_factory=dict)
+    hydride: Hydride | None = None
 
     @classmethod
     def of(cls, sample: Mapping[str, Any] | None) -> "ClosedCell":
@@ -33,7 +35,7 @@ class ClosedCell:
         density = (1 - sample["porosity"]) * (sample["particle_density_kg_m3"] or 0.0)
         isotherms = by_gas(map(Isotherm.from_record, sample.get("isotherms", ())))
         adsorbent = sample.get("adsorbent") is not False
-        return cls(adsorbent, sample["porosity"], density, isotherms)
+        return cls(adsorbent, sample["porosity"], density, isotherms, hydride_of(sample))
 
     def amounts(
         self, gas: str, temperature_K: float, pressure_Pa: float, least: bool = False
@@ -78,6 +80,9 @@ class ClosedCell:
             free = replace(self, adsorbent=False, isotherms={})
             alone = max(free.warmed(gas, pressure_Pa, from_K, to_K), desorbed(heat))
             warmed = alone if ideal <= _NO_GAS_PA else min(warmed, alone)
+        if self.hydride and gas in HYDROGENS:
+            plateau_Pa = self.hydride.pressure(to_K, filled=1.0, absorbing=True)
+            warmed = max(warmed, min(desorbed(self.hydride.heat()), plateau_Pa))
         return min(warmed, HIGHEST_PA)
 
     def _balanced(self, gas: str, amount: float, temperature_K: float, guess_Pa: float) -> float:

@@ -15,7 +15,7 @@ from hotbed.devices import RigSettings
 from hotbed.plans._checks import check_cycling, check_sweep, refuse
 from hotbed.plans._estimate import Estimator
 from hotbed.plans.convection import check_convection
-from hotbed.plans.hazards import check_way_out, refuse_hydride
+from hotbed.plans.hazards import check_described, check_way_out
 from hotbed.plans.route import route
 from hotbed.plans.settings import Activation, Cycling, Ending, Measurement, Sweep
 from hotbed.plans.steps.activate import Activate
@@ -145,7 +145,7 @@ def load_campaign(source: CampaignSource, rig: RigSettings) -> Campaign:
     if campaign.cycling:
         check_cycling(campaign.cycling, rig, f"{label}: cycling")
     sample, sensor = campaign.sample.record(), rig.sensor.build()
-    refuse_hydride(sample, f"{label}: ")
+    check_described(sample, f"{label}: ")
     if problem := rig.sample_problem(sample):
         raise InputError(f"{label}: {problem}")
     if campaign.measurement.method != "layered" and is_slab(sample.get("thickness_m"), sensor):

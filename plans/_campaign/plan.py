@@ -16,7 +16,7 @@ from hotbed.plans._estimate import Estimator
 from hotbed.plans._stand_ins import harmless
 from hotbed.plans._timeline import Timeline
 from hotbed.plans.convection import check_convection
-from hotbed.plans.hazards import check_way_out, refuse_hydride
+from hotbed.plans.hazards import check_described, check_way_out
 from hotbed.plans.job import Job, Options, PerStep, Plan, has_engine
 from hotbed.plans.progress import Progress
 from hotbed.plans.route import Leg, Point, fillings, route
@@ -69,7 +69,7 @@ def campaign(
     planned = route(checked, rig.settings.filled_by_hand, rig.settings.physical.room_temperature)
     amended = progress.amended_sample if progress else None
     if amended:
-        refuse_hydride(amended, "as amended, ")
+        check_described(amended, "as amended, ")
         for leg in planned[: len(checked.sweep) + 1]:
             place = f"with the sample as amended, the {leg.gas} sweep"
             check_convection(leg, amended, rig.sensor, checked.measurement.rise, place)

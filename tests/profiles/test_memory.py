@@ -186,7 +186,7 @@ def test_a_resume_refused_for_a_hydride_secures_the_sample_as_amended(tmp_path):
     truth = {"simulator": {"isotherm": ZEOLITE}}
     sim = rig_in(interrupt(tmp_path, campaign, truth), truth, sample=sample)
     with open_session(new_process(sim, truth), tmp_path, index=False) as session:
-        changes = {"material": "LaNi5", "adsorbent": True, "isotherm": ZEOLITE}
+        changes = {"material": "LaNi4.7Al0.3", "adsorbent": True, "isotherm": ZEOLITE}
         session.store.amend(changes, sample=sample["name"], reason="the label was wrong")
         for _ in range(2):
             with pytest.raises(InputError, match=r"as amended.*metal hydride.*safe state"):
