@@ -42,7 +42,7 @@ KEYS: Mapping[str, Mapping[str, Key]] = {
         "tcr_per_K": Key("1/K", 6),
         "u_tcr": _RATIO,
         "tcr_curvature_per_K2": Key("1/K^2", 9),
-        "bath_temperature_K": _TEMPERATURE,
+        **dict.fromkeys(("bath_temperature_K", "tcr_temperature_K"), _TEMPERATURE),
         "vendor_k": _K,
         "vendor_alpha": _ALPHA,
     },

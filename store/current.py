@@ -139,7 +139,7 @@ def _bring_to_conditions(record: Record, uid: str, run: Run) -> None:
         if number in logged:
             shot.update(logged[number].drifts)
             flags += logged[number].flags
-        if run.start.times:
+        if run.start.curves and run.start.times:
             shot["began"] = run.start.times[number - 1][0]
         if any(flags) and number in results:
             results[number]["flags"] = with_flags(results[number]["flags"], *flags)

@@ -13,6 +13,7 @@ further run holds it from that time on, and serves there. A run's ``extent`` has
 """
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from hotbed.analysis.logs.joining import Logbook, RankedTrace
 from hotbed.analysis.logs.traces import stored_traces
@@ -22,11 +23,13 @@ from hotbed.store.corrections import Corrections
 from hotbed.store.identity import oldest_first
 from hotbed.store.run_info import StoredRuns
 
+# Chosen: a smaller offset only mends a clock, and does not say what zone it is in.
+_SMALLEST_ZONE_S = 1800.0
+
 
 def standing_logs(starts: Iterable[StartDocument], corrections: Corrections) -> list[StartDocument]:
     """Oldest first. A run's ``quantities`` are left as those that no later run has replaced."""
-    logs = [start for start in starts if start.kind == RunKind.LOG]
-    logs = [start for start in oldest_first(logs) if not corrections.withdraws(start)]
+    logs = oldest_first(start for start in starts if start.kind == RunKind.LOG)
     replaced = {
         (uid, quantity)
         for start in logs
@@ -34,7 +37,7 @@ def standing_logs(starts: Iterable[StartDocument], corrections: Corrections) -> 
         for quantity in start.extent["quantities"]
     }
     standing = []
-    for start in logs:
+    for start in (start for start in logs if not corrections.withdraws(start)):
         if left := [one for one in start.extent["quantities"] if (start.uid, one) not in replaced]:
             standing.append(start.changed(extent=start.extent | {"quantities": left}))
     return standing
@@ -45,9 +48,9 @@ def standing_readings(source: StoredRuns, log: StartDocument) -> list[dict[str, 
     return [event for event in events if event["quantity"] in log.extent["quantities"]]
 
 
-def states_its_clock(options: dict[str, object]) -> bool:
+def states_its_clock(options: dict[str, Any]) -> bool:
     """Whether the user said how a log's clock stands to the shots'."""
-    return "timezone" in options or "clock_offset_s" in options
+    return "timezone" in options or abs(options.get("clock_offset_s", 0)) >= _SMALLEST_ZONE_S
 
 
 def logbook(source: StoredRuns, logs: Sequence[StartDocument]) -> Logbook:

@@ -147,6 +147,9 @@ def _transient(curve: Curve, given: Mapping[str, Any], remarks: dict[str, str]) 
         known.pop("stated_uptake", None)
     if "time" in given:
         known.pop("time_fault", None)
+    if "temperature_K" in given and {"temperature_K", "tcr_per_K"} <= known.keys():
+        # The file's TCR is for the file's temperature, whatever the option says.
+        known["tcr_temperature_K"] = known["temperature_K"]
     known |= given
     is_named = _named_sensor(" ".join(known.get("design", "").split()))
     if lacking := lacks(known if is_named else known.keys() - {"design"}):

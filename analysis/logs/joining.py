@@ -154,22 +154,40 @@ def _continued(
 ) -> tuple[Floats, Floats]:
     """A trace, with whichever others continue it without a gap, as the next day's file does."""
     values = trace.values
-    reach_s = longest_interval_s(trace.step_s)
+    last = trace
     while seconds[-1] < duration_s:
-        following = (pair for pair in near if pair[1][0] - reach_s <= seconds[-1] < pair[1][-1])
-        if (pair := next(following, None)) is None:
+        following = (
+            (other.trace, times)
+            for other, times in near
+            if times[0] - _reach_s(last, other.trace) <= seconds[-1] < times[-1]
+        )
+        if (found := next(following, None)) is None:
             break
-        later = pair[1] > seconds[-1]
-        values = np.concatenate([values, pair[0].trace.values[later]])
-        seconds = np.concatenate([seconds, pair[1][later]])
+        last, times = found
+        later = times > seconds[-1]
+        values = np.concatenate([values, last.values[later]])
+        seconds = np.concatenate([seconds, times[later]])
+    first = trace
     while seconds[0] > -LEAD_S:
-        preceding = (pair for pair in near if pair[1][0] < seconds[0] <= pair[1][-1] + reach_s)
-        if (pair := next(preceding, None)) is None:
+        preceding = (
+            (other.trace, times)
+            for other, times in near
+            if times[0] < seconds[0] <= times[-1] + _reach_s(other.trace, first)
+        )
+        if (found := next(preceding, None)) is None:
             break
-        earlier = pair[1] < seconds[0]
-        values = np.concatenate([pair[0].trace.values[earlier], values])
-        seconds = np.concatenate([pair[1][earlier], seconds])
+        first, times = found
+        earlier = times < seconds[0]
+        values = np.concatenate([first.values[earlier], values])
+        seconds = np.concatenate([times[earlier], seconds])
     return seconds, values
+
+
+def _reach_s(earlier: Trace, later: Trace) -> float:
+    """The longest interval between two traces that is no gap."""
+    if earlier.gap_after or later.gap_before:
+        return 0.0
+    return longest_interval_s(min(earlier.step_s, later.step_s))
 
 
 def _over_shot(seconds: Floats, values: Floats, duration_s: float) -> _Measured:

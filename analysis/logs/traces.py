@@ -32,7 +32,7 @@ class Trace:
     """Readings of one quantity, in SI, between two gaps.
 
     ``clock_s`` and ``utc_offset_s`` are as in ``ClockTime``. ``step_s`` is the logger's usual
-    interval, before any thinning.
+    interval, before any thinning. A stored trace knows if a gap of its own log borders it.
     """
 
     quantity: str
@@ -40,6 +40,8 @@ class Trace:
     values: Floats
     step_s: float
     utc_offset_s: float | None
+    gap_before: bool = False
+    gap_after: bool = False
 
     def since(self, first_s: float) -> "Trace | None":
         """The readings from that time on its clock, and the last one before; None if it is over."""
@@ -131,15 +133,17 @@ def events_of(traces: Sequence[Trace]) -> Iterator[dict[str, Any]]:
             values.append(math.nan)
         clock_s += trace.clock_s.round(3).tolist()
         values += [float(f"{value:.9g}") for value in trace.values.tolist()]
-    longest = max(traces, key=lambda trace: trace.clock_s.size)
+    first_trace = traces[0]
+    offset_s = first_trace.utc_offset_s
     # Events of equal length need no padding.
     count = math.ceil(len(values) / _READINGS_IN_EVENT)
     length = math.ceil(len(values) / count)
     for first in range(0, max(len(values) - 1, 1), length):
         yield {
-            "quantity": longest.quantity,
-            "step_s": longest.step_s,
-            "utc_offset_s": math.nan if longest.utc_offset_s is None else longest.utc_offset_s,
+            "quantity": first_trace.quantity,
+            # It says whether another file continues this one, so only the ends matter.
+            "step_s": min(first_trace.step_s, traces[-1].step_s),
+            "utc_offset_s": math.nan if offset_s is None else offset_s,
             "clock_s": clock_s[first : first + length + 1],
             "values": values[first : first + length + 1],
         }
@@ -153,5 +157,13 @@ def stored_traces(events: Iterable[Mapping[str, Any]]) -> Iterator[Trace]:
         offset_s = None if math.isnan(event["utc_offset_s"]) else event["utc_offset_s"]
         edges = np.flatnonzero(np.diff(np.isfinite(values), prepend=False, append=False))
         for first, end in edges.reshape(-1, 2).tolist():
-            part = slice(first, end)
-            yield Trace(event["quantity"], clock_s[part], values[part], event["step_s"], offset_s)
+            yield Trace(
+                event["quantity"],
+                clock_s[first:end],
+                values[first:end],
+                event["step_s"],
+                offset_s,
+                gap_before=first > 0,
+                # The NaN that pads an event has no time.
+                gap_after=bool(np.isfinite(clock_s[end : end + 1]).any()),
+            )

@@ -23,6 +23,8 @@ SAME_TCR_K = 2.0
 # Derived: generic nickel's TCR falls by 0.27 % a kelvin at room temperature. Where no table
 # applies, that is taken as the half-width of a rectangular distribution.
 _U_TCR_PER_K = 0.0027 / math.sqrt(3)
+# Chosen: as in the file readers, a temperature below this may be in °C under a wrong header.
+_MAY_BE_CELSIUS_K = 60.0
 _RISES = ("shot_rise_K", "drift_rise_K", "shot_background_K", "drift_background_K")
 
 
@@ -34,17 +36,23 @@ def at_conditions(shot: Mapping[str, Any], start: StartDocument) -> Event:
     stated = start.shot_conditions.get(str(shot.get("shot")), {})
     event = {**shot, **{key: stated[key] for key in CONDITIONS if key in stated}}
     states_tcr = math.isfinite(shot.get("tcr_per_K", math.nan))
-    set_K = shot.get("temperature_K", math.nan)
     # In a plain file, an amended temperature may only mend a slip of the pen.
-    tcr_was_for_set = states_tcr or stated.get(LOGGED)
-    moved = tcr_was_for_set and abs(event.get("temperature_K", math.nan) - set_K) > SAME_TCR_K
+    is_known = "temperature_K" in stated and (states_tcr or stated.get(LOGGED))
+    set_K = _set_temperature(shot)
+    moved = is_known and abs(event["temperature_K"] - set_K) > SAME_TCR_K
     if moved:
         event["set_temperature_K"] = set_K
-    if start.tcr_source and states_tcr:
-        event = _by_new_table(event, start)
-        covered = event.get("u_tcr", UNKNOWN) < UNKNOWN
-        return event | ({"tcr_flag": TCR_CORRECTED} if moved and covered else {})
+    if start.tcr_source and states_tcr and (changed := _by_new_table(event, start)):
+        covered = changed["u_tcr"] < UNKNOWN
+        return changed | ({"tcr_flag": TCR_CORRECTED} if moved and covered else {})
     return _by_ratio(event, start) if moved else event
+
+
+def _set_temperature(shot: Mapping[str, Any]) -> float:
+    """That for which the TCR was taken; NaN if it is not known."""
+    set_K = shot.get("tcr_temperature_K", math.nan)
+    set_K = set_K if set_K > 0 else shot.get("temperature_K", math.nan)
+    return float(set_K) if set_K > _MAY_BE_CELSIUS_K else math.nan
 
 
 @cache
@@ -53,11 +61,13 @@ def _generic_nickel() -> TcrTable:
 
 
 def _by_ratio(shot: Event, start: StartDocument) -> Event:
-    """Only the table's shape matters, so generic nickel serves if the run has no table."""
-    table = TcrTable.from_record(start.tcr_table) if start.tcr_table else _generic_nickel()
+    """Only the table's shape matters, so generic nickel serves where the run's own does not."""
     set_K = shot["set_temperature_K"]
     bed_K = shot["temperature_K"]
-    if max(table.relative_u(set_K), table.relative_u(bed_K)) >= UNKNOWN:
+    own = [TcrTable.from_record(start.tcr_table)] if start.tcr_table else []
+    tables = (one for one in (*own, _generic_nickel()) if one.relative_u(set_K) < UNKNOWN)
+    table = next((one for one in tables if one.relative_u(bed_K) < UNKNOWN), None)
+    if table is None:
         stated = shot.get("u_tcr", math.nan)
         u_tcr = stated if stated > 0 else _u_unless_stated(set_K)
         widened = math.hypot(u_tcr, _U_TCR_PER_K * abs(bed_K - set_K))
@@ -74,15 +84,15 @@ def _u_unless_stated(temperature_K: float) -> float:
     return UNKNOWN if too_cold else RELATIVE_U_TABLE
 
 
-def _by_new_table(shot: Event, start: StartDocument) -> Event:
-    """The shot as it would have been recorded with the TCR table in ``start``."""
+def _by_new_table(shot: Event, start: StartDocument) -> Event | None:
+    """The shot as it would have been recorded with the TCR table in ``start``, if that says."""
     bed_K = shot.get("temperature_K", math.nan)
     if not math.isfinite(bed_K):
-        return shot
+        return None
     table = TcrTable.from_record(start.tcr_table)
     u_tcr = table.relative_u(bed_K)
     if u_tcr >= UNKNOWN and start.tcr_source.get("name") == IN_PLACE:
-        return shot  # The sweep says nothing new of this temperature.
+        return None  # The sweep says nothing new of this temperature.
     old_curvature = shot.get("tcr_curvature_per_K2", math.nan)
     old = (shot["tcr_per_K"], old_curvature if math.isfinite(old_curvature) else 0.0)
     # An import converted with a straight line stays straight: only its slope is in question.

@@ -58,7 +58,8 @@ def shots_in(
         added = [began, *(options.get(key) for key in ("label", *_VENDOR_KEYS))]
         start["sample"] = start["sample"] or start["material"] or PurePath(file_name).stem
         event.update(point="", label=transient.label)
-        event.update({k: transient.metadata[k] for k in _VENDOR_KEYS if k in transient.metadata})
+        noted = (*_VENDOR_KEYS, "tcr_temperature_K")
+        event.update({key: transient.metadata[key] for key in noted if key in transient.metadata})
         yield NewShot(
             event=event,
             start=start,

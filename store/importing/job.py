@@ -15,12 +15,12 @@ from hotbed.core.runs import Run
 from hotbed.store.importing import telling
 from hotbed.store.importing.curves import HeldCurves, shots_in
 from hotbed.store.importing.finding import MOST_FILES, files_in, resembles_measurements
+from hotbed.store.importing.held_logs import usual_columns
 from hotbed.store.importing.logs import (
     LogFile,
-    check_clocks,
     lack_of_overlap,
+    lack_of_zone,
     log_files,
-    usual_columns,
 )
 from hotbed.store.importing.origins import HeldFiles, import_keys
 from hotbed.store.importing.reading import Found, read_file
@@ -63,7 +63,7 @@ def list_files(request: ImportRequest, record: Record) -> Listing:
     """Measurements and logs may share a folder."""
     options = LogOptions(**usual_columns(record) | dict(request.log_options))
     logs = [path for path in request.logs if not path.is_dir()]
-    others = []
+    others: list[Path] = []
     for file in (file for path in request.logs if path.is_dir() for file in files_in(path)):
         (logs if is_log(file, options) else others).append(file)
     not_measurements = {path.resolve() for path in (*logs, request.manifest) if path}
@@ -236,7 +236,10 @@ def _read_logs(
         else:
             logs.append(log)
     starts = [log.start for log in logs]
-    check_clocks(starts, given or held)
+    if question := lack_of_zone(starts, given or held):
+        raise InputError(question)
+    if not starts and (question := lack_of_zone(record.logs, given)):
+        logger.warning("%s", question)
     if starts or record.logs:
         for cause in telling.lack_of_times(found):
             logger.warning("%s", cause)

@@ -1,6 +1,7 @@
 """Makes runs of the parts of loggers' files that the folder lacks. See ``store.log_runs``."""
 
 import json
+import logging
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -19,12 +20,15 @@ from hotbed.core.records import RunKind, Stream
 from hotbed.core.runs import Run
 from hotbed.core.starts import StartDocument
 from hotbed.store.compose import new_run
+from hotbed.store.importing.held_logs import HeldLogs
 from hotbed.store.importing.origins import Origin
 from hotbed.store.log_runs import states_its_clock
 from hotbed.store.record import Record
 
 # Chosen: while a log is followed, a new part with no shot in it is stored once it is this long.
 _SHORTEST_PART_S = 900.0
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass
@@ -69,15 +73,22 @@ def log_files(
     ``given`` are fields of ``LogOptions``. A file keeps those that it had, but for these.
     """
     windows = _Windows(shots)
+    held_logs = HeldLogs(record)
     to_read = defaultdict(list)
     for path in paths:
         try:
             origin = Origin.of(path)
-            held = _runs_of_file(record, origin)
+            held = held_logs.runs_of(origin)
         except InputError as error:
             yield path, error
             continue
-        options = (held[-1].options if held else usual_columns(record)) | dict(given)
+        if held_logs.is_withdrawn(origin):
+            if not following:
+                logger.warning(
+                    "%s: passed over, as an amendment withdrew it; see amend --undo", path
+                )
+            continue
+        options = held_logs.options_for(origin) | dict(given)
         usable = held if held and held[-1].options == options else []
         if not following and not all(_is_intact(record, start) for start in usable):
             usable = []
@@ -93,25 +104,13 @@ def log_files(
                 yield path, log
                 continue
             origin, held, usable = by_path[path]
-            start = _start(record, origin, log, options, held, usable)
+            start = _start(record, origin, log, options, usable)
+            if not usable:
+                replaced = (*held, *held_logs.edited_into(start))
+                start.replaces = list(dict.fromkeys(other.uid for other in replaced))
             first_s = _first_to_store(start, usable, windows, following=following)
             run = None if first_s is None else _run(start, log, windows, first_s)
             yield path, LogFile(start, run)
-
-
-def _runs_of_file(record: Record, origin: Origin) -> list[StartDocument]:
-    """The standing runs of this file, as it is now or before it grew."""
-    latest = {start.extent["log"]: start for start in record.logs}
-    for name, start in reversed(latest.items()):
-        if start.source_sha256 == origin.sha256 or origin.has_grown_from(start):
-            return [start for start in record.logs if start.extent["log"] == name]
-    return []
-
-
-def usual_columns(record: Record) -> dict[str, Any]:
-    """A laboratory names its columns once."""
-    named = [start.options["columns"] for start in record.logs if "columns" in start.options]
-    return {"columns": named[-1]} if named else {}
 
 
 def _is_intact(record: Record, start: StartDocument) -> bool:
@@ -132,7 +131,6 @@ def _start(
     origin: Origin,
     log: Log,
     options: dict[str, Any],
-    held: Sequence[StartDocument],
     usable: Sequence[StartDocument],
 ) -> StartDocument:
     stretches = log.stretches
@@ -150,23 +148,7 @@ def _start(
         "stretches": len(stretches),
         "utc_offsets_s": list(dict.fromkeys(stretch.utc_offset_s for stretch in stretches)),
     }
-    if not usable:
-        edited = [other for other in record.logs if _is_edited_into(other, start)]
-        start.replaces = list(dict.fromkeys(other.uid for other in (*held, *edited)))
     return start
-
-
-def _is_edited_into(old: StartDocument, new: StartDocument) -> bool:
-    """Whether two files of one name cover some of the same time, by their own clocks."""
-    spans = [
-        [
-            start.extent[end] - start.options.get("clock_offset_s", 0)
-            for end in ("first_s", "last_s")
-        ]
-        for start in (old, new)
-    ]
-    overlap = spans[0][0] < spans[1][1] and spans[1][0] < spans[0][1]
-    return overlap and old.source_file == new.source_file
 
 
 def _first_to_store(
@@ -209,17 +191,18 @@ def _events(stretch: Stretch, windows: _Windows, first_s: float) -> Iterator[dic
         yield from events_of(traces)
 
 
-def check_clocks(logs: Sequence[StartDocument], shots: Sequence[ShotTime]) -> None:
-    """Refuse logs whose clock cannot be compared with the shots' without a guess."""
+def lack_of_zone(logs: Sequence[StartDocument], shots: Sequence[ShotTime]) -> str:
+    """If a log's clock cannot be compared with the shots' without a guess, the question to ask."""
     shot_offsets = {shot.began.utc_offset_s for shot in shots}
     for start in (start for start in logs if not states_its_clock(start.options)):
         for offset_s in start.extent["utc_offsets_s"]:
             if any(needs_zone(own, offset_s) for own in shot_offsets):
                 in_utc, local = ("its", "the shots'") if offset_s == 0 else ("the shots'", "its")
-                raise InputError(
+                return (
                     f"{start.source_file}: {in_utc} times are in UTC, and {local} name no zone; "
-                    "give the laboratory's, as in --timezone Europe/Berlin"
+                    "give the laboratory's with the log, as in --timezone Europe/Berlin"
                 )
+    return ""
 
 
 def lack_of_overlap(logs: Sequence[StartDocument], shots: Sequence[ShotTime]) -> str:

@@ -101,6 +101,9 @@ def of_logs(logs: Sequence[LogFile], *, following: bool) -> Iterator[str]:
     outcome = f"added {count(stored, 'run')}" if stored else "already there; nothing added"
     replaced = {uid[:8] for log in logs if log.run for uid in log.start.replaces}
     yield f"Logs: {read}, from {span}, {outcome}"
+    offsets_s = {log.start.options.get("clock_offset_s") for log in logs if log.run} - {None, 0}
+    for offset_s in sorted(offsets_s):
+        yield f"  A --clock-offset of {offset_s:g} s is added to their times."
     if replaced:
         yield f"  They replace what {count(len(replaced), 'earlier run')} held of the same files."
 

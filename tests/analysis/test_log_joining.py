@@ -77,6 +77,14 @@ def test_a_logger_that_slows_down_has_no_gap_but_two_lines_hours_apart_have():
     assert during(ranked([0, 7200], [300, 300]), began_s=3000).flags == ["log_gap"]
 
 
+def test_a_gap_in_the_quick_part_of_a_slow_log_is_not_crossed():
+    clock = [*range(0, 60_000, 60), *range(60_000, 60_100), *range(60_340, 60_400)]
+    clock += range(70_000, 130_000, 60)
+    whole = ranked(clock, np.ones(len(clock)))
+    stored = stored_traces(events_of([one.trace for one in whole]))
+    assert during([whole[0]._replace(trace=trace) for trace in stored], 60_200).flags == ["log_gap"]
+
+
 def test_a_shot_may_span_two_files():
     first = np.arange(0, 1001, 10)
     second = np.arange(1010, 2000, 10)

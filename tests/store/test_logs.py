@@ -11,6 +11,7 @@ from hotbed.analysis.files import read_table
 from hotbed.analysis.transient import nickel_ratio
 from hotbed.store import Store, load_table
 from support.laboratory import COLUMNS, K, at, every, log_text, shot_text, write
+from support.sweeps import record, sweep
 
 BERLIN = ZoneInfo("Europe/Berlin")
 LINES = every(10, -10, 130)
@@ -104,7 +105,11 @@ def test_a_log_that_grows_adds_only_its_new_part(lab, tmp_path):
 def test_a_log_is_replaced_outranked_and_withdrawn(lab, hotbed, tmp_path):
     write(tmp_path / "log.csv", log_text(LINES, bar=lambda m: 1.0))
     lab("shots", "--log", "log.csv")
-    write(tmp_path / "log.csv", log_text(every(10, 0, 30), bar=lambda m: 2.0))
+    # The next part of a rolling export leaves the earlier one standing.
+    write(tmp_path / "log.csv", log_text(every(10, 120, 200), bar=lambda m: 2.0))
+    lab("--log", "log.csv")
+    assert column("pressure_Pa") == [1e5]
+    write(tmp_path / "log.csv", log_text([m for m in LINES if not 50 < m < 70]))
     assert "They replace" in lab("--log", "log.csv")
     assert column("flags") == ["log_gap"]
     for name, bar in (("second.csv", 3.0), ("third.csv", 4.0)):
@@ -112,6 +117,7 @@ def test_a_log_is_replaced_outranked_and_withdrawn(lab, hotbed, tmp_path):
     assert column("pressure_Pa") == [4e5]
     uid = Store("data", index=False).runs(kind="log")[-1].uid
     hotbed("amend", "--data", "data", "--run", uid, "--reject", "--reason", "another rig's")
+    assert "withdrew" in lab("--log", "third.csv")
     assert column("pressure_Pa") == [3e5]
     (shot,) = column("shot_id")
     hotbed("amend", "--data", "data", "--shot", shot, "--set", "pressure=5 bar", "--reason", "x")
@@ -128,6 +134,13 @@ def test_logs_that_miss_the_shots_give_both_spans_and_an_offset_mends_them(lab, 
         lab("shots", "--log", "log.csv", "--clock-offset", offset)
         assert column("temperature_K") == expected_K(minute)
     assert "nothing added" in lab("--log", "log.csv")
+    write(
+        tmp_path / "next.csv",
+        log_text(every(10, 130, 250), rising, stamp=lambda m: f"{at(m + 110)}"),
+    )
+    write(tmp_path / "shots/b.csv", shot_text(at(140), seed=1))
+    assert "-6600 s" in lab("shots", "--log", "next.csv")
+    assert column("temperature_K") == expected_K(50, 140)
 
 
 def test_a_log_in_utc_is_not_joined_to_local_times_by_a_guess(lab, tmp_path):
@@ -135,7 +148,9 @@ def test_a_log_in_utc_is_not_joined_to_local_times_by_a_guess(lab, tmp_path):
         return f"{at(minutes).replace(tzinfo=BERLIN).timestamp():.0f}"
 
     write(tmp_path / "log.csv", log_text(every(10, -200, 200), rising, stamp=epoch))
-    assert "--timezone" in lab("shots", "--log", "log.csv", status=2)
+    assert "--timezone" in lab("shots", "--log", "log.csv", "--clock-offset", "30 s", status=2)
+    lab("--log", "log.csv")
+    assert "--timezone" in lab("shots")
     lab("shots", "--log", "log.csv", "--timezone", "Europe/Berlin")
     assert column("temperature_K") == expected_K(60)
 
@@ -191,6 +206,27 @@ def test_a_tcr_for_another_temperature_is_corrected(lab, tmp_path):
     assert column("k_W_mK") == pytest.approx([K], rel=0.005)
     assert column("k_point_W_mK") == pytest.approx([K], rel=0.02)
     assert column("set_temperature_K") == [293.15]
+
+
+@pytest.mark.parametrize(("set_to", "option"), [(20, "80 degC"), (80, "20 degC")])
+def test_a_stated_tcr_is_for_the_files_own_temperature(lab, tmp_path, set_to, option):
+    header = f"# tcr_per_K: {tcr(set_to)}\n"
+    text = shot_text(at(60), celsius=set_to, rise_factor=tcr(80) / tcr(set_to), header=header)
+    write(tmp_path / "shots/a.csv", text)
+    write(tmp_path / "log.csv", log_text(LINES, lambda m: 80))
+    lab("shots", "--log", "log.csv", "--temperature", option)
+    assert column("k_W_mK") == pytest.approx([K], rel=0.005)
+
+
+def test_a_pressure_that_may_not_be_absolute_is_asked_about(hotbed, tmp_path):
+    text = log_text(LINES).replace("SampleTemp,Pressure", "T [°C],Gauge pressure [bar]")
+    outcome = hotbed("import", "--log", write(tmp_path / "log.csv", text), "--data", tmp_path / "d")
+    assert outcome.status == 2 and "--log-columns" in outcome.err
+
+
+def test_a_users_own_metadata_is_not_taken_for_an_imports(store):
+    record(store, sweep(times=[10, 20], inputs={"facts": 1}, aliases=[1], points=[1], extent={}))
+    assert store.table().valid.all()
 
 
 def test_past_the_generic_law_it_takes_the_sensors_own_table(lab, hotbed, tmp_path):

@@ -19,7 +19,10 @@ _IN_NAME = {
     "temperature": re.compile(r"temp(?![so]$)|^t\d*$|^tc\d*$|^t(sample|oven|bed|cell)"),
     "pressure": re.compile(r"press|druck|tryc?k|^p\d*$"),
 }
-_NOT_THE_SAMPLE = re.compile(r"set|should|soll|target|ambient|room|heater|cjc|junction|baro|^sp")
+# A gauge or differential pressure may not be absolute, whatever its unit says.
+_NOT_THE_SAMPLE = re.compile(
+    r"set|should|soll|target|ambient|room|heater|cjc|junction|baro|^sp|gau?ge|diff|delta|relativ"
+)
 _REMARK = re.compile(r"comment|note|remark|event|alarm|kommentar|bemerk")
 _OF_RESULTS = re.compile(r"^(k|lambda|k(point)?wmk|file|filename|probingdepth)$|conductivity|^rise")
 
