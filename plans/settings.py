@@ -118,6 +118,8 @@ class Measurement(Settings):
     rest: float = Field(default=36.0, ge=0)
     #: The longest wait for a steady bed; a shot is then taken anyway, and judged by its flags.
     patience: Duration = 6 * 3600.0
+    #: The longest wait for a bed to finish taking up gas, or giving it off.
+    uptake_patience: Duration = Field(default=48 * 3600.0, gt=0)
     rise: TemperatureDifference = Field(default=2.5, ge=0.1, le=8.0)
     #: "graded" makes a point's shots last t, t/4 and 4t. "auto" does so where the bed sorbs.
     shot_lengths: Literal["auto", "equal", "graded"] = "auto"
