@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 #: Shots this close in temperature, and in ln(pressure), are at the same conditions.
 SAME_K, SAME_LN_PRESSURE = 2.0, 0.1
 _LABELS = ("material", "sample", "filling", "series", "gas", "method", "point", "upper_limit")
-_BED = ("porosity", "particle_diameter_m", "cycle")
+_BED = ("particle_diameter_m", "cycle")
+# Chosen: a hydride whose porosity has moved further than this holds another loading.
+_SAME_SWOLLEN_POROSITY = 0.003
 
 #: The flag of a point whose k, or of a shot whose k_conduction, is only an upper limit.
 UPPER_LIMIT = "upper_limit"
@@ -42,24 +44,33 @@ def number_points(columns: Mapping[str, Any]) -> NDArray[np.intp]:
     keys = zip(
         (np.cumsum(is_point) * is_point).tolist(),
         *(np.asarray(columns[name]).tolist() for name in _LABELS),
+        np.nan_to_num(packed_porosity(columns), nan=-1).tolist(),
         *(numbers(name).tolist() for name in _BED),
         strict=True,
     )
     ln_pressure = np.log(np.maximum(numbers("pressure_Pa"), 1e-6))
-    states = zip(keys, numbers("temperature_K").tolist(), ln_pressure.tolist(), strict=True)
-    latest: dict[tuple[Any, ...], tuple[int, float, float]] = {}
+    conditions = (numbers("temperature_K"), ln_pressure, numbers("porosity"))
+    states = zip(keys, *(column.tolist() for column in conditions), strict=True)
+    latest: dict[tuple[Any, ...], tuple[int, float, float, float]] = {}
     points, count = [], 0
-    for key, temperature, pressure in states:
+    for key, temperature, pressure, porosity in states:
         last = latest.get(key)
         if (
             last is None
             or abs(temperature - last[1]) > SAME_K
             or abs(pressure - last[2]) > SAME_LN_PRESSURE
+            or abs(porosity - last[3]) > _SAME_SWOLLEN_POROSITY
         ):
-            last = latest[key] = (count, temperature, pressure)
+            last = latest[key] = (count, temperature, pressure, porosity)
             count += 1
         points.append(last[0])
     return np.array(points, np.intp)
+
+
+def packed_porosity(columns: Mapping[str, Any]) -> NDArray[np.float64]:
+    """Each row's porosity as the cell was filled, before any swelling. It tells fillings apart."""
+    empty = np.asarray(columns.get("empty_porosity", np.nan), float)
+    return np.where(np.isnan(empty), np.asarray(columns["porosity"], float), empty)
 
 
 def repeat_numbers(points: NDArray[np.intp]) -> NDArray[np.intp]:

@@ -10,6 +10,7 @@ from typing import Any
 
 from hotbed.analysis.amendments import SET_ASIDE, Amendment, amendments_among
 from hotbed.analysis.conditions import CONDITIONS
+from hotbed.analysis.hydride_rows import outdated_cells
 from hotbed.analysis.points import with_flags
 from hotbed.core.starts import StartDocument
 from hotbed.store.facts import corrected
@@ -127,6 +128,7 @@ class CorrectedRows:
             return row
         changes = _merged(covering, raw)
         facts = corrected(row, _facts(changes), stated={}) | _conditions(changes)
+        facts |= outdated_cells(facts, changes)
         facts["sample"] = facts.pop("name", row.get("sample"))
         if any(one.rejects for one in covering):
             facts.update(valid=False, flags=with_flags(row.get("flags"), SET_ASIDE))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from hotbed.analysis.hydride_rows import MEASURED, hydride_cells
 from hotbed.analysis.memory import collector_paused
 from hotbed.analysis.table import make_table
 from hotbed.core.clock import ClockTime
@@ -96,6 +97,9 @@ def measurement_table(runs: Iterable[Run], source: str) -> xr.Dataset:
         if added and run.start.credit:
             credits[run.start.credit] = None
     points.finish()
+    # This comes last, since a point's specific heat follows from the empty bed's porosity.
+    for row in rows:
+        row.update(hydride_cells(row))
     table = make_table(rows)
     table.attrs["source"] = source
     if credits:
@@ -114,7 +118,6 @@ def _shot_rows(run: Run) -> Iterator[dict[str, Any]]:
         "sample": start.sample,
         "material": start.material or sample.get("material") or start.sample,
         "run_uid": run.uid,
-        "cycle": start.cycle,
         "reduction": _reduction(start),
         # The sample's specific heat was stated, and a shot's limit is on its k_conduction.
         "specific_heat_J_kgK": None,
@@ -137,8 +140,14 @@ def _shot_rows(run: Run) -> Iterator[dict[str, Any]]:
             "vendor_k_W_mK": shot.get("vendor_k"),
             "vendor_alpha_m2_s": shot.get("vendor_alpha"),
             "point": shot.get("point"),
+            "cycle": shot["cycle"] if _holds(shot, "cycle") else start.cycle,
+            "loading_source": MEASURED if _holds(shot, "loading_mol_kg") else "",
             "valid": bool(result.get("valid") and result.get("accepted", True)),
         }
+
+
+def _holds(event: dict[str, Any], key: str) -> bool:
+    return event.get(key) is not None and math.isfinite(event[key])
 
 
 def _began(shot: dict[str, Any], start: StartDocument) -> str:
@@ -157,9 +166,11 @@ def _reduction(start: StartDocument) -> str:
 
 
 def _add_loading(rows: list[dict[str, Any]]) -> None:
-    """From each row's ``isotherms``, which are its sample's as amended."""
+    """From each row's ``isotherms``, which are its sample's as amended. A measured one stays."""
     records, isotherms = None, {}
     for row in (row for row in rows if row.get("isotherms")):
+        if row.get("loading_source") == MEASURED:
+            continue
         if row["isotherms"] is not records:
             from hotbed.analysis.isotherms import Isotherm, by_gas
 

@@ -20,6 +20,7 @@ from hotbed.analysis.points import (
     has_joint_result,
     holds_joint_result,
     number_points,
+    packed_porosity,
 )
 from hotbed.analysis.table import COLUMNS, material_names, simulated_rows
 from hotbed.core.errors import InputError
@@ -210,7 +211,7 @@ class Observations:
         self.k = c["k_W_mK"]
         self.temperature = np.nan_to_num(c["temperature_K"], nan=293.15)
         self.ln_pressure = np.log(np.maximum(np.nan_to_num(c["pressure_Pa"], nan=1e5), 1e-6))
-        bed = (np.nan_to_num(c[name]) for name in ("porosity", "particle_diameter_m"))
+        bed = np.nan_to_num([packed_porosity(c), c["particle_diameter_m"]])
         self.filling = numbered(c["sample"], c["filling"], *bed)
         self.gas = numbered(c["gas"])
         # Cycling changes the bed, so one cycle is no check on another.

@@ -35,7 +35,9 @@ _SPARE = (
     "rho_c_J_m3K",
     "cycle",
     "loading_mol_kg",
+    "u_loading_mol_kg",
     "excess_loading_mol_kg",
+    "plateau_distance",
     "specific_heat_J_kgK",
     "alpha_point_m2_s",
     "u_alpha_point_m2_s",
@@ -78,6 +80,7 @@ _LIMITS = {
     "u_k_W_mK": (0, np.inf, "is negative"),
     "u_k_conduction_W_mK": (0, np.inf, "is negative"),
 }
+_LIMITS["empty_porosity"] = _LIMITS["porosity"]
 _LIMITS["k_conduction_W_mK"] = _LIMITS["k_W_mK"]
 _POINT_LIMITS = {"k_point_W_mK": _LIMITS["k_W_mK"], "u_k_point_W_mK": _LIMITS["u_k_W_mK"]}
 # A user's own table may have these headers, and mean something else by them.

@@ -53,6 +53,7 @@ def transient_from_event(data: Mapping[str, Any], start: Mapping[str, Any]) -> T
         "helium_points": start.helium_points,
         **{key: data.get(key) for key in ("gas", "pressure_Pa", "r0_ohm", "tcr_per_K")},
         "background_doubt_K": data.get("background_doubt_K"),
+        **{key: data.get(key) for key in ("loading_mol_kg", "u_loading_mol_kg", "branch")},
         **{key: sample.get(key) for key in BED_FACTS},
     }
     return Transient(
