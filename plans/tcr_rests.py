@@ -3,12 +3,14 @@
 import numpy as np
 
 from hotbed.analysis.transient import TcrTable
-from hotbed.analysis.transient.tcr import UNKNOWN
+from hotbed.analysis.transient.tcr import AT_CURIE_K, CURIE_K, UNKNOWN
 from hotbed.analysis.transient.tcr_levels import Level
 from hotbed.devices import RigSettings
 
 _EXTRA_LEVELS = 3
 _SPACING, _WIDEST_SPACING_K = 0.05, 8.0
+# Chosen: rests over this span still fix the slope to about 0.5 %.
+_LEAST_REACH_K = 6.0
 _TYPICAL_U_K = 0.008
 
 
@@ -16,12 +18,20 @@ def temperatures_needed(table: TcrTable, temperature_K: float, rig: RigSettings)
     """Where to rest so that the TCR at a point becomes known; the point itself comes last.
 
     The others lie towards the room's temperature, where a cell that is safe at the point is too.
+    None lies across nickel's Curie point.
     """
     if table.relative_u(temperature_K) < UNKNOWN:
         return []
     reach_K = _EXTRA_LEVELS * min(_SPACING * temperature_K, _WIDEST_SPACING_K)
     above_K = min(reach_K, rig.limits.working_temperature - temperature_K)
     below_K = min(reach_K, temperature_K - rig.limits.min_temperature)
+    to_curie_K = max(abs(temperature_K - CURIE_K) - AT_CURIE_K, 0.0)
+    if temperature_K <= CURIE_K:
+        above_K = min(above_K, to_curie_K)
+    else:
+        below_K = min(below_K, to_curie_K)
+        # A hotter rest raises a hydride's pressure steeply, so it goes no further than it must.
+        above_K = min(above_K, _LEAST_REACH_K)
     upward = temperature_K + reach_K <= rig.limits.warmest_room
     span_K = above_K if above_K > below_K or (upward and above_K == below_K) else -below_K
     wanted = np.linspace(temperature_K + span_K, temperature_K, _EXTRA_LEVELS + 1).tolist()

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+from hotbed.analysis.transient.tcr import CURIE_K, NEAR_CURIE_K, curie_doubt
 from hotbed.core.units import show_pressure, show_temperature
 from hotbed.devices import RigSettings
 from hotbed.plans import Campaign
@@ -13,6 +14,8 @@ from hotbed.plans.tcr_rests import foresee_survey
 # Walls loosen the packing of a bed that is fewer grains across than this.
 _GRAINS_ACROSS = 10
 _MOST_LISTED = 12
+# From memory, and unconfirmed: the maker's limit for its Kapton sensors.
+_HOTTEST_KAPTON_K = 573.15
 
 
 def understood(campaign: Campaign) -> Iterator[str]:
@@ -80,6 +83,27 @@ def questions(campaign: Campaign, rig: RigSettings) -> list[str]:
                 f"at {show_temperature(campaign.activation.temperature)}, so the sample may give "
                 "off more water and change as it is measured; should the activation be hotter?"
             )
+    return asked + _oven_questions(campaign, rig)
+
+
+def _oven_questions(campaign: Campaign, rig: RigSettings) -> list[str]:
+    legs = route(campaign, rig.filled_by_hand, rig.physical.room_temperature)
+    measured_K = {point.temperature_K for leg in legs for point in leg.measured}
+    asked = []
+    if near_K := sorted(filter(curie_doubt, measured_K)):
+        asked.append(
+            f"points at {_listed(near_K, show_temperature)} are within {NEAR_CURIE_K:g} K of "
+            f"nickel's Curie point, {show_temperature(CURIE_K)}, where the sensor's TCR halves, so "
+            f"k will be uncertain by {100 * min(map(curie_doubt, near_K)):.0f} % or more; "
+            "can they be moved?"
+        )
+    heats_K = [point.temperature_K for leg in legs for point in leg.points]
+    heats_K += [campaign.activation.temperature] if campaign.activation else []
+    if max(heats_K) > _HOTTEST_KAPTON_K and rig.sensor.build().design.isdigit():
+        asked.append(
+            f"the campaign reaches {show_temperature(max(heats_K))}, and a Kapton sensor stands "
+            f'about {show_temperature(_HOTTEST_KAPTON_K)}; is it a mica one, such as "mica 5465"?'
+        )
     return asked
 
 

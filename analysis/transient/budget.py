@@ -10,7 +10,7 @@ from hotbed.analysis.transient._fitting.primary import Curve
 from hotbed.analysis.transient._fitting.rivals import BACKING_DOUBT, Contest
 from hotbed.analysis.transient.curve import Floats, Transient
 from hotbed.analysis.transient.solver import DELAY, LN_COVER, REACH, SIZE, SLOPE, Fit
-from hotbed.analysis.transient.tcr import COLDEST_GENERIC_K, RELATIVE_U_TABLE, UNKNOWN
+from hotbed.analysis.transient.tcr import COLDEST_GENERIC_K, RELATIVE_U_TABLE, UNKNOWN, curie_doubt
 
 RELATIVE_U_POWER = 0.002
 #: The α t/r² below which k and α are hard to tell apart: 0.3, less what α may be out by.
@@ -58,6 +58,7 @@ def sensor_terms(transient: Transient) -> tuple[Term, ...]:
     """The terms that scale k and α whatever the bed is: the power, the TCR and the radius."""
     cold = (transient.temperature_K or math.inf) < COLDEST_GENERIC_K
     tcr = transient.u_tcr or (UNKNOWN if cold else RELATIVE_U_TABLE)
+    tcr = math.hypot(tcr, curie_doubt(transient.temperature_K))
     radius = transient.sensor.relative_u_radius
     return (
         Term("power", relative_k=RELATIVE_U_POWER, relative_alpha=0.0, correlated=True),

@@ -12,7 +12,7 @@ from hotbed.analysis.transient.budget import SHORTEST_TIME, Term, combine
 from hotbed.analysis.transient.curve import Transient
 from hotbed.analysis.transient.models.method import Method
 from hotbed.analysis.transient.solver import DELAY, Fit
-from hotbed.analysis.transient.tcr import UNKNOWN
+from hotbed.analysis.transient.tcr import UNKNOWN, curie_doubt
 
 _RISE_RANGE_K = (0.3, 8.0)
 # As fractions of k: worth a flag, and too much to trust the extrapolated drift record for.
@@ -58,6 +58,7 @@ def raise_flags(curve: Curve, contest: Contest, budget: Mapping[str, Term]) -> d
         ("misfit", departure > _HARMLESS_MISFIT and not uptake, False),
         ("start_delay", _starts_too_early(contest.best, curve.method), True),
         ("tcr_unknown", guessed, True),
+        ("curie_point", curie_doubt(transient.temperature_K) > 0, False),
         ("uncertain", uncertain or not fit.converged, True),
         (
             "no_fit",

@@ -23,6 +23,7 @@ FLAG_MEANINGS = {
         "no table or measurement gives the TCR at this temperature; "
         "if a file's °C were read as K, see --temperature, and otherwise --u-tcr"
     ),
+    "curie_point": "the nickel's TCR halves near 358 °C, which widens u_k; keep 20 K away",
     "convection": CONVECTION,
     "uncertain": "the curve does not fix k to 20 %",
     "spike": "a stray point was left out of the fit",

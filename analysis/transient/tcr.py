@@ -19,6 +19,16 @@ _NICKEL_SLOPE, _NICKEL_BEND = _NICKEL.deriv(), _NICKEL.deriv(2)
 #: Colder than this, foils differ by a factor of two, and no general law holds.
 COLDEST_GENERIC_K = 210.0
 SMOOTH_UP_TO_K = 600.0  # short of nickel's Curie point
+#: Nickel's Curie point, 358 °C, from memory and unconfirmed. Above it the TCR is about half.
+CURIE_K = 631.15
+_SHARE_ABOVE_CURIE = 0.5
+#: Chosen: the TCR changes quickly within the first of these distances from the Curie point. Within
+#: the second, a shot may heat the foil through it.
+NEAR_CURIE_K = 20.0
+AT_CURIE_K = 5.0
+# Chosen for the first. Derived for the second: twice this uncertainty reaches half the TCR.
+_RELATIVE_U_NEAR_CURIE = 0.1
+_RELATIVE_U_AT_CURIE = 0.25
 RELATIVE_U_TABLE = 0.01
 #: The relative uncertainty that stands for a TCR which is only a guess.
 UNKNOWN = 0.5
@@ -53,6 +63,20 @@ def nickel_tcr(temperature_K: ArrayLike) -> Any:
     """(dR/dT)/R of generic nickel at ``temperature_K``, in 1/K."""
     celsius = np.asarray(temperature_K, dtype=float) - ZERO_CELSIUS_K
     return _NICKEL_SLOPE(celsius) / _NICKEL(celsius)
+
+
+def curie_doubt(temperature_K: float | None) -> float:
+    """What the Curie point adds to the TCR's relative uncertainty; 0 if it is far off.
+
+    Parameters
+    ----------
+    temperature_K
+        The sample's, in K; None if it is not known.
+    """
+    distance_K = abs((temperature_K or 0.0) - CURIE_K)
+    if distance_K <= AT_CURIE_K:
+        return _RELATIVE_U_AT_CURIE
+    return _RELATIVE_U_NEAR_CURIE if distance_K <= NEAR_CURIE_K else 0.0
 
 
 def rise_from_change(change: ArrayLike, tcr: float, curvature: float = 0.0) -> Any:
@@ -162,6 +186,7 @@ class TcrTable:
         kelvin, tcr = np.asarray(temperature_K, dtype=float), self._from_rows(temperature_K)
         celsius = _within_nickel_range(kelvin) - ZERO_CELSIUS_K
         bend = tcr * _NICKEL_BEND(celsius) / (2 * _NICKEL_SLOPE(celsius))
+        bend = bend * (kelvin <= CURIE_K)
         rows = self.temperatures_K
         if len(rows) > 1 and rows[0] < COLDEST_GENERIC_K:
             slope = np.interp(kelvin, rows, np.gradient(self.tcr_per_K, rows))
@@ -224,8 +249,9 @@ class TcrTable:
         return np.interp(np.asarray(temperature_K, float), self.temperatures_K, ratios) * shape
 
     def _has_rows_at(self, kelvin: float) -> bool:
-        below = [row for row in self.temperatures_K if row <= (1 + _MARGIN) * kelvin]
-        above = [row for row in self.temperatures_K if row >= (1 - _MARGIN) * kelvin]
+        rows = [row for row in self.temperatures_K if _same_side(row, kelvin)]
+        below = [row for row in rows if row <= (1 + _MARGIN) * kelvin]
+        above = [row for row in rows if row >= (1 - _MARGIN) * kelvin]
         if not (below and above):
             return False
         return below[-1] >= COLDEST_GENERIC_K or above[0] - below[-1] < _WIDEST_COLD_GAP * kelvin
@@ -233,7 +259,8 @@ class TcrTable:
     def _measured(self, kelvin: float) -> Slope | None:
         if not self.levels or (kelvin >= COLDEST_GENERIC_K and self._has_rows_at(kelvin)):
             return None
-        slope = slope_at(self.levels, kelvin)
+        levels = tuple(level for level in self.levels if _same_side(level.temperature_K, kelvin))
+        slope = slope_at(levels, kelvin)
         worst = RELATIVE_U_TABLE if self._has_rows_at(kelvin) else _WORST_MEASURED
         return slope if slope and slope.relative_u <= worst else None
 
@@ -245,12 +272,18 @@ class TcrTable:
         return np.reshape(values, np.shape(otherwise))[()]
 
 
+def _same_side(one_K: float, other_K: float) -> bool:
+    """The TCR on one side of the Curie point says nothing of the other."""
+    return (one_K > CURIE_K) == (other_K > CURIE_K)
+
+
 def _within_nickel_range(temperature_K: ArrayLike) -> Any:
     return np.clip(np.asarray(temperature_K, dtype=float), 150.0, SMOOTH_UP_TO_K)
 
 
 def _nickel_shape(temperature_K: ArrayLike) -> Any:
-    return nickel_tcr(_within_nickel_range(temperature_K))
+    share = np.where(np.asarray(temperature_K) > CURIE_K, _SHARE_ABOVE_CURIE, 1.0)
+    return nickel_tcr(_within_nickel_range(temperature_K)) * share[()]
 
 
 def paired(temperatures_K: ArrayLike, values: ArrayLike, name: str) -> tuple[Floats, Floats]:

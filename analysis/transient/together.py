@@ -303,6 +303,8 @@ def _summary(fit: JointFit, reductions: Sequence[Reduction]) -> PointSummary:
     withheld = found.upper_limit or not relative_alpha < _ALPHA_TOO_UNCERTAIN
     alpha = math.nan if withheld else k / found.rho_c
     sensor_terms = (term for name, term in terms.items() if name not in (NOISE, MODEL))
+    if any("curie_point" in shot.flags for shot in reductions):
+        flags["curie_point"] = False
     if not (found.upper_limit or relative_k < TOO_UNCERTAIN):
         flags["uncertain"] = True
     apparent = [shot.k for shot in reductions if shot.k > 0]

@@ -18,6 +18,9 @@ _PURE = CubicSpline(
     bc_type="natural",
 )
 _ROOM_K, _JOIN_K = 293.15, 210.0
+# From memory: at the Curie point the slope falls to about this share of what it was.
+_CURIE_K = 631.0
+_SLOPE_ABOVE_CURIE = 0.4
 
 
 def _pure(temperature_K: ArrayLike) -> Array:
@@ -53,6 +56,14 @@ class Foil:
         return (change / 3 - self.tcr(temperature_K)) / 3
 
     def _law(self, temperature_K: ArrayLike) -> Array:
+        kelvin = np.asarray(temperature_K)
+        if kelvin.max() <= _CURIE_K:
+            return self._magnetic_law(kelvin)
+        slope = _SLOPE_ABOVE_CURIE * _slope(self._magnetic_law, _CURIE_K)
+        beyond = slope * np.maximum(kelvin - _CURIE_K, 0.0)
+        return np.asarray(self._magnetic_law(np.minimum(kelvin, _CURIE_K)) + beyond)
+
+    def _magnetic_law(self, temperature_K: ArrayLike) -> Array:
         if self.residual is not None:
             return _pure(temperature_K) + self.residual
         kelvin = np.asarray(temperature_K)

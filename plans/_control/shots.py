@@ -18,6 +18,7 @@ from hotbed.analysis.transient.known_capacity import known_rho_c
 from hotbed.analysis.transient.point_events import helium_points, point_event
 from hotbed.analysis.transient.result import FLAG_MEANINGS
 from hotbed.analysis.transient.shots import reduced_record
+from hotbed.analysis.transient.tcr import SMOOTH_UP_TO_K
 from hotbed.analysis.transient.together import suits_joint_fit
 from hotbed.core import Stream
 from hotbed.core.errors import InputError
@@ -124,8 +125,9 @@ class Measurer:
 
     def check_tcr(self) -> Plan[None]:
         """Compare the table in use with the sensor's own R0(T), if the sweep was wide enough."""
+        smooth = [pair for pair in self._resistances if pair[0] <= SMOOTH_UP_TO_K]
         try:
-            in_place = tcr_in_place(*np.array(self._resistances).reshape(-1, 2).T)
+            in_place = tcr_in_place(*np.array(smooth).reshape(-1, 2).T)
         except InputError:
             return
         if warning := tcr_disagreement(in_place, self._job.rig.tcr_table):

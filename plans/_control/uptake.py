@@ -61,7 +61,7 @@ def await_uptake(
     """Cut the cell off, and wait until its pressure is steady and the bed is back at the bath.
 
     The bottle, the vent and the pump are shut off. The other valves stay as they are, so that a
-    reservoir or a gauge that is joined to the cell remains so.
+    reservoir or a gauge that is joined to the cell remains so. The finest such gauge is read.
 
     Parameters
     ----------
@@ -88,7 +88,7 @@ def await_uptake(
         if moved_gas or pauses != rig.pauses:
             pauses = rig.pauses
             readings.clear()
-        pressure_Pa = yield from finest_pressure(job)
+        pressure_Pa = state.pressure_Pa
         readings.append(Reading(state.time, pressure_Pa, state.bath_K, state.sensor_ohm))
         waited_s = rig.active_time() - began
         if give_up and give_up(readings[-1]):
@@ -110,12 +110,6 @@ def await_uptake(
             f"at {show_pressure(pressure_Pa)}. The reaction is slow, or there is a leak"
         )
     return Uptake(ended, waited_s, pressure_Pa, window or tuple(readings))
-
-
-def finest_pressure(job: Job) -> Plan[float]:
-    """The cell's pressure in Pa at the last look, by the finest gauge that is joined to it."""
-    state = job.rig.monitor.last or (yield from job.look())
-    return state.pressure_Pa
 
 
 def pressure_is_steady(window: Sequence[Reading]) -> bool:
