@@ -6,7 +6,7 @@ lets that gas in, and lowered only by a pressure reading, which is why a purge n
 
 import math
 import threading
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Set
 from typing import Any, NamedTuple
 
 from ophyd.status import StatusBase
@@ -17,7 +17,8 @@ from hotbed.core.units import show_temperature
 from hotbed.devices._tasks import DONE
 from hotbed.devices.limits import CRYOGENIC_K, FLAMMABLE, GAUGE_ROUNDING
 from hotbed.devices.memory import Remembered
-from hotbed.devices.plumbing import FEED
+from hotbed.devices.plumbing import FEED, RESERVOIR
+from hotbed.devices.reservoir import ReservoirGas
 from hotbed.devices.settings import RigSettings
 
 #: Whatever an earlier process or a person left: any of the rig's gases, but no mixture that burns.
@@ -66,7 +67,12 @@ class Cell:
         self._fuel_left = False
         #: While no sample is named, the one that an earlier process had.
         self._earlier_bed: ClosedCell | None = None
+        self._opened: frozenset[str] = frozenset()
         self.load(None)
+        #: What may be in the reservoir. While its valve is open, that is in the line too.
+        self.reservoir = ReservoirGas(
+            self.line if settings.reservoir else (), TRACE_PA, self._ambient_Pa
+        )
 
     def recall(self, earlier: Remembered) -> None:
         """Allow for an earlier process's hydrogen, limits and sample, until its gas is gone."""
@@ -80,6 +86,7 @@ class Cell:
             if earlier.fuel:
                 self._fuel_left = True
                 self.line.add(UNKNOWN)
+                self.reservoir.admit({UNKNOWN} if self._settings.reservoir else ())
                 self._admit({UNKNOWN}, self.now.pressure_Pa)
             if earlier.sample and self.sample is None:
                 self._earlier_bed = ClosedCell.of(earlier.sample)
@@ -133,6 +140,7 @@ class Cell:
             if "shutoff" in opened:
                 self.line.add(bottle)
             self.line |= sources
+            self._connect_reservoir(opened, bottle, sources)
             if fed := FEED.issubset(opened):
                 sources.add(bottle)
             closed = "sample" not in opened and "pump" not in opened
@@ -148,6 +156,10 @@ class Cell:
                 if sources - {self.gas}:
                     self.gas = ""
                 inlet_Pa = feed_Pa if fed and feed_Pa > self._ambient_Pa else self._ambient_Pa
+                if RESERVOIR in opened:
+                    inlet_Pa = max(inlet_Pa, self.reservoir.pressure_Pa)
+                    sources |= self.reservoir.gases
+                    self.gas = "" if sources - {self.gas} else self.gas
                 self._admit(self._joined, max(self.now.pressure_Pa, inlet_Pa))
             from_vacuum = fed and "vent" not in opened and self.now.pressure_Pa < feed_Pa / 2
             if "sample" in opened and sources - {self.main_gas}:
@@ -155,6 +167,28 @@ class Cell:
             self._feed = (bottle, feed_Pa) if from_vacuum else self._feed if fed else None
             if not sweeps:
                 self._feed = None
+
+    def _connect_reservoir(self, opened: Collection[str], bottle: str, air: Set[str]) -> None:
+        newly_open = set(opened) - self._opened
+        self._opened = frozenset(opened)
+        if RESERVOIR not in opened:
+            self.reservoir.sources = frozenset()
+            return
+        fed = {bottle} if self._opened >= {"shutoff", "needle"} else set()
+        from_cell = self.gases if "sample" in opened else set()
+        self.reservoir.sources = frozenset({*air, *fed, *from_cell})
+        self.reservoir.admit(self.reservoir.sources)
+        if newly_open & {RESERVOIR, "needle"}:
+            self.reservoir.admit(self.line)
+        self.line |= self.reservoir.gases
+
+    def observe_reservoir(self, pressure_Pa: float) -> None:
+        """Take in the reservoir's pressure, in Pa."""
+        with self._lock:
+            self.reservoir.observe(pressure_Pa)
+            # With both open, the whole line is diluted along with the reservoir.
+            if self._opened >= {RESERVOIR, "needle", "shutoff"}:
+                self.line = set(self.reservoir.gases)
 
     def observe(self, pressure_Pa: float, fine: bool, coldest_K: float, warmest_K: float) -> None:
         """Take in a pressure in Pa, with bounds on the bed's temperature in K.
@@ -187,7 +221,7 @@ class Cell:
             self._entering = set(self._joined)
             if self.limits is not self._settings.limits and UNKNOWN not in self.gases:
                 self.limits = self._settings.limits
-            if self._fuel_left and UNKNOWN not in self.gases | self.line:
+            if self._fuel_left and UNKNOWN not in self.gases | self.line | self.reservoir.gases:
                 self._fuel_left = False
 
     def doubt_pressure(self) -> None:

@@ -1,7 +1,8 @@
 """The one table of the plumbing: what each valve joins, and the order in which they are closed.
 
     bottle ─ shutoff ─ regulator ─ needle ─ manifold ─ sample ─ cell ─ pump ─ pump
-                                               └─ vent ─ room
+                                               ├─ vent ─ room
+                                               └─ reservoir ─ reservoir (if the rig has one)
 
 Every valve is safe when it is closed. A rig file may add valves between these same spaces. Each is
 then guarded as the standard valves whose work it does.
@@ -13,6 +14,8 @@ from functools import lru_cache
 
 BOTTLE, REGULATOR, MANIFOLD = "bottle", "regulator", "manifold"
 CELL, ROOM, PUMP = "cell", "room", "pump"
+#: The calibrated volume, and also the name of its valve and of its gauge.
+RESERVOIR = "reservoir"
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ _STANDARD = (
     Passage("pump", joins=(CELL, PUMP), closing=1),
 )
 _ADDED_RANK = 3
+_TO_RESERVOIR = Passage(RESERVOIR, joins=(MANIFOLD, RESERVOIR), closing=_ADDED_RANK)
 # A valve whose place is not stated is guarded as the one that could do the most harm.
 _UNSTATED = (CELL, ROOM)
 
@@ -46,14 +50,19 @@ FEED = frozenset({"shutoff", "needle", "sample"})
 class Plumbing:
     """The standard valves, and any that a rig file adds, by name, with the two spaces they join."""
 
-    def __init__(self, added: Mapping[str, tuple[str, str] | None] | None = None) -> None:
+    def __init__(
+        self, added: Mapping[str, tuple[str, str] | None] | None = None, reservoir: bool = False
+    ) -> None:
         self.passages = _STANDARD + tuple(
             Passage(name, joins or _UNSTATED, _ADDED_RANK) for name, joins in (added or {}).items()
         )
-        self.names = tuple(passage.name for passage in self.passages)
         self._stands_for = {
             passage.name: _standard_path(*passage.joins) for passage in self.passages
         }
+        if reservoir:
+            self.passages += (_TO_RESERVOIR,)
+            self._stands_for[RESERVOIR] = frozenset({RESERVOIR})
+        self.names = tuple(passage.name for passage in self.passages)
 
     @property
     def closing_order(self) -> list[str]:

@@ -23,10 +23,10 @@ from hotbed.devices.memory import HeldMemory, Memory
 from hotbed.devices.mode import Event, Mode, Modes
 from hotbed.devices.notify import Notifier
 from hotbed.devices.operator import Desk
-from hotbed.devices.plumbing import FEED
+from hotbed.devices.plumbing import FEED, RESERVOIR
 from hotbed.devices.roles.bath import Bath
 from hotbed.devices.roles.bridge import Bridge
-from hotbed.devices.roles.gauges import Gauge, Gauges
+from hotbed.devices.roles.gauges import Gauge, Gauges, ReservoirGauge
 from hotbed.devices.roles.regulators import GasSupply, Regulator
 from hotbed.devices.roles.valves import Pump, Valve, Valves
 from hotbed.devices.safety.interlocks import Interlocks
@@ -54,6 +54,8 @@ class Rig(Device):
         Ophyd devices. Each takes a number in SI units, or text with a unit.
     valves, gauges
         Tuples of Ophyd devices, each of which is also an attribute by its name.
+    reservoir_gauge
+        The Ophyd device that reads the calibrated volume; None if the rig has none.
     """
 
     def __init__(
@@ -92,6 +94,9 @@ class Rig(Device):
         #: Held while the rig is closed up, for a pause or for good.
         self.securing = threading.RLock()
 
+        #: How often the cell has been seen joined to the bottle, the room or the pump. Any such
+        #: opening ends a count of the gas in it.
+        self.unmetered_openings = 0
         #: What has been done to the sample.
         self.history: list[str] = []
         #: The file that a session knows the rig by, or "sim".
@@ -122,6 +127,10 @@ class Rig(Device):
         dial = drivers["gauges.vacuum"]
         wide = Gauge(drivers["gauges.wide"], self, name="wide_gauge")
         self.gauges = Gauges(wide, dial and Gauge(dial, self, name="vacuum_gauge"))
+        fine = drivers.get("gauges.reservoir")
+        self.reservoir_gauge: ReservoirGauge | None = (
+            ReservoirGauge(fine, self, name="reservoir_gauge") if fine else None
+        )
 
     def __repr__(self) -> str:
         return f"<Rig {self.settings.name!r}{', simulated' if self.simulated else ''}>"
@@ -235,12 +244,16 @@ class Rig(Device):
         opened = self.passing
         passing = [valve for valve in self.valves if valve.passing]
         brief = all(valve.is_brief for valve in passing if "vent" in valve.stands_for)
+        if "pump" in opened or ("sample" in opened and opened & {"needle", "vent"}):
+            self.unmetered_openings += 1
+        bypassed = any(self._plumbing.is_bypass(valve.role) for valve in passing)
         self.cell.connect(
             opened,
             self.supply.bottle,
             self.regulator2.setpoint_Pa,
             draws=not (brief and self.interlocks.flows_outward(opened)),
-            sweeps=not any(self._plumbing.is_bypass(valve.role) for valve in passing),
+            # The reservoir is a dead end, which no flow sweeps.
+            sweeps=not (bypassed or RESERVOIR in opened),
         )
         self.memory.keep()
 

@@ -27,8 +27,9 @@ from hotbed.devices.drivers.registry import DRIVERS
 from hotbed.devices.hands import Hands
 from hotbed.devices.limits import CRYOGENIC_K, FLAMMABLE, Limits, Physical, Protocol
 from hotbed.devices.notify import NotifySettings
-from hotbed.devices.plumbing import VALVES, Plumbing, joining_problem
+from hotbed.devices.plumbing import RESERVOIR, VALVES, Plumbing, joining_problem
 from hotbed.devices.quirks import Quirks
+from hotbed.devices.reservoir import ReservoirSettings
 from hotbed.devices.sim.settings import SimulatorSettings
 
 #: Drivers with no settings of their own, which the rig makes itself.
@@ -45,6 +46,8 @@ def _driver_of(kind: str, *built_in: str) -> BeforeValidator:
     models.update(DRIVERS[kind])
 
     def choose(table: Any, info: ValidationInfo) -> Any:
+        if table is _SIM:
+            return table
         if not isinstance(table, Mapping) or "driver" not in table:
             raise ValueError(f"needs a table with a driver: one of {', '.join(models)}")
         name = str(table["driver"])
@@ -101,6 +104,11 @@ class ValveSettings(Settings):
 class GaugeSettings(Settings):
     wide: Annotated[_Driver, _driver_of("gauge")] = _SIM
     vacuum: Annotated[_Driver, _driver_of("gauge", "none")] = _SIM
+    reservoir: Annotated[_Driver, _driver_of("gauge")] | None = None
+
+    @property
+    def on_the_cell(self) -> dict[str, DriverSettings]:
+        return {"wide": self.wide, "vacuum": self.vacuum}
 
 
 class SupplySettings(Settings):
@@ -175,6 +183,8 @@ class RigSettings(Settings):
     valves: ValveSettings = ValveSettings()
     gauges: GaugeSettings = GaugeSettings()
     supply: SupplySettings = SupplySettings()
+    #: A calibrated volume, with which gas is metered into the cell.
+    reservoir: ReservoirSettings | None = None
     bridge: Annotated[_Driver, _driver_of("bridge")] = _SIM
     #: An input that is on while gas is detected in the room.
     gas_alarm: Annotated[_Driver, _driver_of("switch")] | None = None
@@ -184,6 +194,19 @@ class RigSettings(Settings):
     #: For each valve that is added under ``[valves]``, the two spaces that it joins.
     joins: dict[str, tuple[str, str]] = Field(default_factory=dict)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _simulate_reservoir_parts_left_out(cls, values: Any) -> Any:
+        if not (isinstance(values, Mapping) and values.get(RESERVOIR)):
+            return values
+        groups = {group: values.get(group, {}) for group in ("valves", "gauges")}
+        completed = {
+            group: {RESERVOIR: _SIM, **tables}
+            for group, tables in groups.items()
+            if isinstance(tables, Mapping)
+        }
+        return {**values, **completed}
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if problem := self.limits.pressure_problem(self.protocol.purge_pressure):
@@ -192,7 +215,7 @@ class RigSettings(Settings):
             raise ValueError(f"protocol.shutdown_temperature: {problem}")
         if self.protocol.purge_pressure < self.lowest_regulated_pressure:
             raise ValueError("protocol.purge_pressure: must be at least 0.05 bar above ambient")
-        for name, table in self.gauges:
+        for name, table in self.gauges.on_the_cell.items():
             top_Pa = (getattr(table, "range", None) or (0, table.highest_Pa))[1]
             if getattr(self.physical, f"{name}_gauge_max") > 1.001 * top_Pa:
                 reach = f"a {table.driver} reads to {show_pressure(top_Pa)}"
@@ -207,10 +230,42 @@ class RigSettings(Settings):
         if min(self.heating_times, default=0) > self.limits.max_heating_time:
             raise ValueError("bridge.heating_times: none is within limits.max_heating_time")
         self._check_added_valves()
+        self._check_reservoir()
         return self
 
+    def _check_reservoir(self) -> None:
+        gauge = self.gauges.reservoir
+        if self.reservoir is None:
+            if gauge is not None:
+                raise ValueError("gauges.reservoir: there is no [reservoir] for it to read")
+            return
+        if gauge is None or RESERVOIR not in self.valves.model_fields_set:
+            raise ValueError("[reservoir] needs [valves.reservoir] and [gauges.reservoir]")
+        if self.hands.turn(f"valves.{RESERVOIR}"):
+            raise ValueError("valves.reservoir: it cannot be manual, for the safe state closes it")
+        top_Pa = (getattr(gauge, "range", None) or (0, gauge.highest_Pa))[1]
+        if self.reservoir_gauge_max > 1.001 * top_Pa:
+            reach = f"a {gauge.driver} reads to {show_pressure(top_Pa)}"
+            raise ValueError(f"reservoir.gauge_max: {reach}")
+        if self.reservoir_gauge_max < self.limits.working_pressure:
+            raise ValueError(
+                "reservoir.gauge_max: the gauge must read all that the regulator may give, "
+                f"{show_pressure(self.limits.working_pressure)}"
+            )
+
+    @property
+    def reservoir_gauge_max(self) -> float:
+        """In Pa: the top of the range of the reservoir's gauge."""
+        return (self.reservoir and self.reservoir.gauge_max) or self.limits.max_pressure
+
+    @property
+    def _added_valves(self) -> list[str]:
+        """Without a ``[reservoir]``, a valve of that name is one like any other."""
+        own = (RESERVOIR,) if self.reservoir else ()
+        return [name for name in self.valves.model_extra or () if name not in own]
+
     def _check_added_valves(self) -> None:
-        added = self.valves.model_extra or {}
+        added = self._added_valves
         for name, spaces in self.joins.items():
             if name not in added:
                 raise ValueError(f"joins.{name}: no valve of that name is added under [valves]")
@@ -226,7 +281,8 @@ class RigSettings(Settings):
     @property
     def plumbing(self) -> Plumbing:
         """The table of this rig's valves."""
-        return Plumbing({name: self.joins.get(name) for name in self.valves.model_extra or ()})
+        added = {name: self.joins.get(name) for name in self._added_valves}
+        return Plumbing(added, reservoir=self.reservoir is not None)
 
     @property
     def hands(self) -> Hands:
@@ -246,7 +302,7 @@ class RigSettings(Settings):
         for role in ("bath", "regulator1", "regulator2", "pump", "bridge"):
             yield role, getattr(self, role)
         yield from ((f"valves.{name}", table) for name, table in self.valves)
-        yield from ((f"gauges.{name}", table) for name, table in self.gauges)
+        yield from ((f"gauges.{name}", table) for name, table in self.gauges if table)
         yield from ((f"supply.valves.{gas}", table) for gas, table in self.supply.valves.items())
         if self.gas_alarm is not None:
             yield "gas_alarm", self.gas_alarm
@@ -387,7 +443,7 @@ class RigSettings(Settings):
             The reason in words.
         """
         physical = self.physical
-        real_gauge = any(table.driver not in BUILT_IN for _, table in self.gauges)
+        real_gauge = any(table.driver not in BUILT_IN for table in self.gauges.on_the_cell.values())
         ranges = {
             "regulator 2 gives (physical.regulator2_max)": physical.regulator2_max,
             "the gauges stand (physical.gauge_rating)": physical.gauge_rating
@@ -414,4 +470,7 @@ class RigSettings(Settings):
         private = {"notify"} if self.uses_simulator else {"notify", "simulator"}
         private |= set() if self.emulator else {"emulated"}
         private |= set() if self.joins else {"joins"}
-        return self.model_dump(mode="json", exclude=private)
+        record = self.model_dump(mode="json", exclude=private)
+        if self.reservoir is None:
+            del record[RESERVOIR], record["gauges"][RESERVOIR]
+        return record

@@ -37,6 +37,8 @@ def try_instruments(rig: Rig) -> list[Trial]:
         **{f"valves.{n}": partial(_position, v) for n, v in rig.valves._asdict().items()},
         **{f"gauges.{n}": partial(_pressure, g) for n, g in rig.gauges._asdict().items()},
     }
+    if reservoir_gauge := rig.reservoir_gauge:
+        readers["gauges.reservoir"] = lambda: show_pressure(reservoir_gauge.read_Pa())
     trials = []
     for place, table in rig.settings.devices():
         if table.driver in ("manual", "none"):

@@ -9,8 +9,12 @@ from hotbed.devices.drivers.base import (
     GaugeDriver,
 )
 from hotbed.devices.drivers.gauges import GaugeTable
+from hotbed.devices.errors import RigFault
 from hotbed.devices.roles.base import DriverSignal, Role
 from hotbed.devices.roles.needs import Host
+
+# Chosen: no offset of a sound transducer is as large as this.
+_LOWEST_READING_PA = 2e4
 
 
 class Gauge(Role[GaugeDriver, Host]):
@@ -49,6 +53,29 @@ class Gauge(Role[GaugeDriver, Host]):
         return shown_Pa + (self.table.factor(gas, shown_Pa) - 1) * of_gas_Pa
 
 
+class ReservoirGauge(Role[GaugeDriver, Host]):
+    """The fine transducer on the reservoir. Its reading must not depend on the gas."""
+
+    pressure = Component(DriverSignal, getter="read_Pa", units="Pa", kind="hinted")
+
+    #: The last reading.
+    last_Pa = math.nan
+
+    def in_range(self, reading_Pa: float) -> bool:
+        return reading_Pa < 0.999 * self.rig.settings.reservoir_gauge_max
+
+    def read_Pa(self) -> float:
+        """Under vacuum, its noise may take the reading a little below zero."""
+        reading_Pa = self.driver.read_pressure()
+        if not (math.isfinite(reading_Pa) and reading_Pa > -_LOWEST_READING_PA):
+            raise RigFault(f"the reservoir gauge is dead: it reads {reading_Pa}")
+        self.last_Pa = reading_Pa
+        self.rig.cell.observe_reservoir(max(reading_Pa, 1.0))
+        return reading_Pa
+
+
 class Gauges(NamedTuple):
+    """Those on the cell."""
+
     wide: Gauge
     vacuum: Gauge | None

@@ -6,10 +6,10 @@ from typing import Protocol
 
 from hotbed.analysis.beds.closed_cell import condenses, show_warmed
 from hotbed.core.units import show_duration, show_pressure, show_temperature
-from hotbed.devices.cell import AIRS, ROOM_AIR, UNKNOWN, Fill
+from hotbed.devices.cell import AIRS, GAUGE_DOUBT, ROOM_AIR, UNKNOWN, Fill
 from hotbed.devices.errors import InterlockError
 from hotbed.devices.limits import BRIEF_S, CRYOGENIC_K
-from hotbed.devices.plumbing import FEED
+from hotbed.devices.plumbing import FEED, RESERVOIR
 from hotbed.devices.safety.monitor import Monitor
 from hotbed.devices.safety.parts import Parts
 from hotbed.devices.state import State
@@ -52,6 +52,9 @@ class Interlocks:
         if name == "pump":
             self._open_to_pump()
             return
+        if name == RESERVOIR:
+            self._open_reservoir(opened)
+            return
         if name == "shutoff" and rig.monitor.gas_alarm():
             raise InterlockError("the gas alarm is sounding, so the shut-off valve stays closed")
         if "sample" in opened:
@@ -59,6 +62,8 @@ class Interlocks:
         self._keep_fuel_from_air(name, opened)
         if name == "sample" and not rig.modes.tended and not self.flows_outward(opened):
             self._stays_a_gas(self._cell.line & AIRS, self._coldest_K(), self._ambient_Pa)
+        if name == "sample" and RESERVOIR in opened and not rig.valves.sample.is_on():
+            self._dose()
         if "vent" in opened:
             self._vent(opened, seconds if name == "vent" else math.inf)
         if opened >= FEED and name in FEED:
@@ -137,6 +142,36 @@ class Interlocks:
         if problem := self.pump_inlet_problem():
             raise InterlockError(problem)
 
+    def _open_reservoir(self, opened: Set[str]) -> None:
+        """Its gas then counts as the line's, and reaches the cell only past the other guards."""
+        cell = self._cell
+        if others := opened & {"sample", "vent"}:
+            raise InterlockError(f"close the {min(others)} valve before opening the reservoir")
+        if cell.clash(cell.reservoir.gases, cell.line):
+            raise InterlockError(
+                f"{_named(cell.reservoir.gases)} in the reservoir could meet {_named(cell.line)} "
+                f"in the line; {_PURGE_FIRST}"
+            )
+
+    def _dose(self) -> None:
+        """Whether the cell, as just read, can take what the reservoir holds."""
+        rig, gauge = self._rig, self._rig.reservoir_gauge
+        assert gauge is not None
+        held_Pa = gauge.last_Pa
+        cell_Pa = rig.monitor.pressure_Pa
+        if held_Pa > self._cell.limits.trip_pressure or not gauge.in_range(held_Pa):
+            raise InterlockError(
+                f"the reservoir reads {show_pressure(held_Pa)}, which is too much for the cell: "
+                "let it down through the vent first"
+            )
+        if cell_Pa / GAUGE_DOUBT - held_Pa > BRIEF_S * self._limits.max_vent_rate:
+            raise InterlockError(
+                f"the cell would fall from {show_pressure(cell_Pa)} toward the reservoir's "
+                f"{show_pressure(held_Pa)} faster than limits.max_vent_rate: fill the reservoir"
+            )
+        if held_Pa > cell_Pa:
+            self._fill(held_Pa, self._cell.reservoir.gases)
+
     def _keep_fuel_from_air(self, name: str, opened: Set[str]) -> None:
         cell, bottle = self._cell, self._rig.supply.bottle
         if name == "shutoff" and bottle == UNKNOWN and cell.has_fuel([bottle]):
@@ -179,7 +214,6 @@ class Interlocks:
 
     def _feed(self, setpoint_Pa: float, opened: Set[str]) -> None:
         rig = self._rig
-        bottle = rig.supply.bottle
         if math.isnan(setpoint_Pa):
             raise InterlockError("set regulator 2 before opening the way from bottle to cell")
         outlet = rig.look().regulator_Pa
@@ -187,16 +221,22 @@ class Interlocks:
             raise InterlockError(f"over-pressure: regulator 2 delivers {show_pressure(outlet)}")
         if "vent" in opened and setpoint_Pa > self._limits.max_pump_inlet:
             raise InterlockError("close the vent valve before feeding a high pressure")
+        self._fill(setpoint_Pa, {rig.supply.bottle})
+
+    def _fill(self, setpoint_Pa: float, gases: Set[str]) -> None:
+        """Whether the cell can be filled to this pressure, from the regulator or the reservoir."""
+        rig = self._rig
         if setpoint_Pa > rig.monitor.pressure_Pa + _WARMING_FILL_PA:
             self._stays_cool_enough(setpoint_Pa)
         heading_K = rig.bath.target_K or rig.monitor.bath_K
         # Gas condenses on the wall, and in a bed that may still be cryogenic under a warm bath.
         coldest_K = rig.monitor.coldest_K
         coldest_K = coldest_K if coldest_K < CRYOGENIC_K else rig.monitor.bath_K
-        self._stays_a_gas({bottle}, min(heading_K, coldest_K), setpoint_Pa)
+        self._stays_a_gas(gases, min(heading_K, coldest_K), setpoint_Pa)
         if not rig.modes.tended:
             heading_K = rig.bath.target_K or rig.settings.physical.room_temperature
-            self._stands_warming(setpoint_Pa, max(heading_K, rig.monitor.bath_K))
+            for gas in gases:
+                self._stands_warming(gas, setpoint_Pa, max(heading_K, rig.monitor.bath_K))
 
     def _stays_cool_enough(self, setpoint_Pa: float) -> None:
         hottest_K = self._rig.monitor.hottest_on_filling_K(setpoint_Pa)
@@ -206,13 +246,13 @@ class Interlocks:
                 f"{show_temperature(hottest_K)}, past its limit; fill it while it is cooler"
             )
 
-    def _stands_warming(self, setpoint_Pa: float, heading_K: float) -> None:
-        """Whether the cell, once filled from the regulator, can be left to reach a temperature."""
+    def _stands_warming(self, gas: str, setpoint_Pa: float, heading_K: float) -> None:
+        """Whether the cell, once filled with a gas, can be left to reach a temperature."""
         rig = self._rig
         if self._limits.relief_valve or math.isnan(setpoint_Pa):
             return
         fill = Fill(setpoint_Pa, rig.monitor.coldest_K)
-        warmed = self._cell.warmed(rig.supply.bottle, fill, heading_K)
+        warmed = self._cell.warmed(gas, fill, heading_K)
         if warmed > self._limits.trip_pressure:
             raise InterlockError(
                 f"{show_pressure(setpoint_Pa)} in the cell would become {show_warmed(warmed)} at "
@@ -248,7 +288,7 @@ class Interlocks:
             raise InterlockError(f"{problem}; use the settle plan, which holds the pressure")
         # A cell that is still filling will soon hold more than it reads.
         if rig.is_fed:
-            self._stands_warming(rig.regulator2.setpoint_Pa, temperature_K)
+            self._stands_warming(rig.supply.bottle, rig.regulator2.setpoint_Pa, temperature_K)
 
     def _coldest_K(self) -> float:
         return min(self._rig.monitor.coldest_K, self._rig.bath.target_K or math.inf)

@@ -14,6 +14,7 @@ from hotbed.devices.drivers.gauges import factors_of
 from hotbed.devices.errors import RigFault
 from hotbed.devices.limits import TWO_READINGS_SLACK
 from hotbed.devices.memory import Remembered
+from hotbed.devices.plumbing import RESERVOIR
 from hotbed.devices.roles.gauges import Gauge
 from hotbed.devices.safety._bed_lag import BedLag
 from hotbed.devices.safety.gauge_doubts import VACUUM_BELOW_PA, VACUUM_SHARE
@@ -22,6 +23,8 @@ from hotbed.devices.state import State
 
 _RUNAWAY_K = 3.0
 _SENSOR_OHM = (0.1, 1e4)
+# Chosen: below this, a transducer for many bar is no finer than the cell's own gauges.
+_RESERVOIR_GAUGE_ABOVE_PA = 1e4
 
 
 class Monitor:
@@ -106,10 +109,12 @@ class Monitor:
             connected = self._check_switches()
             regulator_Pa = self._check_regulator()
             pressure_Pa, seen = self._check_cell(bath_K, regulator_Pa, connected)
+            reservoir_Pa = self._cell_by_reservoir_gauge(pressure_Pa, seen)
+            pressure_Pa = pressure_Pa if math.isnan(reservoir_Pa) else reservoir_Pa
             now = self._rig.clock.now()
             self._follow_bath(bath_K)
             known_Pa = pressure_Pa if seen else self._most_unseen(pressure_Pa)
-            self._observe(known_Pa, fine=not seen or pressure_Pa == regulator_Pa)
+            self._observe(known_Pa, fine=not seen or pressure_Pa in (regulator_Pa, reservoir_Pa))
             self.last = State(now, bath_K, pressure_Pa, seen, regulator_Pa, math.nan)
             self._judge_pressure(pressure_Pa, regulator_Pa)
             self._judge_what_was_closed_in()
@@ -290,6 +295,16 @@ class Monitor:
             return (inferred if inferred > pressure else pressure), False
         self._pressure_per_K = pressure / bath_K
         return pressure, seen
+
+    def _cell_by_reservoir_gauge(self, cell_Pa: float, seen: bool) -> float:
+        """Read that gauge. Returns NaN unless its finer reading can stand for the cell's."""
+        rig, gauge = self._rig, self._rig.reservoir_gauge
+        if gauge is None or RESERVOIR not in rig.passing:
+            return math.nan
+        reading_Pa = gauge.read_Pa()
+        agrees = seen and abs(reading_Pa / cell_Pa - 1) < TWO_READINGS_SLACK
+        joined = rig.valves.sample.expected and gauge.in_range(reading_Pa)
+        return reading_Pa if joined and agrees and cell_Pa > _RESERVOIR_GAUGE_ABOVE_PA else math.nan
 
     def _agree(self, gauge_Pa: float, regulator_Pa: float, in_range: bool) -> bool:
         """Whether the regulator's finer reading can stand for the cell's."""

@@ -7,7 +7,7 @@ from hotbed.devices.clock import Clock
 from hotbed.devices.mode import Modes
 from hotbed.devices.roles.bath import Bath
 from hotbed.devices.roles.bridge import Bridge
-from hotbed.devices.roles.gauges import Gauges
+from hotbed.devices.roles.gauges import Gauges, ReservoirGauge
 from hotbed.devices.roles.regulators import GasSupply, Regulator
 from hotbed.devices.roles.valves import Pump, Valves
 from hotbed.devices.settings import RigSettings
@@ -27,6 +27,7 @@ class Parts(Protocol):
     bridge: Bridge
     valves: Valves
     gauges: Gauges
+    reservoir_gauge: ReservoirGauge | None
 
     @property
     def passing(self) -> set[str]: ...

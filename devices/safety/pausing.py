@@ -19,6 +19,7 @@ from hotbed.devices.errors import RigFault
 from hotbed.devices.mode import Event
 from hotbed.devices.notify import Notifier
 from hotbed.devices.operator import Desk
+from hotbed.devices.plumbing import RESERVOIR
 from hotbed.devices.roles.valves import Valve
 from hotbed.devices.safety.safe_state import Guarded, SafeState, Securing
 from hotbed.devices.state import State
@@ -179,7 +180,8 @@ class Pausing:
                 rig.pump.set(False).wait()
         if hold.bath_K is not None:
             rig.bath.setpoint.put(hold.bath_K)
-        for valve in hold.open_valves:
+        # The reservoir may be opened only while the manifold is shut off from the cell.
+        for valve in sorted(hold.open_valves, key=lambda valve: RESERVOIR not in valve.stands_for):
             rig.interlocks.open_valve(valve.role)
             rig.start(valve.open_gently()).wait()
 

@@ -63,7 +63,7 @@ class Remembering:
         passing = [valve.role for valve in self._rig.valves if valve.passing]
         known = Remembered.model_construct(
             time=self._rig.clock.now(),
-            fuel=cell.has_fuel(gases | cell.line),
+            fuel=cell.has_fuel(gases | cell.line | (cell.reservoir.gases - {UNKNOWN})),
             gases=() if UNKNOWN in gases else tuple(sorted(gases - {ROOM_AIR})),
             pressure_Pa=monitor.pressure_Pa,
             bath_K=monitor.bath_K,
