@@ -1,7 +1,9 @@
 """Moving gas into and out of the cell. Every step checks its effect on the gauge."""
 
 import math
+from collections.abc import Iterator
 
+from hotbed.analysis.hydrides import HYDROGENS, hydride_of
 from hotbed.core.units import show_duration, show_pressure
 from hotbed.devices import RigFault
 from hotbed.devices.cell import ROOM_AIR, UNKNOWN
@@ -15,6 +17,8 @@ _VENT_PULSE_S = 0.7
 _MOST_IDLE_PULSES = 30
 _FILL_DEADLINE_S, _DRAWING_S = 120.0, 1800.0
 _MOST_PULSES = 100
+# Chosen: a hydride that draws gas holds the cell above this share of its plateau's pressure.
+_LEAST_OF_PLATEAU = 0.5
 
 
 def close_cell(job: Job) -> Plan[None]:
@@ -58,12 +62,15 @@ def open_feed(job: Job, pressure_Pa: float) -> Plan[None]:
 
 
 def fill(job: Job, pressure_Pa: float) -> Plan[State]:
-    """Fill from the chosen bottle. The sample valve stays open."""
+    """Fill from the chosen bottle. The sample valve stays open.
+
+    A hydride may hold the pressure back for hours, and is not waited for.
+    """
     wide, before = job.rig.gauges.wide, job.rig.monitor.last or (yield from job.look())
     yield from open_feed(job, pressure_Pa)
     deadline = job.rig.active_time() + _FILL_DEADLINE_S
     state = yield from job.wait(job.protocol.purge_time)
-    while state.pressure_Pa < 0.98 * pressure_Pa:
+    while state.pressure_Pa < 0.98 * pressure_Pa and not _may_be_absorbing(job, state):
         if job.rig.active_time() > deadline + _DRAWING_S * may_be_drawing(job, state, pressure_Pa):
             raise underfed(state, pressure_Pa)
         state = yield from job.wait(job.protocol.poll)
@@ -78,8 +85,23 @@ def fill(job: Job, pressure_Pa: float) -> Plan[State]:
 
 
 def may_be_drawing(job: Job, state: State, wanted_Pa: float) -> bool:
-    """Whether a shortfall may be an adsorbent that takes up gas as it cools from a fill."""
-    return job.rig.monitor.fill_heat_K > 1.0 and state.pressure_Pa > 0.88 * wanted_Pa
+    """Whether a shortfall may be a hydride's, or an adsorbent's as it cools from a fill."""
+    adsorbing = job.rig.monitor.fill_heat_K > 1.0 and state.pressure_Pa > 0.88 * wanted_Pa
+    return adsorbing or _may_be_absorbing(job, state)
+
+
+def may_be_desorbing(job: Job) -> bool:
+    """Whether a hydride may be making up for the gas that is let out."""
+    cell = job.rig.cell
+    return hydride_of(job.rig.sample) is not None and cell.has_fuel(cell.gases)
+
+
+def _may_be_absorbing(job: Job, state: State) -> bool:
+    hydride = hydride_of(job.rig.sample)
+    if hydride is None or job.rig.supply.selected not in HYDROGENS:
+        return False
+    plateau_Pa = hydride.pressure(job.rig.monitor.coldest_K, filled=0.0)
+    return state.pressure_Pa > _LEAST_OF_PLATEAU * plateau_Pa
 
 
 def underfed(state: State, wanted_Pa: float) -> RigFault:
@@ -96,15 +118,16 @@ def vent_to(job: Job, pressure_Pa: float) -> Plan[bool]:
     """
     rig, state = job.rig, job.rig.monitor.last or (yield from job.look())
     lowest_Pa, idle, vented = math.inf, 0, False
+    began = rig.active_time()
     while (found_Pa := rig.monitor.pressure_Pa) > pressure_Pa:
         idle = 0 if found_Pa < 0.99 * lowest_Pa else idle + 1
-        if idle == _MOST_IDLE_PULSES:
+        if idle >= _MOST_IDLE_PULSES and not _has_time_to_desorb(job, began):
             raise RigFault(
                 f"venting does not bring the cell from {show_pressure(state.pressure_Pa)} to "
                 f"{show_pressure(pressure_Pa)}: a stuck vent valve or a runaway regulator"
             )
         lowest_Pa, vented = min(lowest_Pa, found_Pa), True
-        far = found_Pa > 3 * pressure_Pa and state.pressure_seen
+        far = (found_Pa > 3 * pressure_Pa and state.pressure_seen) or idle > _MOST_IDLE_PULSES
         yield from job.set(rig.valves.vent.pulse, BRIEF_S if far else _VENT_PULSE_S)
         state = yield from job.look()
     return vented
@@ -127,6 +150,12 @@ def let_down_for_pump(job: Job) -> Plan[None]:
     if rig.interlocks.pump_inlet_problem():
         readable_Pa = min(limits.max_pump_inlet / 1.1, 0.95 * rig.gauges.wide.highest_Pa)
         yield from let_down(job, readable_Pa)
+        # A hydride's pressure comes back as its bed warms again.
+        while may_be_desorbing(job):
+            yield from job.wait(job.protocol.poll)
+            if not rig.interlocks.pump_inlet_problem():
+                break
+            yield from let_down(job, rig.settings.lowest_regulated_pressure)
 
 
 def make_room(job: Job, temperature_K: float, share: float = 1.0) -> Plan[None]:
@@ -152,7 +181,11 @@ def pump_to(job: Job, pressure_Pa: float) -> Plan[State]:
     yield from _isolate_and_start_pump(job)
     rate = rig.settings.limits.max_pump_rate
     state, idle = (yield from job.look()), 0
-    for _ in range(_MOST_PULSES):
+    began = rig.active_time()
+    for _ in _pulses(job, began):
+        if may_be_desorbing(job) and rig.interlocks.pump_inlet_problem():
+            yield from let_down_for_pump(job)
+            state = yield from job.look()
         before = state.pressure_Pa
         if before <= (1 + GAUGE_SLACK) * pressure_Pa:
             return state
@@ -163,9 +196,10 @@ def pump_to(job: Job, pressure_Pa: float) -> Plan[State]:
         yield from job.set(rig.valves.pump.pulse, seconds)
         after = (yield from job.look()).pressure_Pa
         idle = 0 if after < before else idle + 1
-        if idle == 6:
+        if idle >= 6 and not _has_time_to_desorb(job, began):
             break
-        if state.pressure_seen:
+        # A hydride that makes up the loss would make the pump seem slow.
+        if state.pressure_seen and not may_be_desorbing(job):
             measured = seconds / math.log(before / after) if after < before else math.inf
             job.pump_time_s = min(measured, 1.5 * job.pump_time_s)
         state = yield from job.wait(max((before - after) / rate - seconds, 0.5))
@@ -211,6 +245,19 @@ def pump_down(job: Job, good_enough_Pa: float = 0.0) -> Plan[State]:
             yield from job.step("evacuate", detail, state.pressure_Pa, passed=False)
             raise RigFault(detail)
     return state
+
+
+def _pulses(job: Job, began: float) -> Iterator[int]:
+    """Counts the openings of the pump valve that one let-down may take."""
+    count = 0
+    while count < _MOST_PULSES or _has_time_to_desorb(job, began):
+        count += 1
+        yield count
+
+
+def _has_time_to_desorb(job: Job, began: float) -> bool:
+    waited_s = job.rig.active_time() - began
+    return may_be_desorbing(job) and waited_s < job.measurement.uptake_patience
 
 
 def _isolate_and_start_pump(job: Job) -> Plan[None]:
