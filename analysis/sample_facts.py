@@ -132,6 +132,10 @@ SAMPLE_FACTS = (
     SampleFact("history", "history", "text"),
     SampleFact("notes", "notes", "text"),
     SampleFact("mass", "mass_kg", "mass", kept="if stated", **_FROM_FILES),
+    SampleFact(
+        "reservoir_volume", "reservoir_volume_m3", "volume", kept="if stated", **_FROM_FILES
+    ),
+    SampleFact("cell_gas_volume", "cell_gas_volume_m3", "volume", kept="if stated", **_FROM_FILES),
     SampleFact("bed_volume", "bed_volume_m3", "volume", kept="as porosity"),
     SampleFact("bed_diameter", "bed_diameter_m", "length", kept="as porosity"),
     SampleFact("bed_height", "bed_height_m", "length", kept="as porosity"),

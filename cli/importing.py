@@ -78,6 +78,13 @@ def import_files(
     u_tcr: given.UTcr = None,
     adsorbent: given.Adsorbent = None,
     uptake: given.Uptake = None,
+    mass: Annotated[str | None, _option("X", 'Of a hydride when empty, such as "12 g".')] = None,
+    reservoir_volume: Annotated[
+        str | None, _option("X", 'The gas space at room temperature, such as "3.75 L".')
+    ] = None,
+    cell_gas_volume: Annotated[
+        str | None, _option("X", 'The gas space at the bed\'s temperature, such as "20 mL".')
+    ] = None,
 ) -> None:
     """Store outside measurements and logs. What the folder already holds is not added again.
 
@@ -113,6 +120,9 @@ def import_files(
         u_tcr=u_tcr,
         adsorbent=adsorbent,
         uptake=uptake,
+        mass=mass,
+        reservoir_volume=reservoir_volume,
+        cell_gas_volume=cell_gas_volume,
     )
     options |= {name: v for name, v in (("method", method), ("half_space", half_space)) if v}
     request = ImportRequest.of(

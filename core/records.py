@@ -51,6 +51,7 @@ class Stream(StrEnum):
     TCR_LEVELS = "tcr_levels"
     MEASUREMENTS = "measurements"
     READINGS = "readings"
+    CYCLES = "cycles"
 
 
 class Setup(TypedDict, total=False):

@@ -11,10 +11,11 @@ from hotbed.analysis.transient.restating import at_conditions
 from hotbed.analysis.transient.shots import point_record, reduction_from_record
 from hotbed.core.records import RunKind, Stream
 from hotbed.core.runs import Run
+from hotbed.store.cycling import Cycling
 from hotbed.store.identity import is_table
 from hotbed.store.log_runs import standing_readings
 from hotbed.store.points import lost_points
-from hotbed.store.record import Record
+from hotbed.store.record import Record, shot_times
 from hotbed.store.reducing import (
     Event,
     is_complete,
@@ -41,6 +42,7 @@ def current_runs(
 ) -> Iterator[Run]:
     """Every run that stands, but the replays. The results of the ``stale`` ones are marked."""
     logs = {start.uid: start for start in record.logs}
+    cycling = Cycling(record)
     for uid, info in record.runs.items():
         # A reference material's shots test the rig, and are no result.
         if info.kind in (RunKind.REPLAY, RunKind.COMMISSIONING):
@@ -48,12 +50,17 @@ def current_runs(
         if info.kind == RunKind.LOG:
             if uid in logs and streams is None:
                 readings = standing_readings(record.source, logs[uid])
-                yield Run(logs[uid], info.stop, {Stream.READINGS: readings})
+                run = Run(logs[uid], info.stop, {Stream.READINGS: readings})
+                # The cycles are found in all the logs together, and go with the newest.
+                if uid == record.logs[-1].uid and (cycles := list(cycling.events())):
+                    run.streams[Stream.CYCLES] = cycles
+                yield run
         elif is_table(info.start):
             if rows := record.rows.of(info.start):
                 yield Run(record.amended(uid), info.stop, {Stream.MEASUREMENTS: rows})
         elif not info.start.curves or record.standing_shots(info.start) or _points_in(record, uid):
             run = _with_results(record, uid, streams, arrays)
+            _add_cycles(record, cycling, run)
             if uid in stale:
                 _mark_stale(run)
             yield run
@@ -143,6 +150,14 @@ def _bring_to_conditions(record: Record, uid: str, run: Run) -> None:
             shot["began"] = run.start.times[number - 1][0]
         if any(flags) and number in results:
             results[number]["flags"] = with_flags(results[number]["flags"], *flags)
+
+
+def _add_cycles(record: Record, cycling: Cycling, run: Run) -> None:
+    raw = record.runs[run.start.raw_uid].start
+    logged = record.logged(raw)
+    times = shot_times(raw) if logged else {}
+    for shot in (shot for shot in shots_of(run) if shot["shot"] in times):
+        shot.update(cycling.of_shot(run.start, times[shot["shot"]].began, logged[shot["shot"]]))
 
 
 def _mark_stale(run: Run) -> None:

@@ -141,7 +141,7 @@ def _shot_rows(run: Run) -> Iterator[dict[str, Any]]:
             "vendor_alpha_m2_s": shot.get("vendor_alpha"),
             "point": shot.get("point"),
             "cycle": shot["cycle"] if _holds(shot, "cycle") else start.cycle,
-            "loading_source": MEASURED if _holds(shot, "loading_mol_kg") else "",
+            "loading_source": shot.get("loading_source", MEASURED * _holds(shot, "loading_mol_kg")),
             "valid": bool(result.get("valid") and result.get("accepted", True)),
         }
 
@@ -169,7 +169,7 @@ def _add_loading(rows: list[dict[str, Any]]) -> None:
     """From each row's ``isotherms``, which are its sample's as amended. A measured one stays."""
     records, isotherms = None, {}
     for row in (row for row in rows if row.get("isotherms")):
-        if row.get("loading_source") == MEASURED:
+        if _holds(row, "u_loading_mol_kg") or row.get("loading_source") == MEASURED:
             continue
         if row["isotherms"] is not records:
             from hotbed.analysis.isotherms import Isotherm, by_gas

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from datetime import date, datetime, timedelta
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from hotbed.core.errors import InputError
 from hotbed.core.runs import Run
@@ -109,6 +109,21 @@ class Source(ABC):
         from hotbed.store.datasets import measurement_table
 
         return measurement_table(self._current(TABLE_STREAMS, arrays=False), self.name)
+
+    def heating_cycles(self) -> list[dict[str, Any]]:
+        """The cycles that the logs show of an imported hydride, in order.
+
+        Returns
+        -------
+        list of dict
+            ``material``, ``cycle``, ``began``, ``whole``, ``valve_moved``; ``cold_K``, ``hot_K``,
+            ``cold_Pa``, ``hot_Pa``; and of the hydrogen, ``released_mol``, ``u_released_mol`` and
+            ``released_mol_kg``, which are NaN unless the volumes and the mass are stated.
+        """
+        from hotbed.store.cycling import Cycling
+        from hotbed.store.record import Record
+
+        return list(Cycling(Record(self)).events())
 
     def close(self) -> None:  # noqa: B027 - a folder holds nothing open
         """Release whatever is held open."""

@@ -88,6 +88,8 @@ class Sample(Settings):
         The plateaus of a hydride that is not built in; or False for a material that forms none.
     stated_rho_c, stated_uptake : str, float
         The bed's own heat capacity, J/(m³ K); and its heat of sorption per kelvin, over that.
+    reservoir_volume, cell_gas_volume : str
+        For imported shots: the gas spaces (m³) at the room's temperature and at the bed's.
     clearance : str
         From the sensor's edge to the nearest wall (m).
     thickness, backing_k, backing_rho_c : str
@@ -132,6 +134,8 @@ class Sample(Settings):
     hydride: DescribedHydride = None
     stated_rho_c: _Declared | None = None
     stated_uptake: _Declared | None = None
+    reservoir_volume: _Declared | None = None
+    cell_gas_volume: _Declared | None = None
     clearance: _Declared | None = None
     thickness: _Declared | None = None
     backing_k: _Declared | None = None

@@ -92,6 +92,11 @@ class Logbook:
     def __bool__(self) -> bool:
         return bool(self._traces)
 
+    def traces(self) -> list[Trace]:
+        """All of them, with those that serve last."""
+        every = (ranked for of_quantity in self._traces.values() for ranked in of_quantity)
+        return [one.trace for one in sorted(every, key=lambda one: (one.rank, one.revision))]
+
     def during(self, shot: ShotTime) -> Logged:
         """The shot's conditions, their drifts, and any flags."""
         logged = Logged()

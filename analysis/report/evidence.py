@@ -80,6 +80,8 @@ class Evidence:
     runs: list[Run] = field(default_factory=list)
     #: A laboratory's own logs, which are not among the ``runs``.
     logs: list[StoredLog] = field(default_factory=list)
+    #: A hydride's heating cycles in them.
+    cycles: list[Event] = field(default_factory=list)
     shots: list[Shot] = field(default_factory=list)
     budgets: list[tuple[Term, ...]] = field(default_factory=list)
     #: The longest accepted shot of each sample, at each of its conditions.
@@ -159,6 +161,7 @@ def gather_evidence(runs: Iterable[Run]) -> Evidence:
             continue
         if run.kind == RunKind.LOG:
             evidence.logs.append(StoredLog.of(run))
+            evidence.cycles += run.streams.get(Stream.CYCLES, ())
             continue
         results = {event.get("shot"): event for event in run.streams.get(Stream.REDUCED, ())}
         for event in run.streams.get(Stream.PRIMARY, ()):

@@ -12,6 +12,7 @@ from hotbed.analysis.logs.joining import ShotTime
 from hotbed.core.clock import ClockTime
 from hotbed.core.errors import InputError
 from hotbed.core.runs import Run
+from hotbed.store.cycling import Cycling
 from hotbed.store.importing import telling
 from hotbed.store.importing.curves import HeldCurves, shots_in
 from hotbed.store.importing.finding import MOST_FILES, files_in, resembles_measurements
@@ -120,6 +121,7 @@ def import_listed(
         summary.lines.append(f"Computed the results of {telling.count(len(renewed), 'run')} again.")
     if record.logs and (any(added) or renewed or not following):
         summary.lines += telling.of_conditions(table(), store.name)
+        summary.lines += telling.of_cycles(list(Cycling(record).events()))
     summary.lines += telling.of_assumptions(found)
     return summary
 

@@ -12,6 +12,7 @@ from hotbed.analysis.points import has_flag
 from hotbed.analysis.transient.flags import assumptions
 from hotbed.core.clock import ClockTime
 from hotbed.core.shell import shell_command
+from hotbed.core.units import show_pressure
 from hotbed.store.importing.logs import LogFile, span_text
 from hotbed.store.importing.origins import TOLD_FACTS
 from hotbed.store.importing.reading import Found
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 # Chosen: a longer list is cut short.
 _MOST_LISTED = 4
 _MOST_POINTS = 20
+_MOST_CYCLES = 6
 
 
 def count(number: int, noun: str) -> str:
@@ -141,6 +143,29 @@ def of_conditions(table: "xr.Dataset", folder: str) -> Iterator[str]:
         if flag == TCR_UNCORRECTED:
             replay = shell_command("hotbed", "replay", "--data", folder, "--tcr", "FILE")
             yield f"  Their uncertainty is widened. To correct k by the sensor's table: {replay}"
+
+
+def of_cycles(cycles: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+    """The latest of a hydride's heating cycles."""
+    if not cycles:
+        return
+    whole = sum(cycle["whole"] for cycle in cycles)
+    cut_short = f", and {len(cycles) - whole:,} cut short" if whole < len(cycles) else ""
+    yield f"The logs show {count(whole, 'whole heating cycle')}{cut_short}."
+    for cycle in cycles[-_MOST_CYCLES:]:
+        pressures = f"{show_pressure(cycle['cold_Pa'])} to {show_pressure(cycle['hot_Pa'])}"
+        line = f"  Cycle {cycle['cycle']}, {cycle['began'][:16]}: {pressures}"
+        if cycle["released_mol"] > 0:
+            line += (
+                f", {cycle['released_mol']:.3g} ± {cycle['u_released_mol']:.2g} mol of H2 released"
+            )
+        yield (
+            line
+            + ", cut short" * (not cycle["whole"])
+            + ", less a valve step" * cycle["valve_moved"]
+        )
+    if whole and not any(cycle["released_mol"] > 0 for cycle in cycles):
+        yield "  Give --reservoir-volume for the hydrogen released, and --mass for each loading."
 
 
 def lack_of_times(found: Sequence[Found]) -> Iterator[str]:

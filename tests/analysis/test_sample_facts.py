@@ -28,9 +28,10 @@ def test_they_read_each_fact_alike(key):
     fact = BY_KEY[key]
     given = {key: TYPED[fact.kind]}
     weighed = {"porosity": None, "bed_volume": "100 mL", "particle_density": "2 g/mL"}
-    sample = Sample(**SAND | {"thickness": "1 mm"} | (weighed if key == "mass" else {}) | given)
+    needed = {"mass": weighed, "hydride": {"material": "TiFe"}}.get(key, {})
+    sample = Sample(**SAND | {"thickness": "1 mm"} | needed | given)
     held = getattr(sample, key) if fact.kept == "as porosity" else sample.record()[fact.recorded]
-    assert {fact.recorded: held} == read_facts(given)
+    assert {fact.recorded: held} == read_facts(given, material=sample.material)
 
 
 def test_a_sample_that_states_nothing_more_is_recorded_as_in_earlier_releases():

@@ -26,7 +26,7 @@ def shot_text(began, *, seed=0, celsius=20.0, rise_factor=1.0, k=K, rho_c=0.6e6,
     rise = rise_factor * np.concatenate([0 * before, rise])
     rise += np.random.default_rng(seed).normal(0, 1e-4, time.size)
     settings = f"# simulated: true\n# power_W: {0.1 * k:.5g}\n# sensor: 5465\n{header}"
-    settings += f"# temperature_K: {273.15 + celsius:g}\n" * (celsius is not None)
+    settings += "" if celsius is None else f"# temperature_K: {273.15 + celsius:g}\n"
     settings += f"# time: {began}\n" * (began is not None)
     rows = "".join(f"{t:g},{value:.5f}\n" for t, value in zip(time, rise, strict=True))
     return f"{settings}time_s,rise_K\n{rows}"
