@@ -106,7 +106,7 @@ class StartDocument(dict[str, Any]):
     source_uid = _Key(str)
     #: Counts a run's replays, or a folder's amendments.
     generation = _Key(int)
-    #: Tells apart two replays of one generation, which merged folders may hold.
+    #: Tells apart two results of one shot and generation, which merged folders may hold.
     result_id = _Key(str)
     #: The facts that the results were computed from: see ``store.inputs``.
     inputs = _Key(dict[str, Any])

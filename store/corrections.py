@@ -4,7 +4,7 @@ An amendment names the shots that it covers by their identities: see ``_covers``
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -27,17 +27,20 @@ def filling_key(start: StartDocument) -> str:
 
 
 class Corrections:
-    """The amendments that stand among these start documents."""
+    """The amendments that stand among these start documents. ``absent`` is as for ``Curves``."""
 
-    def __init__(self, starts: Iterable[StartDocument]) -> None:
+    def __init__(
+        self, starts: Iterable[StartDocument], absent: Collection[tuple[str, int]] = ()
+    ) -> None:
         self._starts = list(starts)
+        self._absent = absent
         every = amendments_among(self._starts)
         self.generation = max((one.start.generation for one in every), default=0)
         self._standing = [one for one in every if not one.undone and one.start.covers]
 
     @cached_property
     def curves(self) -> Curves:
-        return Curves(self._starts)
+        return Curves(self._starts, self._absent)
 
     def start(self, raw: StartDocument) -> StartDocument:
         """The start document of a measured or imported run, with its sample corrected."""
@@ -64,6 +67,12 @@ class Corrections:
         """The amended temperature, pressure and gas of this run's shots, by their numbers."""
         merged = {number: _merged(some, raw) for number, some in self._of_shots(raw).items()}
         return {number: own for number, both in merged.items() if (own := _conditions(both))}
+
+    def of_sample_of(self, names: Iterable[str]) -> set[str]:
+        """The uids of the amendments to the sample of the imported curve with these names."""
+        identities = map(self.curves.identity, names)
+        covering = (one for name in identities for one in self._by_curve.get(name, ()))
+        return {one.start.uid for one in covering if _facts(one.changes)}
 
     def withdraws(self, log: StartDocument) -> bool:
         return any(log.uid in one.start.covers.get("logs", ()) for one in self._standing)
@@ -100,7 +109,10 @@ class Corrections:
     def _of_run(self, raw: StartDocument) -> list[Amendment]:
         if is_table(raw):
             return [one for one in self._standing if _covers_table(one.start.covers, raw)]
-        of_shots = {one.start.uid for some in self._of_shots(raw).values() for one in some}
+        by_shot = self._of_shots(raw)
+        # A shot that another run has replaced says nothing of the shots that are left in this one.
+        numbers = (by_shot and self.curves.standing(raw)) or by_shot
+        of_shots = {one.start.uid for number in numbers for one in by_shot.get(number, ())}
         return [
             one
             for one in self._standing

@@ -6,6 +6,7 @@ import logging
 from collections.abc import Collection, Iterator
 
 from hotbed.analysis.amendments import SET_ASIDE
+from hotbed.analysis.conditions import CONDITIONS
 from hotbed.analysis.points import CURVE_LOST, STALE, with_flags
 from hotbed.analysis.transient.restating import at_conditions
 from hotbed.analysis.transient.shots import point_record, reduction_from_record
@@ -141,8 +142,11 @@ def _bring_to_conditions(record: Record, uid: str, run: Run) -> None:
             flags += logged[number].flags
         if run.start.curves and run.start.times:
             shot["began"] = run.start.times[number - 1][0]
-        if any(flags) and number in results:
-            results[number]["flags"] = with_flags(results[number]["flags"], *flags)
+        if result := results.get(number):
+            # A stale result repeats the conditions that it was computed for.
+            result.update({key: shot[key] for key in CONDITIONS if key in shot and key in result})
+            if any(flags):
+                result["flags"] = with_flags(result["flags"], *flags)
 
 
 def _mark_stale(run: Run) -> None:

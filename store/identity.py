@@ -8,7 +8,8 @@ name are one shot, and the newest stands.
 
 import hashlib
 import json
-from collections.abc import Hashable, Iterable
+import uuid
+from collections.abc import Collection, Hashable, Iterable
 
 from hotbed.core.records import RunKind
 from hotbed.core.starts import StartDocument
@@ -35,6 +36,10 @@ def curve_id(curve: str) -> str:
 
 def row_id(content: object) -> str:
     return f"r{digest(content)[:15]}"
+
+
+def new_result_id() -> str:
+    return f"-{uuid.uuid4().hex[:6]}"
 
 
 def table_key(start: StartDocument) -> str:
@@ -82,9 +87,14 @@ class SharedNames:
 
 
 class Curves:
-    """The imported curves among these start documents, and which version of each stands."""
+    """The imported curves among these start documents, and which version of each stands.
 
-    def __init__(self, starts: Iterable[StartDocument]) -> None:
+    The ``absent`` shots, each given by its run's uid and its number, replace no earlier version.
+    """
+
+    def __init__(
+        self, starts: Iterable[StartDocument], absent: Collection[tuple[str, int]] = ()
+    ) -> None:
         imports = oldest_first(start for start in starts if start.kind == RunKind.IMPORT)
         self._names = SharedNames()
         for start in imports:
@@ -94,6 +104,7 @@ class Curves:
             self.identity(curve): (start.uid, number)
             for start in imports
             for number, curve in enumerate(curves_of(start), start=1)
+            if (start.uid, number) not in absent
         }
 
     def identity(self, name: str) -> str:

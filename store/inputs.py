@@ -40,7 +40,7 @@ def stale_runs(record: Record) -> dict[str, str]:
     stale = {run.uid: cause for run in runs if (cause := _change(record, run))}
     for shot in record.imports.lacking_a_point():
         stale.setdefault(shot.start.uid, "its points have other shots")
-    for run in runs if record.helium_runs else ():
+    for run in runs:
         if run.uid not in stale and _helium_changed(record, run, stale):
             stale[run.uid] = "its helium points have changed"
     return {run.uid: stale[run.uid] for run in runs if run.uid in stale}
@@ -90,10 +90,10 @@ def _facts(start: StartDocument) -> dict[str, Any]:
 
 
 def _sample_then(record: Record, run: RunInfo) -> StartDocument:
-    """For results with no ``inputs``. An import was reduced with the amendments before it."""
+    """For results with no ``inputs``. Only a joint import heeded the amendments before it."""
     if run.uid in record.replays:
         return run.start.changed(**record.replays[run.uid].start).changed(kind=run.kind)
-    if run.kind != RunKind.IMPORT or not record.corrections.generation:
+    if run.kind != RunKind.IMPORT or not (_is_joint(run.start) and record.corrections.generation):
         return run.start
     starts = (other.start for other in record.runs.values())
     earlier = (one for one in starts if one.kind == RunKind.AMENDMENT and one.time < run.time)

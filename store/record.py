@@ -17,6 +17,7 @@ from hotbed.core.starts import StartDocument
 from hotbed.store.corrections import SAMPLE_KEYS, CorrectedRows, Corrections
 from hotbed.store.identity import curve_id, curves_of, measured_id
 from hotbed.store.log_runs import logbook, standing_logs
+from hotbed.store.reducing import shots_of
 from hotbed.store.repeats import Imports
 from hotbed.store.rows import Rows
 from hotbed.store.run_info import RunInfo, StoredRuns
@@ -49,7 +50,8 @@ class Record:
     def __init__(self, source: StoredRuns, listed: Iterable[RunInfo] | None = None) -> None:
         self.source = source
         self.runs = {run.uid: run for run in (source._list() if listed is None else listed)}
-        self.corrections = Corrections(run.start for run in self.runs.values())
+        starts = (run.start for run in self.runs.values())
+        self.corrections = Corrections(starts, absent=self._not_yet_copied())
         replays = [run for run in self.runs.values() if run.kind == RunKind.REPLAY]
         # Generations decide, as a server may list runs in another order.
         replays.sort(key=lambda run: (run.start.generation, run.time if run.start.result_id else 0))
@@ -57,7 +59,18 @@ class Record:
         self.replays = {run.start.source_uid: run for run in replays}
         self._unstored: dict[str, Run] = {}
         self._logged: dict[str, dict[int, Logged]] = {}
-        self._helium: dict[str, list[dict[str, float]]] = {}
+        self._helium: dict[Filling, list[dict[str, float]]] = {}
+
+    def _not_yet_copied(self) -> set[tuple[str, int]]:
+        """The shots that imports name and lack. They are written whole, but a copy may stop."""
+        absent = set()
+        for run in self.runs.values():
+            if run.start.curves and run.kind == RunKind.IMPORT and not run.stop:
+                stored = self.source._fetch(run.uid, (Stream.PRIMARY,), arrays=False)
+                named = set(range(1, len(run.start.curves) + 1))
+                lacking = named - {shot["shot"] for shot in shots_of(stored)}
+                absent |= {(run.uid, number) for number in lacking}
+        return absent
 
     def plus(self, runs: Collection[Run]) -> Record:
         """The record as it will be once these imports or replays are stored."""
@@ -97,10 +110,17 @@ class Record:
         run = self.runs[uid]
         start = self.corrections.start(run.start)
         gases = [one.get("gas") for one in self.corrections.conditions(run.start).values()]
-        shots = len(start.curves) or run.events_in(Stream.PRIMARY) or 1
-        if len(gases) >= shots and len(set(gases)) == 1 and gases[0]:
+        if len(set(gases)) == 1 and gases[0] and len(gases) >= self.shot_count(uid):
             start.gas = gases[0]
         return start
+
+    def shot_count(self, uid: str) -> int:
+        """Of a run with no stop document, its shots so far."""
+        run = self.runs[uid]
+        count = len(run.start.curves) or run.events_in(Stream.PRIMARY)
+        if count is None:
+            return len(shots_of(self.fetch(uid, (Stream.PRIMARY,), arrays=False)))
+        return count
 
     def results_of(self, uid: str) -> RunInfo:
         """The run that holds this one's present results: its newest replay, or itself."""
@@ -180,9 +200,11 @@ class Record:
 
     @cached_property
     def helium_runs(self) -> dict[Filling, list[str]]:
+        """Also those whose gas has been amended to another, as results may still rest on them."""
         by_filling = defaultdict(list)
         for run in self.reducible:
-            if (start := self.amended(run.uid)).gas == "He":
+            start = self.amended(run.uid)
+            if "He" in (start.gas, run.start.gas):
                 by_filling[filling_of(start)].append(run.uid)
         return dict(by_filling)
 
@@ -190,13 +212,15 @@ class Record:
         """Those that serve the run with this start document, as amended: see ``helium_points``."""
         if start.gas in ("He", ""):
             return []
-        uids = self.helium_runs.get(filling_of(start), ())
-        for uid in uids:
-            if uid not in self._helium:
-                stored = self.fetch(self.results_of(uid).uid, (Stream.POINTS,)).streams
-                events = self.standing_points(uid, stored.get(Stream.POINTS, ()))
-                self._helium[uid] = helium_points(events)
-        return [point for uid in uids for point in self._helium[uid]]
+        filling = filling_of(start)
+        if filling not in self._helium:
+            events = []
+            for uid in self.helium_runs.get(filling, ()):
+                if self.amended(uid).gas == "He":
+                    stored = self.fetch(self.results_of(uid).uid, (Stream.POINTS,)).streams
+                    events += self.standing_points(uid, stored.get(Stream.POINTS, ()))
+            self._helium[filling] = helium_points(events)
+        return list(self._helium[filling])
 
     def parts(self, uid: str) -> list[str]:
         """The runs of a sweep that was cut short and resumed, in order: a point may span them."""

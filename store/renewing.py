@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Iterator
 
-from hotbed.core.records import Stream
 from hotbed.core.runs import Run
 from hotbed.core.shell import shell_command
 from hotbed.store.inputs import stale_runs
@@ -47,7 +46,7 @@ class Reading:
         stale = stale_runs(record)
         if not stale:
             return record, stale
-        counts = {uid: _shot_count(record, uid) for uid in stale}
+        counts = {uid: record.shot_count(uid) for uid in stale}
         state = ([(run.uid, run.status) for run in record.runs.values()], counts)
         is_new = state != self._state
         if is_new:
@@ -59,14 +58,6 @@ class Reading:
         if is_new:
             _warn(source.name, stale, left)
         return record, left
-
-
-def _shot_count(record: Record, uid: str) -> int:
-    count = record.runs[uid].events_in(Stream.PRIMARY)
-    if count is None:
-        run = record.fetch(uid, (Stream.PRIMARY,), arrays=False)
-        return len(run.streams.get(Stream.PRIMARY, ()))
-    return count
 
 
 def _warn(name: str, stale: dict[str, str], left: dict[str, str]) -> None:

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import uuid
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -18,6 +17,7 @@ from hotbed.core.runs import Run
 from hotbed.core.starts import StartDocument
 from hotbed.store.compose import new_run
 from hotbed.store.corrections import SAMPLE_KEYS
+from hotbed.store.identity import new_result_id
 from hotbed.store.inputs import named_inputs
 from hotbed.store.points import (
     StoredShot,
@@ -173,7 +173,7 @@ def _job(record: Record, named: RunInfo, settings: ReplaySettings) -> _Job | Non
         reduction_version=REDUCTION_VERSION,
         source_uid=uid,
         generation=1 + (record.replays[uid].start.generation if uid in record.replays else 0),
-        result_id=f"-{uuid.uuid4().hex[:6]}",
+        result_id=new_result_id(),
     )
     longest_s = max((shot.get("duration_s", math.inf) for shot in shots), default=math.inf)
     made = new_run(start, {Stream.REDUCED: [], Stream.POINTS: []})

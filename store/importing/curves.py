@@ -120,7 +120,22 @@ class HeldCurves:
                 "%s: is a copy of %s, which was imported with other options; both now count",
                 *(origin.path, copies[-1].source_file),
             )
+        if any(map(self._was_replayed_otherwise, new)):
+            logger.warning(
+                "%s: its shots were replayed with other settings, which this import does not keep; "
+                "replay them again",
+                origin.path,
+            )
         return new
+
+    def _was_replayed_otherwise(self, shot: NewShot) -> bool:
+        record = self._record
+        places = map(record.corrections.curves.place, (shot.curve, *shot.known_as))
+        return any(
+            record.results_of(uid).start.get(key) != record.runs[uid].start.get(key)
+            for uid, _ in filter(None, places)
+            for key in ("method", "sensor", "tcr_table", "window_s")
+        )
 
     def _holds(self, content: str) -> bool:
         if content in self._taken_contents:

@@ -142,7 +142,7 @@ def store_found(
         keys = import_keys(record, one.origin, one.options, one.earlier or same_file)
         if isinstance(one.content, list):
             shots = list(shots_in(one.content, one.origin.path.name, one.options or {}))
-            runs = list(unreduced_runs(curves.take_new(shots, one.origin), keys))
+            runs = list(unreduced_runs(record, curves.take_new(shots, one.origin), keys))
         else:
             rows = rows or HeldRows(record, store.table)
             run = rows.take_new(one.content, one.origin, keys, [start.uid for start in same_file])

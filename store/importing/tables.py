@@ -14,13 +14,22 @@ from hotbed.store.compose import new_run
 from hotbed.store.identity import digest, is_table, oldest_first, row_id
 from hotbed.store.importing.origins import Origin
 from hotbed.store.record import Record
-from hotbed.store.rows import Row, is_own_export, numbers_rows_of_file
+from hotbed.store.rows import BEGINNING, Row, columns_filled_by, is_own_export, numbers_rows_of_file
 
 if TYPE_CHECKING:
     import xarray as xr
 
 # An export by an earlier release does not name its reduction.
-_NOT_IN_DIGEST = {"run_uid", "reduction", "shot", "began", *(c.name for c in SHOT_RECORD)}
+_NOT_IN_DIGEST = {
+    "run_uid",
+    "reduction",
+    "shot",
+    "began",
+    BEGINNING,
+    *(c.name for c in SHOT_RECORD),
+}
+# No option fills these.
+_RESULTS = ("k_W_mK", "alpha_m2_s", "rho_c_J_m3K", "specific_heat_J_kgK")
 
 logger = logging.getLogger(__name__)
 
@@ -38,6 +47,8 @@ class HeldRows:
 
     def __init__(self, record: Record, current_table: Callable[[], "xr.Dataset"]) -> None:
         self._own_uids = set(record.runs)
+        self._identity = record.stored_rows.identity
+        self._beginnings: Counter[str] = Counter()
         self._current_table = current_table
         self._starts: dict[str, list[StartDocument]] = defaultdict(list)
         #: The rows that stand in each run, by their identities.
@@ -62,6 +73,7 @@ class HeldRows:
         ``same_file`` are the uids of the earlier imports of this very file.
         """
         given = rows_in(table)
+        _note_beginnings(given, origin.path.name)
         self._warn_of_changed_export(given, origin)
         outside = [row for row in given if not is_own_export(row, self._own_uids)]
         start = StartDocument(keys, source_rows=len(given))
@@ -75,7 +87,7 @@ class HeldRows:
         if not rows:
             return None
         self._warn_of_rows_that_stay(given, origin, earlier)
-        self._name(rows, earlier)
+        self._name(rows, outside, earlier)
         material = _shared(rows, "material")
         start.update(
             sample=_shared(rows, "sample") or material or origin.path.stem,
@@ -98,10 +110,12 @@ class HeldRows:
             self._rows[start.uid][row["shot_id"]] = row
             self._run_of[row["shot_id"]] = start.uid
             self._contents[_content(row)] += 1
+            self._beginnings[row.get(BEGINNING, "")] += 1
 
     def _drop(self, identity: str) -> None:
         if row := self._rows.get(self._run_of.get(identity, ""), {}).pop(identity, None):
             self._contents[_content(row)] -= 1
+            self._beginnings[row.get(BEGINNING, "")] -= 1
 
     def _earlier_versions(
         self, given: list[Row], start: StartDocument, same_file: list[str]
@@ -139,20 +153,23 @@ class HeldRows:
         taken: Collection[int],
     ) -> dict[int, Row]:
         """Empty unless every row of that run is among the given ones."""
-        filled = [*start.options.items(), *options.items()]
+        filled = columns_filled_by(start.options, options)
 
         def own_cells(row: Row) -> str:
-            return _cells({k: v for k, v in row.items() if (k, v) not in filled})
+            return _cells({k: v for k, v in row.items() if k not in filled})
 
-        free: dict[str, list[int]] = defaultdict(list)
+        free: dict[str, dict[int, None]] = defaultdict(dict)
         for row in reversed(given):
             if row["shot"] not in taken:
-                free[own_cells(row)].append(row["shot"])
+                free[own_cells(row)][row["shot"]] = None
         found = {}
         for row in self._rows.get(start.uid, {}).values():
             if not (numbers := free[own_cells(row)]):
                 return {}
-            found[numbers.pop()] = row
+            # Of equal rows, each stays the one that it was.
+            number = row["shot"] if row["shot"] in numbers else next(reversed(numbers))
+            del numbers[number]
+            found[number] = row
         return found
 
     def _lacking(
@@ -161,7 +178,8 @@ class HeldRows:
         """The rows to store. They are counted, because a file may rightly hold equal rows."""
         used = Counter(map(_content, earlier.values()))
         lacking = []
-        for row in given:
+        # Of equal rows, those that are held in their own places are counted first.
+        for row in sorted(given, key=lambda row: not self._beginnings[row[BEGINNING]]):
             if row["shot"] in earlier:
                 lacking += [row] * with_earlier
                 continue
@@ -172,21 +190,29 @@ class HeldRows:
                 used[key] += 1
             else:
                 lacking.append(row)
-        return lacking
+        return sorted(lacking, key=lambda row: row["shot"])
 
-    def _name(self, rows: list[Row], earlier: Mapping[int, Row]) -> None:
-        """A new row's identity follows from its cells, so that every folder gives it the same."""
+    def _name(self, rows: list[Row], given: list[Row], earlier: Mapping[int, Row]) -> None:
+        """A new row's identity follows from its cells, so that every folder gives it the same.
+
+        Equal rows are told apart by their order among all that are ``given``.
+        """
         named: set[str] = set()
-        equal_rows: dict[tuple[str, str], Any] = defaultdict(count)
-        for row in rows:
+        to_name = {row["shot"] for row in rows}
+        equal_rows: Counter[tuple[str, str]] = Counter()
+        for row in given:
+            content = _content(row)
+            places = count(equal_rows[content])
+            equal_rows[content] += 1
+            if row["shot"] not in to_name:
+                continue
             if row["shot"] in earlier:
                 row["shot_id"] = earlier[row["shot"]]["shot_id"]
                 continue
             # A row that hotbed exported keeps the identity that it has.
             identity = row.get("shot_id") if row.get("run_uid") else ""
-            while not identity or identity in named or identity in self._run_of:
-                content = _content(row)
-                identity = row_id([content, next(equal_rows[content])])
+            while not identity or identity in named or self._identity(identity) in self._run_of:
+                identity = row_id([content, next(places)])
             row["shot_id"] = identity
             named.add(identity)
 
@@ -219,6 +245,13 @@ class HeldRows:
                 "back; give the file itself to fit or report, or import it into a new folder",
                 *(origin.path, changed),
             )
+
+
+def _note_beginnings(rows: list[Row], file_name: str) -> None:
+    beginning = file_name
+    for row in rows:
+        beginning = digest([beginning, *(f"{row.get(name, 0):.12g}" for name in _RESULTS)])
+        row[BEGINNING] = beginning
 
 
 def _shared(rows: list[Row], key: str) -> str:

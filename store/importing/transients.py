@@ -10,6 +10,7 @@ from hotbed.analysis.transient.shots import reduction_from_record
 from hotbed.core.records import REDUCTION_VERSION, Stream
 from hotbed.core.runs import Run
 from hotbed.store.compose import new_run
+from hotbed.store.identity import new_result_id
 from hotbed.store.importing.curves import NewShot
 from hotbed.store.inputs import named_inputs
 from hotbed.store.points import StoredShot, add_imported_points
@@ -19,12 +20,19 @@ from hotbed.store.repeats import repeat_facts
 from hotbed.store.workers import BATCH_SHOTS, Mapper, workers
 
 
-def unreduced_runs(shots: Sequence[NewShot], keys: Mapping[str, Any]) -> Iterator[Run]:
+def unreduced_runs(
+    record: Record, shots: Sequence[NewShot], keys: Mapping[str, Any]
+) -> Iterator[Run]:
     """One for each stretch of a file's shots with the same sample, gas and sensor.
 
     ``keys`` are what their start documents say of the file.
     """
-    for start, same in groupby(shots, lambda shot: shot.start):
+
+    def sample_of(shot: NewShot) -> tuple[dict[str, Any], set[str]]:
+        # A run has one sample, so shots whose samples were amended differently must not share one.
+        return shot.start, record.corrections.of_sample_of([shot.curve, *shot.known_as])
+
+    for (start, _), same in groupby(shots, sample_of):
         stretch = list(same)
         primary = [
             {**shot.event, "shot": number, "time": time.time()}
@@ -33,6 +41,7 @@ def unreduced_runs(shots: Sequence[NewShot], keys: Mapping[str, Any]) -> Iterato
         run = new_run({**start, **keys}, {Stream.PRIMARY: primary})
         run.start.curves = [[shot.curve, shot.content] for shot in stretch]
         run.start.reduction_version = REDUCTION_VERSION
+        run.start.result_id = new_result_id()
         if any(shot.began for shot in stretch):
             run.start.times = [[shot.began, shot.event["duration_s"]] for shot in stretch]
         if aliases := [[name, shot.curve] for shot in stretch for name in shot.known_as]:
