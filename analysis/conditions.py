@@ -13,7 +13,7 @@ TCR_UNCORRECTED = "tcr_uncorrected"
 #: None of these makes a shot invalid. Its point has them too.
 CONDITION_FLAGS = {
     UNSTEADY: "the logged temperature or pressure was still changing",
-    LOG_GAP: "a log has a gap there, so the shot keeps its own temperature or pressure",
+    LOG_GAP: "no log covers that time, so the shot keeps its own temperature or pressure",
     LOG_AMBIGUOUS: "the logs give two values for that time, so the shot keeps its own",
     TCR_CORRECTED: "the bed was not at the set temperature, and k is corrected for its TCR",
     TCR_UNCORRECTED: "the bed was not at the set temperature, and no table gives its TCR there",

@@ -87,7 +87,9 @@ class StartDocument(dict[str, Any]):
     credit = _Key(str)
     simulated_runs = _Key(str)
     options = _Key(dict[str, Any])
-    #: For each option, the ``generation`` of the last amendment that it outranks.
+    #: For each option, the uids of the amendments that it outranks.
+    outranks = _Key(dict[str, list[str]])
+    #: The same in an earlier release: the ``generation`` of the last of them.
     restated = _Key(dict[str, int])
     #: Above that of every import or log that the folder held. The highest version of a shot stands.
     revision = _Key(int)

@@ -34,7 +34,7 @@ class Corrections:
     ) -> None:
         self._starts = list(starts)
         self._absent = absent
-        every = amendments_among(self._starts)
+        self._every = every = amendments_among(self._starts)
         self.generation = max((one.start.generation for one in every), default=0)
         self._standing = [one for one in every if not one.undone and one.start.covers]
 
@@ -73,6 +73,11 @@ class Corrections:
         identities = map(self.curves.identity, names)
         covering = (one for name in identities for one in self._by_curve.get(name, ()))
         return {one.start.uid for one in covering if _facts(one.changes)}
+
+    def changing(self, option: str) -> list[str]:
+        """The uids of all amendments to the fact that an import's option states, even if undone."""
+        key = "name" if option == "sample" else option
+        return [one.start.uid for one in self._every if key in one.changes]
 
     def withdraws(self, log: StartDocument) -> bool:
         return any(log.uid in one.start.covers.get("logs", ()) for one in self._standing)
@@ -164,7 +169,9 @@ def _merged(amendments: list[Amendment], raw: StartDocument) -> dict[str, Any]:
     changes: dict[str, Any] = {}
     for one in amendments:
         for key, value in one.changes.items():
-            if one.start.generation > raw.restated.get("sample" if key == "name" else key, 0):
+            option = "sample" if key == "name" else key
+            outranked = one.start.uid in raw.outranks.get(option, ())
+            if not outranked and one.start.generation > raw.restated.get(option, 0):
                 changes.pop(key, None)
                 changes[key] = value
     return changes

@@ -37,6 +37,9 @@ if TYPE_CHECKING:
 #: Chosen: the readings of about 16,000 usual shots, which take under 1 GB while they are imported.
 MOST_READINGS = 5_000_000
 
+# Chosen: a logger that is followed may be this far behind in writing its file.
+_BEHIND_S = 900.0
+
 Progress = Callable[[int, int], object]
 
 logger = logging.getLogger(__name__)
@@ -114,7 +117,8 @@ def import_listed(
     summary.lines += telling.of_files(found, added, listing.measurements, following=following)
     if before is not None and any(added):
         summary.lines += telling.of_changes(found, request.options, before, table())
-    summary.lines += telling.of_logs(logs, following=following)
+        summary.lines += telling.of_outranked(record, found)
+    summary.lines += telling.of_logs(record, logs, following=following)
     summary.lines += telling.of_points(record, {uid for uids in added for uid in uids})
     if renewed:
         summary.lines.append(f"Computed the results of {telling.count(len(renewed), 'run')} again.")
@@ -243,8 +247,8 @@ def _read_logs(
     if starts or record.logs:
         for cause in telling.lack_of_times(found):
             logger.warning("%s", cause)
-    if message := lack_of_overlap(starts, given or held):
-        # A followed log may yet reach the shots, and one that comes alone may await its own.
+    if message := lack_of_overlap(starts, given or held, behind_s=_BEHIND_S * following):
+        # A log that comes alone may await its own shots.
         if given and not following:
             raise InputError(message)
         if found or not following:

@@ -197,18 +197,22 @@ def lack_of_zone(logs: Sequence[StartDocument], shots: Sequence[ShotTime]) -> st
     for start in (start for start in logs if not states_its_clock(start.options)):
         for offset_s in start.extent["utc_offsets_s"]:
             if any(needs_zone(own, offset_s) for own in shot_offsets):
-                in_utc, local = ("its", "the shots'") if offset_s == 0 else ("the shots'", "its")
+                in_utc, local = ("log", "shots") if offset_s == 0 else ("shots", "log")
                 return (
-                    f"{start.source_file}: {in_utc} times are in UTC, and {local} name no zone; "
-                    "give the laboratory's with the log, as in --timezone Europe/Berlin"
+                    f"{start.source_file}: the times of the {in_utc} are in UTC, and those of the "
+                    f"{local} have no zone; give the log with the laboratory's, as in "
+                    "--timezone Europe/Berlin"
                 )
     return ""
 
 
-def lack_of_overlap(logs: Sequence[StartDocument], shots: Sequence[ShotTime]) -> str:
-    """If no shot lies within any of the logs, a message that gives both spans."""
+def lack_of_overlap(
+    logs: Sequence[StartDocument], shots: Sequence[ShotTime], behind_s: float
+) -> str:
+    """If no shot lies within a log, or ``behind_s`` after one, a message that gives both spans."""
     windows = _Windows(shots)
-    if not logs or not shots or any(windows.of_log(start.extent) for start in logs):
+    extents = (start.extent | {"last_s": start.extent["last_s"] + behind_s} for start in logs)
+    if not logs or not shots or any(map(windows.of_log, extents)):
         return ""
     times = sorted((shot.began for shot in shots), key=lambda time: time.clock_s)
     first = min(logs, key=lambda start: start.extent["first_s"]).extent

@@ -136,8 +136,9 @@ def import_keys(
         return keys
     before = options_of(record, earlier) if earlier else {}
     changed = (key for key in options if options[key] != before.get(key))
-    restated = earlier[-1].restated if earlier else {}
-    keys["restated"] = restated | dict.fromkeys(changed, record.corrections.generation)
+    outranks = {key: uids for key in changed if (uids := record.corrections.changing(key))}
+    keys["outranks"] = (earlier[-1].outranks if earlier else {}) | outranks
+    keys["restated"] = earlier[-1].restated if earlier else {}
     keys["options"] = {k: v.record() if isinstance(v, Sensor) else v for k, v in options.items()}
     return keys
 

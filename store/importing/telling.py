@@ -5,13 +5,21 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hotbed.analysis.conditions import CONDITION_FLAGS, TCR_CORRECTED, TCR_UNCORRECTED
+import numpy as np
+
+from hotbed.analysis.conditions import (
+    CONDITION_FLAGS,
+    LOG_AMBIGUOUS,
+    TCR_CORRECTED,
+    TCR_UNCORRECTED,
+)
 from hotbed.analysis.files.details import is_given
 from hotbed.analysis.logs.joining import DRIFT_COLUMNS
 from hotbed.analysis.points import has_flag
 from hotbed.analysis.transient.flags import assumptions
 from hotbed.core.clock import ClockTime
 from hotbed.core.shell import shell_command
+from hotbed.core.starts import StartDocument
 from hotbed.store.importing.logs import LogFile, span_text
 from hotbed.store.importing.origins import TOLD_FACTS
 from hotbed.store.importing.reading import Found
@@ -82,13 +90,27 @@ def of_changes(
     yield f"  Changed: {'; '.join(changes.values())}." + f" Kept: {', '.join(kept)}." * bool(kept)
 
 
+def of_outranked(record: Record, found: Sequence[Found]) -> Iterator[str]:
+    """The amendments to these files that their new options have overruled."""
+    overruled = {}
+    for one in filter(has_other_options, found):
+        earlier = {start.uid for start in one.earlier}
+        options = (one.options or {}).items()
+        for key in (key for key, value in options if value != one.earlier_options.get(key)):
+            for uid in record.corrections.changing(key):
+                if not earlier.isdisjoint(record.runs[uid].start.runs):
+                    overruled[uid[:8], key] = None
+    for uid, key in overruled:
+        yield f"  The option's {key} now holds there, in place of that of amendment {uid}."
+
+
 def _shown(value: object) -> str:
     if not is_given(value):
         return "unknown"
     return f"{value:g}" if type(value) is float else str(value)
 
 
-def of_logs(logs: Sequence[LogFile], *, following: bool) -> Iterator[str]:
+def of_logs(record: Record, logs: Sequence[LogFile], *, following: bool) -> Iterator[str]:
     stored = sum(log.run is not None for log in logs)
     if not logs or following:
         return
@@ -101,11 +123,27 @@ def of_logs(logs: Sequence[LogFile], *, following: bool) -> Iterator[str]:
     outcome = f"added {count(stored, 'run')}" if stored else "already there; nothing added"
     replaced = {uid[:8] for log in logs if log.run for uid in log.start.replaces}
     yield f"Logs: {read}, from {span}, {outcome}"
-    offsets_s = {log.start.options.get("clock_offset_s") for log in logs if log.run} - {None, 0}
+    offsets_s = {log.start.options.get("clock_offset_s", 0) for log in logs if log.run} - {0}
     for offset_s in sorted(offsets_s):
         yield f"  A --clock-offset of {offset_s:g} s is added to their times."
     if replaced:
         yield f"  They replace what {count(len(replaced), 'earlier run')} held of the same files."
+    if others := _overlapped(record, [log.start for log in logs if log.run]):
+        yield f"  Where they overlap {some_of(others)}, they serve instead."
+
+
+def _overlapped(record: Record, new: Sequence[StartDocument]) -> list[str]:
+    """The names of the logs of lower rank that hold the same quantity at the same time."""
+    names = {}
+    for quantity in DRIFT_COLUMNS:
+        extents = [start.extent for start in new if quantity in start.extent["quantities"]]
+        rows = [(extent["first_s"], extent["last_s"], extent["rank"]) for extent in extents]
+        first_s, last_s, rank = np.array(rows, float).reshape(-1, 3).T
+        for old in (start for start in record.logs if quantity in start.extent["quantities"]):
+            overlap = (first_s < old.extent["last_s"]) & (last_s > old.extent["first_s"])
+            if (overlap & (rank > old.extent["rank"])).any():
+                names[old.source_file] = None
+    return list(names)
 
 
 def of_points(record: Record, uids: Collection[str]) -> Iterator[str]:
@@ -135,7 +173,11 @@ def of_conditions(table: "xr.Dataset", folder: str) -> Iterator[str]:
         if not flagged.any():
             continue
         yield f"Note: {count(int(flagged.sum()), 'shot')} flagged {flag}: {meaning}."
-        if flag in (TCR_CORRECTED, TCR_UNCORRECTED):
+        if flag == LOG_AMBIGUOUS:
+            yield "  If the clocks went back that night, give the logs with --timezone."
+        if flag not in (TCR_CORRECTED, TCR_UNCORRECTED):
+            yield f"  At {some_of([time[:19] for time in shots.time.values[flagged]])}."
+        else:
             off_K = abs(shots.temperature_K - shots.set_temperature_K).values[flagged].max()
             yield f"  The program's TCR was for a temperature up to {off_K:.3g} K from the bed's."
         if flag == TCR_UNCORRECTED:
@@ -150,7 +192,9 @@ def lack_of_times(found: Sequence[Found]) -> Iterator[str]:
         for known in (transient.metadata for transient in one.transients):
             if not known.get("time"):
                 files[known.get("time_fault", "")][str(one.origin.path)] = None
-    unstated = "no time is stated; add a line '# time: 2023-08-07 18:30:00', or give a --manifest"
+    unstated = (
+        "no time is stated; add a line '# time: 2023-08-07 18:30:00', or a row in a --manifest"
+    )
     for cause in list(files)[:_MOST_LISTED]:
         yield f"{some_of(list(files[cause]))}: not joined to the logs: {cause or unstated}"
 

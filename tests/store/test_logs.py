@@ -113,7 +113,8 @@ def test_a_log_is_replaced_outranked_and_withdrawn(lab, hotbed, tmp_path):
     assert "They replace" in lab("--log", "log.csv")
     assert column("flags") == ["log_gap"]
     for name, bar in (("second.csv", 3.0), ("third.csv", 4.0)):
-        lab("--log", write(tmp_path / name, log_text(LINES, bar=lambda m, bar=bar: bar)))
+        said = lab("--log", write(tmp_path / name, log_text(LINES, bar=lambda m, bar=bar: bar)))
+    assert "overlap log.csv, second.csv" in said
     assert column("pressure_Pa") == [4e5]
     uid = Store("data", index=False).runs(kind="log")[-1].uid
     hotbed("amend", "--data", "data", "--run", uid, "--reject", "--reason", "another rig's")
@@ -216,6 +217,20 @@ def test_a_stated_tcr_is_for_the_files_own_temperature(lab, tmp_path, set_to, op
     write(tmp_path / "log.csv", log_text(LINES, lambda m: 80))
     lab("shots", "--log", "log.csv", "--temperature", option)
     assert column("k_W_mK") == pytest.approx([K], rel=0.005)
+
+
+def test_an_option_overrules_only_the_amendments_that_its_folder_held(lab, hotbed):
+    def amend(folder, change):
+        hotbed("amend", "--data", folder, "--sample", "a", "--set", change, "--reason", "x")
+
+    lab("shots")
+    shutil.copytree("data", "other")
+    amend("other", "gas=He")
+    amend("data", "gas=Ar")
+    assert "in place of that of amendment" in lab("shots", "--gas", "N2")
+    assert column("gas") == ["N2"]
+    shutil.copytree("other/journal", "data/journal", dirs_exist_ok=True)
+    assert column("gas") == ["He"]
 
 
 def test_a_pressure_that_may_not_be_absolute_is_asked_about(hotbed, tmp_path):
