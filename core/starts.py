@@ -87,7 +87,9 @@ class StartDocument(dict[str, Any]):
     credit = _Key(str)
     simulated_runs = _Key(str)
     options = _Key(dict[str, Any])
-    #: For each option, the ``generation`` of the last amendment that it outranks.
+    #: For each option, the uids of the amendments that it outranks.
+    outranks = _Key(dict[str, list[str]])
+    #: The same in an earlier release: the ``generation`` of the last of them.
     restated = _Key(dict[str, int])
     #: Above that of every import or log that the folder held. The highest version of a shot stands.
     revision = _Key(int)
@@ -106,7 +108,7 @@ class StartDocument(dict[str, Any]):
     source_uid = _Key(str)
     #: Counts a run's replays, or a folder's amendments.
     generation = _Key(int)
-    #: Tells apart two replays of one generation, which merged folders may hold.
+    #: Tells apart two results of one shot and generation, which merged folders may hold.
     result_id = _Key(str)
     #: The facts that the results were computed from: see ``store.inputs``.
     inputs = _Key(dict[str, Any])
