@@ -1,6 +1,7 @@
 """The simulated rig behind the same driver interfaces as real instruments."""
 
 import math
+import random
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,8 @@ import numpy as np
 from hotbed.devices.drivers.base import RawShot
 from hotbed.devices.errors import InstrumentError
 from hotbed.devices.limits import TORR_PA
+from hotbed.devices.reservoir import ReservoirSettings
+from hotbed.devices.sim.counted_gas import CountedGas
 from hotbed.devices.sim.sensor import SimulatedSensor
 from hotbed.devices.sim.world import World
 
@@ -115,6 +118,26 @@ class SimGauge:
                 return math.nan
             shown = float(f"{self.rig.gas.pressure_Pa / TORR_PA:.1e}") * TORR_PA
             return min(max(shown, self.lowest_Pa), self.highest_Pa)
+
+
+class SimReservoirGauge:
+    """A fine transducer, with noise and an error of scale."""
+
+    def __init__(self, rig: World, declared: ReservoirSettings, highest_Pa: float) -> None:
+        self.rig = rig
+        self.highest_Pa = highest_Pa
+        flaws = rig.settings.true_flaws
+        self._noise = random.Random(f"reservoir gauge {rig.settings.seed}")
+        self._noise_Pa = flaws.gauge_noise * declared.gauge_noise
+        self.scale = 1 + flaws.gauge_scale * declared.u_gauge_scale * self._noise.uniform(-1, 1)
+
+    def read_pressure(self) -> float:
+        with self.rig.up_to_date():
+            gas = self.rig.gas
+            if "dead_gauge:reservoir" in self.rig.faults or not isinstance(gas, CountedGas):
+                return math.nan
+            shown = self.scale * gas.reservoir_Pa + self._noise.gauss(0.0, self._noise_Pa)
+            return min(shown, self.highest_Pa)
 
 
 @dataclass

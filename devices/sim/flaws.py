@@ -51,6 +51,11 @@ class Flaws(Settings):
     loose_depth: float = Field(default=0.5, ge=0, le=100)
     #: The distance to the cell's wall, over the sample's clearance. With 0 there is no wall.
     wall_distance: float = Field(default=1.0, ge=0, le=100)
+    #: Multiply the noise and the error of scale that ``[reservoir]`` declares for its gauge.
+    gauge_noise: float = Field(default=1.0, ge=0, le=100)
+    gauge_scale: float = Field(default=1.0, ge=0, le=100)
+    #: The most that the room strays from its mean. Chosen: a room with air conditioning.
+    room_swing: TemperatureDifference = Field(default=0.3, le=20)
 
     def uptake_in(self, gas: str, pressure_Pa: float) -> float:
         """An adsorbent's uptake at this partial pressure of a gas. It sorbs no helium."""
@@ -78,6 +83,7 @@ NO_FLAWS = Flaws().model_copy(
         ("start_up", "correlated_noise", "wander", "drift_noise", "drift_level", "uptake"), 0.0
     )
     | dict.fromkeys(("idle_noise", "grain_lag", "loose_packing", "wall_distance"), 0.0)
+    | dict.fromkeys(("gauge_noise", "gauge_scale", "room_swing"), 0.0)
 )
 
 

@@ -9,9 +9,9 @@ from hotbed.devices.plumbing import CELL, MANIFOLD, PUMP, REGULATOR, ROOM, Plumb
 
 WATER = "H2O"
 ULTIMATE_PA = 5e-3 * TORR_PA
-_FILL_S = 2.5
-_VENT_S = 3.0
-_PUMP_S = 8.0
+FILL_S = 2.5
+VENT_S = 3.0
+PUMP_S = 8.0
 _MANIFOLD_SHARE = 0.05  # of the cell's volume
 _SORPTION_S = 120.0
 # Vapour over a bed as received: 6 Pa at room temperature and sixty times that at 150 °C.
@@ -93,7 +93,7 @@ class GasLines:
         if self.joins(CELL, ROOM):
             self._vent(seconds)
         if self.joins(CELL, REGULATOR) and self.feed_Pa > self.pressure_Pa:
-            self._relax(self.feed_Pa, self.bottle, -math.expm1(-seconds / _FILL_S))
+            self._relax(self.feed_Pa, self.bottle, -math.expm1(-seconds / FILL_S))
         if self.joins(CELL, PUMP):
             self._pump(seconds)
         moved = self.pressure_Pa - before
@@ -135,17 +135,22 @@ class GasLines:
         self.line_Pa = self.manifold_Pa if to_regulator else max(self.line_Pa, self.feed_Pa)
 
     def _vent(self, seconds: float) -> None:
-        share, excess_Pa = -math.expm1(-seconds / _VENT_S), self.pressure_Pa - self.ambient_Pa
+        self._relax(self.ambient_Pa, "air", self._vent_share(seconds, self.pressure_Pa))
+
+    def _vent_share(self, seconds: float, pressure_Pa: float) -> float:
+        """The share of the gap to the room's pressure that closes in this time."""
+        share = -math.expm1(-seconds / VENT_S)
+        excess_Pa = pressure_Pa - self.ambient_Pa
         if self.vent_throttle_Pa_s and excess_Pa > 0:
             share = min(share, self.vent_throttle_Pa_s * seconds / excess_Pa)
-        self._relax(self.ambient_Pa, "air", share)
+        return share
 
     def _relieve(self) -> None:
         if 0 < self.relief_Pa < self.pressure_Pa:
             self.scale(self.relief_Pa / self.pressure_Pa)
 
     def _pump(self, seconds: float) -> None:
-        share = -math.expm1(-seconds / _PUMP_S)
+        share = -math.expm1(-seconds / PUMP_S)
         if not self.pump_running:
             self._relax(self.ambient_Pa, "air", share)
             return

@@ -6,7 +6,8 @@ import threading
 from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict
+from copy import deepcopy
+from dataclasses import asdict, fields
 from itertools import islice
 from typing import Any, Protocol
 
@@ -18,13 +19,17 @@ from hotbed.devices.clock import Clock
 from hotbed.devices.hands import Hands
 from hotbed.devices.limits import Limits, Physical
 from hotbed.devices.memory import HeldMemory, Remembered
-from hotbed.devices.plumbing import CELL, MANIFOLD, PUMP, ROOM, Plumbing
+from hotbed.devices.plumbing import CELL, MANIFOLD, PUMP, RESERVOIR, ROOM, Plumbing
+from hotbed.devices.reservoir import ReservoirSettings
 from hotbed.devices.sim import drivers
+from hotbed.devices.sim.counted_gas import CountedGas
 from hotbed.devices.sim.gas import ULTIMATE_PA, GasLines
 from hotbed.devices.sim.sensor import Array, SimulatedSensor
 from hotbed.devices.sim.settings import Fault, SimulatorSettings
+from hotbed.devices.sim.solid import Solid
 from hotbed.devices.sim.thermal import STEP_S, Bath, Bed
 from hotbed.devices.sim.truth import TrueBed
+from hotbed.devices.sim.volumes import Room, Volumes
 from hotbed.devices.sim.watch import DamageWatch
 
 #: What the simulated cell holds until another sample is loaded.
@@ -44,10 +49,19 @@ _WAYS_OUT = ((CELL, PUMP), (CELL, ROOM), (MANIFOLD, ROOM))
 _LEFT_ALONE_S = 3600.0
 _STRIDE_STEPS = 30
 _LAST_MINUTES_S = 240.0
+# Chosen: a bed that its own reaction warms or cools faster than this is followed step by step.
+_QUIET_K_S = 0.2 / (_STRIDE_STEPS * STEP_S)
+# What a glove box may hold, the likeliest first.
+_INERT = ("Ar", "He", "Kr", "N2")
 
 
 class _SensorTable(Protocol):
     def build(self) -> Sensor: ...
+
+
+class _SupplyTable(Protocol):
+    @property
+    def gases(self) -> tuple[str, ...]: ...
 
 
 class RigFile(Protocol):
@@ -65,6 +79,12 @@ class RigFile(Protocol):
     def plumbing(self) -> Plumbing: ...
     @property
     def hands(self) -> Hands: ...
+    @property
+    def supply(self) -> _SupplyTable: ...
+    @property
+    def reservoir(self) -> ReservoirSettings | None: ...
+    @property
+    def reservoir_gauge_max(self) -> float: ...
 
 
 class SimulatedRig:
@@ -106,27 +126,53 @@ class SimulatedRig:
         self._gas_heat_K = 0.0
         self._cell_before = dict(self.gas.cell)
         self._diffusion: tuple[object, float] = (None, 0.0)
+        self._reservoir = settings.reservoir
+        self._room = Room(self.settings, room)
+        self._inert = next((gas for gas in _INERT if gas in settings.supply.gases), _INERT[0])
+        self._bed_J_K = 0.0
+        self._reaction_K_s = 0.0
 
         self.sensor = SimulatedSensor(self, seed)
         self.bath = drivers.SimBath(self)
         self.valves = {name: drivers.SimValve(self, name) for name in self._plumbing.names}
         self.pump = drivers.SimPump(self)
         self.regulators = {name: drivers.SimRegulator(self, name) for name in self.gas.setpoints_Pa}
-        self.gauges = {
+        self.gauges: dict[str, Any] = {
             "wide": drivers.SimGauge(self, "wide", 1.3e-7, self.physical.wide_gauge_max),
             "vacuum": drivers.SimGauge(self, "vacuum", ULTIMATE_PA, self.physical.vacuum_gauge_max),
         }
+        if self._reservoir:
+            highest_Pa = settings.reservoir_gauge_max
+            self.gauges[RESERVOIR] = drivers.SimReservoirGauge(self, self._reservoir, highest_Pa)
         self.supply = drivers.SimSupply(self)
         self.gas_alarm = drivers.SimGasAlarm(self)
         self.bridge = drivers.SimBridge(self, self.sensor)
         self.load_sample(Sample.model_validate(DEFAULT_SAMPLE).record())
 
     def load_sample(self, sample: Mapping[str, Any]) -> None:
-        """Put a fresh, damp sample in the cell."""
+        """Put a fresh sample in the cell: a damp adsorbent, or a hydride from a glove box."""
         with self._lock:
             self.truth = TrueBed(self.settings, sample)
             self.gas.water = self.truth.water_as_received
-            self._diffusion = (None, 0.0)
+            if self.truth.hydride and self.truth.hydride.tabulated.air_sensitive:
+                self.gas.cell = {self._inert: self.gas.ambient_Pa}
+            self._plumb(asdict(self.gas))
+            if self.truth.adsorbent and self._solid:
+                self.truth.adsorbent.saturate(self.gas.cell, self.bed_temperature_K)
+
+    def _plumb(self, state: Mapping[str, Any]) -> None:
+        """Make the gas lines in this state. Moles are counted only where something needs them."""
+        counted = bool(self._reservoir or self.truth.hydride)
+        kind = CountedGas if counted else GasLines
+        known = {each.name for each in fields(kind)}
+        self.gas = kind(self._plumbing, **{key: state[key] for key in known & state.keys()})
+        self._solid: Solid | None = None
+        self._diffusion = (None, 0.0)
+        if isinstance(self.gas, CountedGas):
+            self._solid = self.truth.hydride or self.truth.adsorbent
+            room_K = self._room.temperature_K(self._time - self._started)
+            volumes = Volumes.of(self.settings, self._reservoir, self.truth.pores_m3, room_K)
+            self.gas.measure(volumes, self._bed.mean_K(self.settings.slow_share))
 
     @property
     def violations(self) -> list[str]:
@@ -143,6 +189,22 @@ class SimulatedRig:
         with self.up_to_date():
             return self.truth.k(self.gas.cell, self.gas.water, self.bed_temperature_K)
 
+    def true_loading(self) -> float:
+        """In mol/kg: a hydride's hydrogen, or an adsorbent's excess of the cell's main gas."""
+        with self.up_to_date():
+            if self.truth.hydride:
+                return self.truth.hydride.loading_mol_kg
+            if (adsorbent := self.truth.adsorbent) is None:
+                return 0.0
+            if self._solid is None:
+                adsorbent.saturate(self.gas.cell, self.bed_temperature_K)
+            main = max(self.gas.cell, key=self.gas.cell.__getitem__)
+            return adsorbent.held_mol.get(main, 0.0) / adsorbent.mass_kg
+
+    def true_porosity(self) -> float:
+        with self.up_to_date():
+            return self.truth.porosity
+
     def true_rho_c(self) -> float:
         with self.up_to_date():
             return self.truth.rho_c(self.gas.cell, self.gas.water, self.bed_temperature_K)
@@ -157,6 +219,7 @@ class SimulatedRig:
         """Show the watch the cell as it is."""
         ends_K = (self._bed.wall_K, self.bed_temperature_K)
         self.watch.check_cell(self.gas, min(ends_K), max(ends_K))
+        self.watch.check_hydride(self.gas, self.truth, max(ends_K))
 
     def inject(self, fault: Fault) -> None:
         """Let a fault strike now."""
@@ -178,6 +241,8 @@ class SimulatedRig:
         """The state as JSON, so that the rig can outlive its process as a real one does."""
         with self.up_to_date() as now:
             parts = {"oil": asdict(self.oil), "bed": asdict(self._bed), "gas": asdict(self.gas)}
+            if self._solid:
+                parts["solid"] = self._solid.snapshot()
             known = self.memory.recall()
             memory = known and known.model_dump(mode="json")
             return {"time": now, "started": self._started, "memory": memory, **parts}
@@ -187,15 +252,17 @@ class SimulatedRig:
         with self._lock:
             repairs = ("bottle_empty", "regulator_runaway", "leak_Pa_s")
             kept = {key: value for key, value in state["gas"].items() if key not in repairs}
-            self.gas = GasLines(self._plumbing, **kept)
-            self._cell_before = dict(self.gas.cell)
             self.oil, self._bed = Bath(**state["oil"]), Bed(**state["bed"])
-            for name, valve in self.valves.items():
-                valve.commanded = self.gas.open[name]
             # The clock cannot go back, so the snapshot's times are brought forward if need be.
             self.clock.sleep(state["time"] - self.clock.now())
             self._time = self._step_end = self.clock.now()
             self._started = state["started"] + self._time - state["time"]
+            if solid := self.truth.hydride or self.truth.adsorbent:
+                solid.restore(state.get("solid", {}))
+            self._plumb(deepcopy(kept))
+            self._cell_before = dict(self.gas.cell)
+            for name, valve in self.valves.items():
+                valve.commanded = self.gas.open[name]
             if memory := state.get("memory"):
                 then = memory["time"] + self._time - state["time"]
                 self.memory.keep(Remembered.model_validate({**memory, "time": then}))
@@ -215,19 +282,37 @@ class SimulatedRig:
         left_alone = until - self._time > _LEFT_ALONE_S and "runaway_bath" not in self.faults
         while self._time < until:
             if self._time >= self._step_end:
-                strides = left_alone and until - self._time > _LAST_MINUTES_S and self.oil.is_quiet
+                strides = left_alone and until - self._time > _LAST_MINUTES_S and self._is_quiet
                 self._step_heat(_STRIDE_STEPS if strides else 1)
             end = min(until, self._step_end, self._time + self.gas.longest_step_s)
             moved = self.gas.flow(end - self._time, self._bed.mean_K(self.settings.slow_share))
+            moved = self._react(end - self._time, moved)
             self._time = end
             self._gas_heat_K += moved * _GAS_HEAT_K_PA
             self.check_cell()
             if any(self.gas.joins(*way) for way in _WAYS_OUT):
                 self.watch.check_outflow(self.gas, end, -moved)
 
+    @property
+    def _is_quiet(self) -> bool:
+        return self.oil.is_quiet and abs(self._reaction_K_s) < _QUIET_K_S
+
+    def _react(self, seconds: float, moved_Pa: float) -> float:
+        """Let the solid exchange gas, and return what is left of the change that valves caused."""
+        if self._solid is None or not isinstance(self.gas, CountedGas):
+            return moved_Pa
+        if self._diffusion[0] is None:
+            self._refresh_bed()
+        before_Pa = self.gas.pressure_Pa
+        heat_J = self.gas.exchange(self._solid, seconds, self.bed_temperature_K, self._bed_J_K)
+        self._bed.warm(heat_J / self._bed_J_K)
+        self._reaction_K_s = heat_J / self._bed_J_K / seconds
+        net_Pa = moved_Pa + self.gas.pressure_Pa - before_Pa
+        return sorted((0.0, net_Pa, moved_Pa))[1]
+
     def _step_heat(self, steps: int) -> None:
         share, seconds = self.settings.slow_share, steps * STEP_S
-        if self._gas_heat_K > 0:
+        if self._gas_heat_K > 0 and self._solid is None:
             # First, since the regulator holds the pressure against this warming.
             filled = self._cell_before, self.gas.cell, self.bed_temperature_K
             self._bed.warm(self.truth.warming_on_filling(*filled))
@@ -241,12 +326,19 @@ class SimulatedRig:
         self._bed.step(oil_K, self._diffusion_time_s(), self.settings.slow_lag, seconds)
         self._bed.warm(self._gas_heat_K)
         self._gas_heat_K = 0.0
+        if isinstance(self.gas, CountedGas):
+            self.gas.volumes.room_K = self._room.temperature_K(self._step_end - self._started)
         self.gas.warm(before, self._bed.mean_K(share), self.truth.expansion.exponent)
         self._step_end += seconds
         self._history.extend([self.bed_temperature_K] * steps)
 
     def _diffusion_time_s(self) -> float:
-        """R²/α, refreshed when the conditions have moved enough to matter."""
+        """R²/α."""
+        self._refresh_bed()
+        return self._diffusion[1]
+
+    def _refresh_bed(self) -> None:
+        """Find its lag and heat capacity anew when the conditions have moved enough to matter."""
         cell, water, temperature = self.gas.cell, self.gas.water, self.bed_temperature_K
         # Following the wall, which settles first, keeps these small jumps out of the shots.
         conditions = (
@@ -254,11 +346,15 @@ class SimulatedRig:
             round(4 * math.log(self.gas.pressure_Pa)),
             round(20 * water),
             max(cell, key=cell.__getitem__),
+            round(50 * self.truth.porosity),
+            round(4 * math.log(self.truth.particle_diameter_m)),
         )
         if conditions != self._diffusion[0]:
             k = self.truth.k(cell, water, temperature)
             rho_c = self.truth.rho_c(cell, water, temperature)
-            alpha = k / (rho_c + self.truth.sorption_rho_c(cell, temperature))
+            self._bed_J_K = rho_c * self.truth.volume_m3
+            # Where gas is counted, each step's heat of sorption is given to the bed itself.
+            sorption = 0.0 if self._solid else self.truth.sorption_rho_c(cell, temperature)
+            alpha = k / (rho_c + sorption)
             lag = self.settings.lag_scale * self.physical.cell_radius**2 / alpha
             self._diffusion = (conditions, lag)
-        return self._diffusion[1]

@@ -13,7 +13,6 @@ from scipy.special import j1, jn_zeros
 from hotbed.analysis.beds import find_material
 from hotbed.analysis.transient import Sensor, layered_rise
 from hotbed.devices.sim.bed_response import SimulatedBed
-from hotbed.devices.sim.flaws import NO_FLAWS
 from hotbed.devices.sim.foil import Foil, when_cold
 from hotbed.devices.sim.world import World
 
@@ -56,6 +55,9 @@ class Pulse:
     rayleigh_per_K: float = 0.0
     #: How the feedback itself grows with the rise, in 1/K².
     feedback_per_K2: float = 0.0
+    porosity: float = math.nan
+    #: A hydride's hydrogen, in mol/kg of the empty solid.
+    loading_mol_kg: float = math.nan
 
     @property
     def uptake(self) -> float:
@@ -148,7 +150,7 @@ class SimulatedSensor:
     def __init__(self, rig: World, seed: int) -> None:
         self._rig = rig
         self._noise = np.random.default_rng(seed)
-        self._flaws = NO_FLAWS if rig.settings.ideal else rig.settings.flaws
+        self._flaws = rig.settings.true_flaws
         self._flaw_noise = np.random.default_rng([seed, 1])
         self.foil = Foil(rig.settings.sensor_resistance, rig.settings.foil_residual)
         self._idle_noise = np.random.default_rng([seed, 2])
@@ -223,7 +225,7 @@ class SimulatedSensor:
         flaws = self._flaws
         sample = rig.truth.sample
         gas_rho_c = rig.truth.gas_rho_c(rig.gas.cell, rig.bed_temperature_K)
-        grain_rho_c = (rho_c - gas_rho_c) / (1 - sample["porosity"])
+        grain_rho_c = (rho_c - gas_rho_c) / (1 - rig.truth.porosity)
         grain_alpha = rig.truth.grain_k(rig.bed_temperature_K) / grain_rho_c
         # Only the grains thin out at the sensor, so it never conducts less than the gas there.
         gas_k = rig.truth.pore_gas_k(rig.gas.cell, rig.bed_temperature_K)
@@ -236,7 +238,7 @@ class SimulatedSensor:
             uptake=self._uptake(),
             uptake_time_s=flaws.uptake_time,
             uptake_spread=flaws.uptake_spread,
-            particle_diameter_m=sample["particle_diameter_m"],
+            particle_diameter_m=rig.truth.particle_diameter_m,
             grain_alpha=grain_alpha / flaws.grain_lag if flaws.grain_lag else math.inf,
             gas_share=gas_rho_c / rho_c,
             loose_packing=flaws.loose_packing * max(1 - gas_k / k, 0.0),
@@ -265,6 +267,8 @@ class SimulatedSensor:
             feedback_per_K2=feedback * self.foil.curvature(kelvin),
             bed=None if rig.settings.ideal else self._realistic_bed(k, rho_c),
             rayleigh_per_K=rig.truth.rayleigh_per_K(rig.gas.cell, kelvin, k, rig.sensor_design),
+            porosity=rig.truth.porosity,
+            loading_mol_kg=rig.truth.hydride.loading_mol_kg if rig.truth.hydride else math.nan,
         )
         self._felt.append(pulse)
         self.pulses.append(pulse)

@@ -2,21 +2,25 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
+from hotbed.analysis.beds.described_hydride import DescribedHydride
 from hotbed.analysis.beds.evaluation import checked, resolve_model
 from hotbed.analysis.beds.sorption import Isotherms
 from hotbed.core.settings import (
     Duration,
+    Length,
     PressureRate,
     Resistance,
     Settings,
     Temperature,
     TemperatureDifference,
+    Volume,
     VolumetricHeatCapacity,
     quantity,
 )
-from hotbed.devices.sim.flaws import Flaws
+from hotbed.core.units import to_si
+from hotbed.devices.sim.flaws import NO_FLAWS, Flaws
 
 FaultKind = Literal[
     "leak",
@@ -31,7 +35,9 @@ FaultKind = Literal[
     "wrong_tcr",
 ]
 # The rig file checks a valve's name, since it may add valves.
-_DEVICES = {"dead_gauge": ("wide", "vacuum")}
+_DEVICES = {"dead_gauge": ("wide", "vacuum", "reservoir")}
+
+_Share = Annotated[float, BeforeValidator(lambda v: to_si(v, "fraction") if type(v) is str else v)]
 
 
 class Fault(Settings):
@@ -67,6 +73,25 @@ class SimulatorSettings(Settings):
     water: float | None = Field(default=None, ge=0, le=2)
     #: What the bed truly adsorbs, in place of what its sample says.
     isotherm: Isotherms = ()
+    #: The hydride that the bed truly is, in place of what its sample says; false for none.
+    hydride: DescribedHydride = None
+    #: The share of its capacity that a hydride starts with.
+    loading: _Share = Field(default=0.0, ge=0, le=1)
+    #: A fresh alloy is slow until it has been held under hydrogen pressure.
+    activated: bool = True
+    #: Multiplies a hydride's rates of reaction.
+    rate_scale: float = Field(default=1.0, gt=0, le=1e6)
+    #: How far the true plateau's pressure is above the tabulated one; by default from the seed.
+    plateau_error: Annotated[_Share, Field(ge=-0.5, le=1)] | None = None
+    #: The share of the capacity over which each end of the plateau is rounded.
+    solid_solution: _Share = Field(default=0.01, ge=1e-6, le=0.2)
+    #: The size to which cycling breaks a hydride's grains; by default they stay whole.
+    cycled_diameter: Length | None = None
+    #: The bed's volume, where the sample states no mass.
+    bed_volume: Volume = 50e-6
+    #: The cell's free volume outside the bath.
+    warm_volume: Volume = 5e-6
+    manifold_volume: Volume = 2e-6
     #: An ideal rig's shots have white ``noise`` and none of the ``flaws``.
     ideal: bool = False
     flaws: Flaws = Flaws()
@@ -84,6 +109,11 @@ class SimulatorSettings(Settings):
     #: Whether valves report their real position, or only what they were told.
     valve_feedback: bool = True
     faults: tuple[Fault, ...] = ()
+
+    @property
+    def true_flaws(self) -> Flaws:
+        """Those that act: none, on an ideal rig."""
+        return NO_FLAWS if self.ideal else self.flaws
 
     @model_validator(mode="after")
     def _is_a_known_model(self) -> Self:

@@ -13,10 +13,13 @@ from hotbed.analysis.beds.evaluation import Bed, checked
 from hotbed.analysis.beds.materials import specific_heat
 from hotbed.analysis.convection import rayleigh
 from hotbed.analysis.gases import LOWEST_K, SPECIES
+from hotbed.analysis.hydrides import hydride_of
 from hotbed.analysis.isotherms import DubininAstakhov, Isotherm, by_gas
 from hotbed.analysis.transient import Sensor
+from hotbed.devices.sim.adsorbent import TrueAdsorbent
 from hotbed.devices.sim.expansion import Expansion
 from hotbed.devices.sim.gas import WATER
+from hotbed.devices.sim.hydride import TrueHydride
 from hotbed.devices.sim.settings import SimulatorSettings
 
 # Stand-ins for a material that hotbed does not know.
@@ -27,6 +30,10 @@ _SPECIFIC_HEAT_J_KGK = 800.0
 _WET_K = 0.25
 _WET_RHO_C = 0.5
 _TRACE = 1e-5
+# Chosen: a bed that has swollen past its room keeps this porosity, and strains its cell.
+_TIGHTEST = 0.02
+# Chosen: what a mole of H2 adds to a hydride's heat capacity, in J/K.
+_HYDROGEN_J_MOLK = 15.0
 # For an adsorbent with no isotherm: hydrogen on AX-21 carbon, after Richard, Bénard and Chahine.
 _STAND_IN = DubininAstakhov.model_construct(
     gas="H2", n_max=71.6, p0=1470e6, a=3080.0, b=18.9, adsorbed_volume=1.43e-3
@@ -50,8 +57,71 @@ class TrueBed:
     def water_as_received(self) -> float:
         if self.settings.water is not None:
             return self.settings.water
+        if self.hydride:
+            return 0.0
         material = find_material(self.sample["material"])
         return 1.0 if material and material.adsorbent else 0.0
+
+    @cached_property
+    def hydride(self) -> TrueHydride | None:
+        """With its state: ``filled``, ``loading_mol_kg``, ``activation`` and ``cycles``."""
+        stated = self.settings.hydride
+        tabulated = hydride_of(self.sample if stated is None else {"hydride": stated})
+        if tabulated is None:
+            return None
+        return TrueHydride(tabulated, self._bed_density_kg_m3 * self.volume_m3, self.settings)
+
+    @cached_property
+    def adsorbent(self) -> TrueAdsorbent | None:
+        """With its state, which is followed only where gas is counted."""
+        if self.hydride or not self.expansion.isotherms:
+            return None
+        mass_kg = self.expansion.bed_density_kg_m3 * self.volume_m3
+        return TrueAdsorbent(self.expansion.isotherms, mass_kg)
+
+    @cached_property
+    def volume_m3(self) -> float:
+        mass_kg = self.sample.get("mass_kg")
+        return mass_kg / self._bed_density_kg_m3 if mass_kg else self.settings.bed_volume
+
+    @property
+    def porosity(self) -> float:
+        """As it is now."""
+        return self.porosity_at(self.hydride.filled if self.hydride else 0.0)
+
+    def porosity_at(self, filled: float) -> float:
+        if self.hydride is None:
+            return float(self.sample["porosity"])
+        return max(1 - self._solid_share(filled), min(_TIGHTEST, self.sample["porosity"]))
+
+    @property
+    def is_overfull(self) -> bool:
+        """Whether the solid has swollen to more than the bed's volume."""
+        return self.hydride is not None and self._solid_share(self.hydride.filled) >= 1
+
+    @property
+    def particle_diameter_m(self) -> float:
+        """As it is now."""
+        fresh_m = float(self.sample["particle_diameter_m"])
+        return self.hydride.grain_diameter_m(fresh_m) if self.hydride else fresh_m
+
+    def pores_m3(self) -> float:
+        """The volume in the bed that helium would find."""
+        if self.adsorbent is None:
+            return self.volume_m3 * self.porosity
+        skeleton = next(iter(self.adsorbent.isotherms.values())).skeleton_density
+        return max(
+            self.volume_m3 - self.adsorbent.mass_kg / skeleton, self.volume_m3 * self.porosity
+        )
+
+    def _solid_share(self, filled: float) -> float:
+        swelling = self.hydride.tabulated.swelling if self.hydride else 0.0
+        return float((1 - self.sample["porosity"]) * (1 + swelling * filled))
+
+    @property
+    def _bed_density_kg_m3(self) -> float:
+        grain = self.sample["particle_density_kg_m3"] or _DENSITY_KG_M3
+        return float((1 - self.sample["porosity"]) * grain)
 
     @cached_property
     def expansion(self) -> Expansion:
@@ -59,21 +129,22 @@ class TrueBed:
             *map(Isotherm.from_record, self.sample.get("isotherms", ())),
             *self.settings.isotherm,
         )
-        if not given and self.sample.get("adsorbent"):
+        if not given and self.sample.get("adsorbent") and not self.hydride:
             return Expansion(by_gas([_STAND_IN]), _STAND_IN_DENSITY_KG_M3)
-        grain = self.sample["particle_density_kg_m3"] or _DENSITY_KG_M3
-        return Expansion(by_gas(given), (1 - self.sample["porosity"]) * grain)
+        return Expansion(by_gas(given), self._bed_density_kg_m3)
 
-    def dry_k(self, gas: str, temperature_K: float, pressure_Pa: float) -> float:
-        """The conductivity of the dry bed in one pure gas."""
+    def dry_k(
+        self, gas: str, temperature_K: float, pressure_Pa: float, filled: float | None = None
+    ) -> float:
+        """The conductivity of the dry bed in one pure gas, as full as it is now or ``filled``."""
         return float(
             conductivity(
                 self.settings.model,
                 gas=gas,
                 temperature_K=temperature_K,
                 pressure_Pa=pressure_Pa,
-                porosity=self.sample["porosity"],
-                particle_diameter_m=self.sample["particle_diameter_m"],
+                porosity=self.porosity if filled is None else self.porosity_at(filled),
+                particle_diameter_m=self.particle_diameter_m,
                 particle_shape=self.sample["particle_shape"],
                 **self.parameters,
             )
@@ -96,19 +167,21 @@ class TrueBed:
             * (self.sample["particle_density_kg_m3"] or _DENSITY_KG_M3)
             * (specific_heat(self.sample, temperature_K) or _SPECIFIC_HEAT_J_KGK)
         )
+        if self.hydride:
+            solid += self._bed_density_kg_m3 * self.hydride.loading_mol_kg * _HYDROGEN_J_MOLK
         return float(solid * (1 + _WET_RHO_C * water) + self.gas_rho_c(cell, temperature_K))
 
     def gas_rho_c(self, cell: Mapping[str, float], temperature_K: float) -> float:
         """What the gas between the grains adds to the bed's capacity, in J/(m³ K)."""
         main = max(cell, key=cell.__getitem__)
         gas = gas_properties(*_as_gas(main, temperature_K, sum(cell.values())))
-        return float(self.sample["porosity"] * gas.density * gas.cp)
+        return float(self.porosity * gas.density * gas.cp)
 
     def pore_gas_k(self, cell: Mapping[str, float], temperature_K: float) -> float:
         """The main gas's conductivity across a gap of one grain's size, in W/(m K)."""
         state = _as_gas(max(cell, key=cell.__getitem__), temperature_K, sum(cell.values()))
         facts = dict(zip(("gas", "temperature_K", "pressure_Pa"), state, strict=True))
-        diameter_m = self.sample["particle_diameter_m"]
+        diameter_m = self.particle_diameter_m
         jump_m = Bed(checked({**self.parameters, **facts}))["jump_length_m"]
         return float(gas_properties(*state).k / (1 + jump_m / diameter_m))
 
@@ -146,7 +219,8 @@ class TrueBed:
     ) -> float:
         state = _as_gas(max(cell, key=cell.__getitem__), temperature_K, sum(cell.values()))
         bed = dict(zip(("gas", "temperature_K", "pressure_Pa"), state, strict=True))
-        number = rayleigh({**self.sample, **bed}, k, sensor.radius_m, 1.0)
+        packing = {"porosity": self.porosity, "particle_diameter_m": self.particle_diameter_m}
+        number = rayleigh({**self.sample, **packing, **bed}, k, sensor.radius_m, 1.0)
         return number if number > 0 else 0.0
 
 

@@ -5,11 +5,14 @@ from collections import deque
 from hotbed.devices.limits import Limits, Physical
 from hotbed.devices.plumbing import CELL, MANIFOLD, PUMP, REGULATOR, ROOM
 from hotbed.devices.sim.gas import GasLines
+from hotbed.devices.sim.truth import TrueBed
 
 _WINDOW_S = 10.0
 # Hydrogen burns in air from 4 to 75 % by volume. Below 50 mbar, a flame could not burst a cell.
 _LEANEST, _LEAST_AIR, _THINNEST_PA = 0.04, 0.25, 5e3
 _OXYGEN_BOILS_K = 90.0
+# Chosen: a hundredth of an atmosphere. A sound cell leaks in a hundred times less in a week.
+_AIR_ON_HYDRIDE_PA = 1e3
 
 
 class DamageWatch:
@@ -55,6 +58,17 @@ class DamageWatch:
                 self.violations.add("air let into a hot cell")
             if coldest_K < limits.min_vent_temperature:
                 self.violations.add("air let into a cold bed")
+
+    def check_hydride(self, gas: GasLines, truth: TrueBed, warmest_K: float) -> None:
+        if truth.hydride is None:
+            return
+        hydride = truth.hydride.tabulated
+        if hydride.air_sensitive and gas.cell.get("air", 0.0) > _AIR_ON_HYDRIDE_PA:
+            self.violations.add("air on a hydride")
+        if truth.is_overfull:
+            self.violations.add("bed swollen past its room")
+        if hydride.hottest_K and warmest_K > hydride.hottest_K:
+            self.violations.add("hydride overheated")
 
     def check_outflow(self, gas: GasLines, now: float, fall_Pa: float) -> None:
         if gas.joins(CELL, PUMP):
