@@ -13,6 +13,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from hotbed.analysis.gases import GAS_CONSTANT
 from hotbed.analysis.hydrides import HYDROGENS, Branch, Hydride
 from hotbed.core.units import ATMOSPHERE_PA
@@ -102,15 +105,16 @@ class TrueHydride:
         from_full = math.expm1(-max(1 - filled, _TRACE) / width)
         return ln_plateau + self.offset + 2 * math.log(from_empty / from_full)
 
-    def desorption_rate(self, temperature_K: float) -> float:
+    def desorption_rates(self, temperatures_K: NDArray[np.float64]) -> NDArray[np.float64]:
         """Cd exp(−Ed/RT), in 1/s."""
-        return self._speed * self._desorbing.at(temperature_K)
+        factor_per_s, energy_J_mol = self._desorbing
+        return self._speed * factor_per_s * np.exp(-energy_J_mol / (GAS_CONSTANT * temperatures_K))
 
     def rate(self, filled: float, temperature_K: float, pressure_Pa: float) -> float:
         """dx/dt in 1/s, at this partial pressure of hydrogen."""
         ln_p = math.log(max(pressure_Pa, _LEAST_PA))
         if (below := ln_p - self.ln_pressure(temperature_K, filled)) < 0:
-            return self.desorption_rate(temperature_K) * below * filled
+            return self._speed * self._desorbing.at(temperature_K) * below * filled
         above = max(ln_p - self.ln_pressure(temperature_K, filled, absorbing=True), 0.0)
         return self._speed * self._absorbing.at(temperature_K) * above * (1 - filled)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,8 +12,10 @@ from scipy.interpolate import CubicSpline
 from scipy.special import j1, jn_zeros
 
 from hotbed.analysis.beds import find_material
+from hotbed.analysis.hydrides import HYDROGENS
 from hotbed.analysis.transient import Sensor, layered_rise
 from hotbed.devices.sim.bed_response import SimulatedBed
+from hotbed.devices.sim.desorbing_shot import DesorbingShot
 from hotbed.devices.sim.foil import Foil, when_cold
 from hotbed.devices.sim.world import World
 
@@ -31,6 +34,10 @@ _GONE_K = 1e-6
 # From Darcy flow round a level disc: Ra, and the final rise over that in still gas, at this α t/r².
 _CARRIED = np.log([(3, 8.4, 20, 93, 400), 1 / np.array([0.997, 0.978, 0.878, 0.557, 0.370]) - 1])
 _USUAL_SPREAD = 0.52
+# Chosen: a hydride with less than this share of its hydrogen takes no heat that matters.
+_EMPTY = 1e-7
+# Chosen: no shot reaches this far.
+_FAR_M = 0.2
 
 
 @dataclass
@@ -58,6 +65,7 @@ class Pulse:
     porosity: float = math.nan
     #: A hydride's hydrogen, in mol/kg of the empty solid.
     loading_mol_kg: float = math.nan
+    desorption: DesorbingShot | None = None
 
     @property
     def uptake(self) -> float:
@@ -113,8 +121,15 @@ class Pulse:
         mean_rise = 0.9 * step * (1 + self.feedback_per_K * step)
         gain = self.feedback_per_K + self.feedback_per_K2 * mean_rise
         feedback = gain * (2 * (late * np.diff(early)).sum(axis=1) - early[:, -1] ** 2)
-        still = step + feedback + feedback**2 / step
+        still = (step + feedback + feedback**2 / step) * self._left_by_desorption(seconds)
         return np.asarray(still / (1 + self._carried_off(seconds, still)))
+
+    def _left_by_desorption(self, seconds: Array) -> Array:
+        """The share of the rise that a hydride's reaction leaves."""
+        if self.desorption is None:
+            return np.ones_like(seconds)
+        step = self._step(seconds)
+        return np.asarray(np.maximum(1 - self.desorption.drop(seconds, step) / step, 0.01))
 
     def _carried_off(self, seconds: Array, still_K: Array) -> Array:
         """Heat that the gas carries off, over that conducted.
@@ -134,6 +149,7 @@ class Pulse:
         duration = self.end - self.start
         seconds = duration + _FADING_S
         mean_gain = 1 + self.feedback_per_K * self._step(np.array(duration / 2))
+        mean_gain *= self._left_by_desorption(np.array([duration]))[0]
         left = mean_gain * (self._step(seconds) - self._step(seconds - duration))
         if self.bed:
             # Its step response already holds the wall.
@@ -223,14 +239,12 @@ class SimulatedSensor:
         """The bed as it is now, with this bulk k and ρc and the flaws of the rig file."""
         rig = self._rig
         flaws = self._flaws
-        sample = rig.truth.sample
         gas_rho_c = rig.truth.gas_rho_c(rig.gas.cell, rig.bed_temperature_K)
         grain_rho_c = (rho_c - gas_rho_c) / (1 - rig.truth.porosity)
         grain_alpha = rig.truth.grain_k(rig.bed_temperature_K) / grain_rho_c
         # Only the grains thin out at the sensor, so it never conducts less than the gas there.
         gas_k = rig.truth.pore_gas_k(rig.gas.cell, rig.bed_temperature_K)
-        # A cell has a wall even if the sample does not say where.
-        clearance_m = sample.get("clearance_m") or rig.physical.cell_radius
+        clearance_m = self._clearance_m
         return SimulatedBed(
             k=k,
             rho_c=rho_c,
@@ -244,6 +258,30 @@ class SimulatedSensor:
             loose_packing=flaws.loose_packing * max(1 - gas_k / k, 0.0),
             loose_depth=flaws.loose_depth,
             clearance_m=clearance_m * flaws.wall_distance if flaws.wall_distance else math.inf,
+        )
+
+    @property
+    def _clearance_m(self) -> float:
+        # A cell has a wall even if the sample does not say where.
+        return self._rig.truth.sample.get("clearance_m") or self._rig.physical.cell_radius
+
+    def _desorption(self, k: float, rho_c: float, power_W: float) -> DesorbingShot | None:
+        rig = self._rig
+        if rig.truth.hydride is None or rig.truth.hydride.filled < _EMPTY:
+            return None
+        sensor = rig.sensor_design
+        has_wall = self._flaws.wall_distance > 0
+        return DesorbingShot(
+            hydride=copy(rig.truth.hydride),
+            bed_density_kg_m3=rig.truth.bed_density_kg_m3,
+            temperature_K=rig.bed_temperature_K,
+            hydrogen_Pa=max(rig.gas.cell.get(gas, 0.0) for gas in HYDROGENS),
+            k=k,
+            rho_c=rho_c,
+            power_W=power_W,
+            # Each ring heats the bed for half a pitch on either side.
+            radius_m=sensor.radius_m * (1 + 0.5 / sensor.rings),
+            clearance_m=self._clearance_m * self._flaws.wall_distance if has_wall else _FAR_M,
         )
 
     def _begin(self, now: float, power_W: float, feedback: float) -> None:
@@ -269,6 +307,7 @@ class SimulatedSensor:
             rayleigh_per_K=rig.truth.rayleigh_per_K(rig.gas.cell, kelvin, k, rig.sensor_design),
             porosity=rig.truth.porosity,
             loading_mol_kg=rig.truth.hydride.loading_mol_kg if rig.truth.hydride else math.nan,
+            desorption=self._desorption(k, rho_c, power_W),
         )
         self._felt.append(pulse)
         self.pulses.append(pulse)

@@ -69,7 +69,7 @@ class TrueBed:
         tabulated = hydride_of(self.sample if stated is None else {"hydride": stated})
         if tabulated is None:
             return None
-        return TrueHydride(tabulated, self._bed_density_kg_m3 * self.volume_m3, self.settings)
+        return TrueHydride(tabulated, self.bed_density_kg_m3 * self.volume_m3, self.settings)
 
     @cached_property
     def adsorbent(self) -> TrueAdsorbent | None:
@@ -82,7 +82,7 @@ class TrueBed:
     @cached_property
     def volume_m3(self) -> float:
         mass_kg = self.sample.get("mass_kg")
-        return mass_kg / self._bed_density_kg_m3 if mass_kg else self.settings.bed_volume
+        return mass_kg / self.bed_density_kg_m3 if mass_kg else self.settings.bed_volume
 
     @property
     def porosity(self) -> float:
@@ -119,7 +119,7 @@ class TrueBed:
         return float((1 - self.sample["porosity"]) * (1 + swelling * filled))
 
     @property
-    def _bed_density_kg_m3(self) -> float:
+    def bed_density_kg_m3(self) -> float:
         grain = self.sample["particle_density_kg_m3"] or _DENSITY_KG_M3
         return float((1 - self.sample["porosity"]) * grain)
 
@@ -131,7 +131,7 @@ class TrueBed:
         )
         if not given and self.sample.get("adsorbent") and not self.hydride:
             return Expansion(by_gas([_STAND_IN]), _STAND_IN_DENSITY_KG_M3)
-        return Expansion(by_gas(given), self._bed_density_kg_m3)
+        return Expansion(by_gas(given), self.bed_density_kg_m3)
 
     def dry_k(
         self, gas: str, temperature_K: float, pressure_Pa: float, filled: float | None = None
@@ -168,7 +168,7 @@ class TrueBed:
             * (specific_heat(self.sample, temperature_K) or _SPECIFIC_HEAT_J_KGK)
         )
         if self.hydride:
-            solid += self._bed_density_kg_m3 * self.hydride.loading_mol_kg * _HYDROGEN_J_MOLK
+            solid += self.bed_density_kg_m3 * self.hydride.loading_mol_kg * _HYDROGEN_J_MOLK
         return float(solid * (1 + _WET_RHO_C * water) + self.gas_rho_c(cell, temperature_K))
 
     def gas_rho_c(self, cell: Mapping[str, float], temperature_K: float) -> float:
