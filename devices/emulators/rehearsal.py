@@ -66,6 +66,10 @@ class Emulators:
         original = check(rig)
         if original.emulator:
             raise InputError(f"{source}: this is a rehearsal copy; give the rig file itself")
+        if original.reservoir:
+            raise InputError(
+                f"{source}: [reservoir]: its gauge has no emulator; rehearse a copy without it"
+            )
         #: The rig file that reaches the emulators.
         self.rig = with_stand_ins(copy.deepcopy(dict(rig)), original)
         self.served: list[Served] = []

@@ -9,23 +9,21 @@ from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import asdict, fields
 from itertools import islice
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from hotbed.analysis.beds import Sample
-from hotbed.analysis.transient import Sensor
 from hotbed.devices.clock import Clock
-from hotbed.devices.hands import Hands
 from hotbed.devices.limits import Limits, Physical
 from hotbed.devices.memory import HeldMemory, Remembered
-from hotbed.devices.plumbing import CELL, MANIFOLD, PUMP, RESERVOIR, ROOM, Plumbing
-from hotbed.devices.reservoir import ReservoirSettings
+from hotbed.devices.plumbing import CELL, MANIFOLD, PUMP, RESERVOIR, ROOM
 from hotbed.devices.sim import drivers
 from hotbed.devices.sim.counted_gas import CountedGas
 from hotbed.devices.sim.gas import ULTIMATE_PA, GasLines
+from hotbed.devices.sim.rig_file import RigFile
 from hotbed.devices.sim.sensor import Array, SimulatedSensor
-from hotbed.devices.sim.settings import Fault, SimulatorSettings
+from hotbed.devices.sim.settings import Fault
 from hotbed.devices.sim.solid import Solid
 from hotbed.devices.sim.thermal import STEP_S, Bath, Bed
 from hotbed.devices.sim.truth import TrueBed
@@ -53,38 +51,6 @@ _LAST_MINUTES_S = 240.0
 _QUIET_K_S = 0.2 / (_STRIDE_STEPS * STEP_S)
 # What a glove box may hold, the likeliest first.
 _INERT = ("Ar", "He", "Kr", "N2")
-
-
-class _SensorTable(Protocol):
-    def build(self) -> Sensor: ...
-
-
-class _SupplyTable(Protocol):
-    @property
-    def gases(self) -> tuple[str, ...]: ...
-
-
-class RigFile(Protocol):
-    """What the simulator takes from a rig file."""
-
-    @property
-    def simulator(self) -> SimulatorSettings: ...
-    @property
-    def physical(self) -> Physical: ...
-    @property
-    def limits(self) -> Limits: ...
-    @property
-    def sensor(self) -> _SensorTable: ...
-    @property
-    def plumbing(self) -> Plumbing: ...
-    @property
-    def hands(self) -> Hands: ...
-    @property
-    def supply(self) -> _SupplyTable: ...
-    @property
-    def reservoir(self) -> ReservoirSettings | None: ...
-    @property
-    def reservoir_gauge_max(self) -> float: ...
 
 
 class SimulatedRig:

@@ -5,7 +5,7 @@ import pytest
 
 from hotbed.analysis.convection import rayleigh
 from hotbed.analysis.transient import Sensor, Transient, reduce_transient
-from hotbed.devices.sim.sensor import Pulse
+from hotbed.devices.sim.pulse import Pulse
 
 PELLETS = {"porosity": 0.415, "particle_diameter_m": 3.76e-3}
 FINES = {"porosity": 0.44, "particle_diameter_m": 0.44e-3}

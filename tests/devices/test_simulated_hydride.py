@@ -10,7 +10,9 @@ from hypothesis import strategies as st
 
 from hotbed.analysis.beds import Sample
 from hotbed.analysis.hydrides import find_hydride
+from hotbed.core.errors import InputError
 from hotbed.devices.clock import VirtualClock
+from hotbed.devices.emulators.rehearsal import Emulators
 from hotbed.devices.sim import SimulatedRig
 from hotbed.devices.sim.settings import Fault
 from tests.support.rigs import BRISK, CARBON, GLASS, HYDROGEN, rated_for, rig_settings
@@ -324,3 +326,8 @@ def test_the_watch_sees_a_bed_that_has_no_room_to_swell_or_that_melts():
 def test_the_truth_may_be_a_hydride_that_the_sample_does_not_name():
     assert simulated(GLASS, hydride="TiFe").truth.hydride.tabulated.name == "TiFe"
     assert simulated(hydride=False).truth.hydride is None
+
+
+def test_a_rig_with_a_reservoir_is_refused_a_rehearsal_in_plain_words():
+    with pytest.raises(InputError, match="its gauge has no emulator"):
+        Emulators(RESERVOIR)

@@ -9,7 +9,7 @@ from scipy.special import j1, jn_zeros
 from hotbed.analysis.transient import Sensor, layered_rise
 from hotbed.devices import load_rig
 from hotbed.devices.sim.foil import Foil
-from hotbed.devices.sim.sensor import Pulse
+from hotbed.devices.sim.pulse import Pulse
 from hotbed.devices.sim.settings import Fault
 from hotbed.devices.sim.thermal import STEP_S, Bed
 from support.rigs import BRISK, CARBON, GLASS, rated_for, rig_settings
