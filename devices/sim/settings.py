@@ -37,7 +37,8 @@ FaultKind = Literal[
 # The rig file checks a valve's name, since it may add valves.
 _DEVICES = {"dead_gauge": ("wide", "vacuum", "reservoir")}
 
-_Share = Annotated[float, BeforeValidator(lambda v: to_si(v, "fraction") if type(v) is str else v)]
+_PERCENT = BeforeValidator(lambda v: to_si(v, "fraction") if isinstance(v, str) else v)
+_Share = Annotated[float, _PERCENT, Field(strict=True)]
 
 
 class Fault(Settings):

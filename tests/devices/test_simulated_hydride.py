@@ -331,3 +331,9 @@ def test_the_truth_may_be_a_hydride_that_the_sample_does_not_name():
 def test_a_rig_with_a_reservoir_is_refused_a_rehearsal_in_plain_words():
     with pytest.raises(InputError, match="its gauge has no emulator"):
         Emulators(RESERVOIR)
+
+
+@pytest.mark.parametrize("loading", [True, "150 %", -0.1, "half"])
+def test_a_loading_that_is_no_share_of_the_capacity_is_refused(loading):
+    with pytest.raises(ValueError, match="loading"):
+        rig_settings(simulator={"loading": loading})
