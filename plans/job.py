@@ -89,6 +89,8 @@ class Job:
         self.sensor_anchor: tuple[float, float] | None = None
         #: What the waits so far have shown of the bed.
         self.bed = BedMemory()
+        #: How a hydride came to its state: "absorbing", "desorbing", or "" if that is not known.
+        self.branch = ""
         self._metadata = {"plan_name": plan_name, **(metadata or {})}
         #: What each start document says of the campaign.
         self.facts: Start = {"campaign_id": str(self._metadata.get("campaign_id") or "")}

@@ -13,6 +13,7 @@ from hotbed.analysis.transient.known_capacity import known_uptake
 from hotbed.analysis.transient.models.layered import rise_per_watt
 from hotbed.analysis.transient.models.media import Slab
 from hotbed.devices.limits import POWER_HEADROOM, Limits
+from hotbed.plans.plateau import reacting
 from hotbed.plans.route import Point
 from hotbed.plans.settings import Measurement
 
@@ -103,20 +104,27 @@ def heating_time(
 
 
 def length_factors(
-    measurement: Measurement, sample: Mapping[str, Any], point: Point
+    measurement: Measurement, sample: Mapping[str, Any], point: Point, *, reacts: bool = False
 ) -> tuple[float, ...]:
-    """The lengths that a point's shots take in turn, as multiples of ``heating_time``."""
-    if not _is_graded(measurement, sample, point):
+    """The lengths that a point's shots take in turn, as multiples of ``heating_time``.
+
+    ``reacts`` says that they will drive a hydride's reaction.
+    """
+    if not _is_graded(measurement, sample, point, reacts):
         return EQUAL
     return _TWO_GRADES if point.repeats == len(_TWO_GRADES) else _GRADES
 
 
-def _is_graded(measurement: Measurement, sample: Mapping[str, Any], point: Point) -> bool:
+def _is_graded(
+    measurement: Measurement, sample: Mapping[str, Any], point: Point, reacts: bool
+) -> bool:
     """Only the joint fit of a bulk sample can use shots that are too short or too long alone."""
     if measurement.method != "layered" or sample.get("thickness_m"):
         return False
     if measurement.shot_lengths != "auto":
         return measurement.shot_lengths == "graded"
+    if reacting(sample, point.gas):
+        return reacts
     state = {"temperature_K": point.temperature_K, "pressure_Pa": point.pressure_Pa}
     uptake = known_uptake({**sample, **state, "gas": point.gas})
     return uptake is not None and uptake.value >= _UPTAKE_WORTH_GRADING

@@ -1,5 +1,6 @@
 """Shots, and the points that they make."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -30,6 +31,7 @@ from hotbed.plans._control.pressure import Hold
 from hotbed.plans._control.steady_bed import BedWatch
 from hotbed.plans.convection import calm_rise, rayleigh_per_K
 from hotbed.plans.job import Job, Plan
+from hotbed.plans.plateau import quiet_rise_K, reacting
 from hotbed.plans.progress import Shot
 from hotbed.plans.route import Point
 
@@ -71,7 +73,9 @@ class Measurer:
         """Wait for the bed, then take shots until enough are accepted."""
         job = self._job
         self._point = point
-        self._factors = heat_pulse.length_factors(job.measurement, self._sample, point)
+        self._factors = heat_pulse.length_factors(
+            job.measurement, self._sample, point, reacts=self._quiet_rise_K() is None
+        )
         self._factor = 1.0
         yield from job.per_step(job.rig.bath.target_K or point.temperature_K)
         watch = BedWatch(job, hold)
@@ -184,14 +188,21 @@ class Measurer:
         return power, duration
 
     def _rise(self) -> float:
-        """As was asked for, or less where the gas would convect."""
+        """As was asked for, or less where the gas would convect or a hydride react."""
         rig, guess = self._job.rig, self._guess
         assert self._point is not None
+        wanted_K = min(self._job.measurement.rise, self._quiet_rise_K() or math.inf)
         if guess is heat_pulse.UNKNOWN_BED:
-            return self._job.measurement.rise  # A real bed rises by a fraction of that.
+            return wanted_K  # A real bed rises by a fraction of that.
         measured = guess.k if guess and guess.gas else None
         per_K = rayleigh_per_K(self._point, rig.sample or {}, rig.sensor, measured)
-        return calm_rise(per_K, self._job.measurement.rise)
+        return calm_rise(per_K, wanted_K)
+
+    def _quiet_rise_K(self) -> float | None:
+        job, point = self._job, self._point
+        assert point is not None
+        hydride = reacting(self._sample, point.gas)
+        return quiet_rise_K(hydride, point.temperature_K, job.rig.monitor.pressure_Pa, job.branch)
 
     def _shoot(self, point: Point, watch: BedWatch, role: str) -> Plan[Shot]:
         job, bridge = self._job, self._job.rig.bridge
@@ -216,6 +227,8 @@ class Measurer:
             "drift_background_K": watch.background(fired_at, arrays["drift_time_s"]),
             "shot_background_K": watch.background(fired_at, arrays["shot_time_s"]),
         }
+        if reacting(self._sample, point.gas):
+            context["branch"] = job.branch
         yield from job.trigger(*job.detectors)
         yield from job.emit(Stream.PRIMARY, {**conditions, **context}, self._shot, *job.detectors)
         reduction = self._reducer.last

@@ -7,7 +7,7 @@ from hotbed.core import RunKind
 from hotbed.core.errors import InputError
 from hotbed.core.units import show_pressure
 from hotbed.devices.state import State
-from hotbed.plans._control import ending, preparation, pumping
+from hotbed.plans._control import ending, preparation, pumping, reaction
 from hotbed.plans._control.pressure import (
     Hold,
     Regulated,
@@ -20,6 +20,7 @@ from hotbed.plans._control.pressure import (
 from hotbed.plans._control.shots import Measurer
 from hotbed.plans._control.steady_bed import BedWatch, followed_K
 from hotbed.plans._control.tcr_survey import survey
+from hotbed.plans._control.uptake import await_uptake
 from hotbed.plans.job import Job, Plan
 from hotbed.plans.progress import Shot
 from hotbed.plans.route import Leg, Point, fillings
@@ -30,10 +31,17 @@ _CLOSED_CELL_DRIFT = 0.1
 _RAMP_SHARE = 0.85
 
 
-def go_to(job: Job, temperature_K: float, pressure_Pa: float) -> Plan[Hold]:
-    """Bring the bath and the pressure to their values, and return what holds the pressure."""
+def go_to(
+    job: Job, temperature_K: float, pressure_Pa: float, *, measures: bool = True
+) -> Plan[Hold]:
+    """Bring the bath and the pressure to their values, and return what holds the pressure.
+
+    Where the plan ``measures``, a hydride is brought there by absorption.
+    """
     if job.rig.settings.filled_by_hand:
         return (yield from _fill_by_hand(job, temperature_K, pressure_Pa))
+    if reaction.hydride_in(job):
+        return (yield from reaction.go_to(job, temperature_K, pressure_Pa, measures=measures))
     hold = hold_at(job, pressure_Pa)
     state = yield from job.look()
     far = abs(state.bath_K - temperature_K) > SAME_TEMPERATURE_K
@@ -59,6 +67,8 @@ def reach(job: Job, temperature_K: float | None, pressure_Pa: float | None) -> P
         return (yield from go_to(job, target_K, pressure_Pa))
     if job.rig.settings.filled_by_hand and (problem := job.rig.cell.overfull(target_K)):
         raise InputError(f"{problem}; give a pressure, so that it is filled there")
+    if reaction.hydride_in(job) and not job.rig.settings.filled_by_hand:
+        return (yield from reaction.change_temperature(job, target_K))
     hold = yield from hold_as_found(job)
     yield from ramp(job, target_K, hold)
     return hold
@@ -80,6 +90,7 @@ def measure_leg(
                 first_K = leg.points[0].temperature_K
                 yield from _ramp_closed(job, first_K, followed_K(job.measurement))
             yield from preparation.change_gas(job, leg.gas, leg.purges)
+            job.branch = ""
         if job.rig.settings.filled_by_hand:
             for points in fillings(leg.points):
                 yield from _measure_closed(job, measurer, points)
@@ -98,10 +109,8 @@ def measure_leg(
 def _visit(job: Job, measurer: Measurer, point: Point) -> Plan[None]:
     job.timeline.begin(point.name, job.rig.clock.now())
     if point.repeats:
-        regulated = point.pressure_Pa >= job.rig.settings.lowest_regulated_pressure
-        carrier_Pa = point.pressure_Pa if regulated else job.protocol.purge_pressure
-        yield from survey(job, point.temperature_K, lambda kelvin: go_to(job, kelvin, carrier_Pa))
-    hold = yield from go_to(job, point.temperature_K, point.pressure_Pa)
+        yield from survey(job, point.temperature_K, lambda kelvin: _rest_at(job, kelvin, point))
+    hold = yield from go_to(job, point.temperature_K, point.pressure_Pa, measures=point.repeats > 0)
     if point.hold_s:
         yield from job.stage(f"holding at {point.name}")
         yield from rest(job, point.hold_s, hold)
@@ -109,6 +118,15 @@ def _visit(job: Job, measurer: Measurer, point: Point) -> Plan[None]:
         yield from measurer.point(point, hold)
     else:
         yield from job.step("stop_done", point.name, (yield from job.look()).pressure_Pa)
+
+
+def _rest_at(job: Job, temperature_K: float, point: Point) -> Plan[Hold]:
+    """Go to one of the temperatures of a point's survey, with gas to carry the heat."""
+    if reaction.hydride_in(job):
+        return (yield from reaction.change_temperature(job, temperature_K, point.pressure_Pa))
+    regulated = point.pressure_Pa >= job.rig.settings.lowest_regulated_pressure
+    carrier_Pa = point.pressure_Pa if regulated else job.protocol.purge_pressure
+    return (yield from go_to(job, temperature_K, carrier_Pa))
 
 
 def survey_as_held(job: Job, temperature_K: float, hold: Hold) -> Plan[None]:
@@ -154,8 +172,11 @@ def _measure_closed(job: Job, measurer: Measurer, points: Sequence[Point]) -> Pl
             job.timeline.begin(point.name, job.rig.clock.now())
         yield from survey_as_held(job, point.temperature_K, closed)
         yield from ramp(job, point.temperature_K, closed)
+        if reaction.hydride_in(job):
+            yield from await_uptake(job)
         yield from measurer.point(point, closed)
-        filled = yield from _check_still_full(job, filled)
+        if not reaction.hydride_in(job):
+            filled = yield from _check_still_full(job, filled)
 
 
 def _check_still_full(job: Job, filled: State) -> Plan[State]:

@@ -56,7 +56,8 @@ def await_uptake(
     has_ended: UptakeTest | None = None,
     *,
     deadline_s: float | None = None,
-    give_up: Callable[[Reading], bool] | None = None,
+    within_Pa: tuple[float, float] = (0.0, math.inf),
+    hold: Hold | None = None,
 ) -> Plan[Uptake]:
     """Cut the cell off, and wait until its pressure is steady and the bed is back at the bath.
 
@@ -71,8 +72,10 @@ def await_uptake(
         Takes the place of the test that the pressure is steady to 0.2 %.
     deadline_s
         The longest wait in s, after which there is a warning; by default, ``uptake_patience``.
-    give_up
-        Ends the wait at once, with no warning, at a reading for which it is true.
+    within_Pa
+        The wait ends at once, with no warning, if the pressure leaves this range.
+    hold
+        What tends the pressure; by default it is let down only near the cell's limit.
     """
     rig = job.rig
     yield from job.switch(False, rig.valves.shutoff, rig.valves.vent, rig.valves.pump)
@@ -84,14 +87,14 @@ def await_uptake(
     readings: list[Reading] = []
     while True:
         state = yield from job.wait(job.protocol.poll)
-        moved_gas = yield from Hold(job).tend(state)
+        moved_gas = yield from (hold or Hold(job)).tend(state)
         if moved_gas or pauses != rig.pauses:
             pauses = rig.pauses
             readings.clear()
         pressure_Pa = state.pressure_Pa
         readings.append(Reading(state.time, pressure_Pa, state.bath_K, state.sensor_ohm))
         waited_s = rig.active_time() - began
-        if give_up and give_up(readings[-1]):
+        if not within_Pa[0] <= pressure_Pa <= within_Pa[1]:
             return Uptake(False, waited_s, pressure_Pa, tuple(readings))
         late = waited_s > (deadline_s or job.measurement.uptake_patience)
         if waited_s < due_s and not late:
