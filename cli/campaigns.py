@@ -73,7 +73,7 @@ def check(
     from hotbed.devices import RigFault, load_rig, load_rig_settings
     from hotbed.plans import estimate_duration, load_campaign
     from hotbed.profiles import checking
-    from hotbed.profiles.understanding import point_plans, questions, understood
+    from hotbed.profiles.understanding import plateau_report, point_plans, questions, understood
 
     settings = load_rig_settings(rig)
     checked = load_campaign(campaign, settings)
@@ -101,6 +101,8 @@ def check(
     else:
         print("\n".join(map(printable, understood(checked))), end="\n\n")
         _print_points(points)
+        for line in plateau_report(points):
+            print(line, end="\n\n")
         rows = [(t.device, t.driver, "ok" if t.ok else "FAILED", t.reading) for t in trials]
         print_table(("device", "driver", "check", "reading"), rows)
         waits = ", plus the waits for an operator" if built.has_hand_parts else ""

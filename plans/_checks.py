@@ -30,11 +30,18 @@ def check_cycling(cycling: Cycling, rig: RigSettings, place: str) -> None:
     if rig.filled_by_hand:
         refuse(place, "needs automatic sample, vent and pump valves")
     refuse(f"{place}.gas", rig.gas_problem(cycling.gas))
-    refuse(f"{place}.temperature", rig.limits.temperature_problem(cycling.temperature))
-    refuse(f"{place}.charge", rig.pressure_problem(cycling.charge))
-    refuse(f"{place}.discharge", rig.pressure_problem(cycling.discharge))
-    check_gas(cycling.gas, cycling.temperature, cycling.charge, rig, f"{place}.temperature")
-    _check_purges(cycling, cycling.temperature, f"{place}.")
+    for key in ("temperature", "cold", "hot"):
+        if (kelvin := getattr(cycling, key)) is not None:
+            refuse(f"{place}.{key}", rig.limits.temperature_problem(kelvin))
+    for key in ("charge", "discharge", "fill"):
+        if (pascal := getattr(cycling, key)) is not None:
+            refuse(f"{place}.{key}", rig.pressure_problem(pascal))
+    if cycling.fill is not None and cycling.fill < rig.lowest_regulated_pressure:
+        refuse(f"{place}.fill", "must be at least 0.05 bar above ambient, or a leak lets air in")
+    keys = ("temperature", "temperature") if cycling.fill is None else ("cold", "hot")
+    for key, end in zip(keys, cycling.ends.values(), strict=True):
+        check_gas(cycling.gas, *end, rig, f"{place}.{key}")
+    _check_purges(cycling, cycling.ends["charged"][0], f"{place}.")
 
 
 def _check_purges(table: Sweep | Cycling, coldest_K: float, place: str) -> None:

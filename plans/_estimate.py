@@ -8,13 +8,22 @@ from typing import Any, Protocol
 from hotbed.analysis.transient import TcrTable
 from hotbed.devices import RigSettings
 from hotbed.devices.limits import FLAMMABLE
-from hotbed.plans._bed_guess import expected_alpha, expected_lag_s
+from hotbed.plans._bed_guess import expected_alpha, expected_lag_s, expected_reaction_s
 from hotbed.plans._control import heat_pulse
 from hotbed.plans._control.preparation import HOT_ENOUGH_K, OUTGASSING_WINDOW_S, unless_flammable
+from hotbed.plans._control.reaction import DRIVE
 from hotbed.plans._control.sweeping import SAME_TEMPERATURE_K
 from hotbed.plans._control.tcr_survey import LEAST_WATCH_S, STILL_K
 from hotbed.plans._timeline import Paced
-from hotbed.plans.route import Leg, Point
+from hotbed.plans.closed_system import as_expected
+from hotbed.plans.plateau import (
+    empty_below_Pa,
+    expected_branch,
+    quiet_rise_K,
+    reacting,
+    turning_pressure,
+)
+from hotbed.plans.route import Leg, Point, activation_leg
 from hotbed.plans.settings import Activation, Measurement
 from hotbed.plans.tcr_rests import foresee_survey
 
@@ -26,6 +35,7 @@ _INERT_PURGE_S = 2 * PUMP_DOWN_S
 _FILL_S = 30.0
 _DRYING_S = 900.0
 _TRIAL_S = 70.0
+_UPTAKE_WATCH_LAGS = 3.0
 # With 10 mK of noise on the idle sensor: how near to its end a bed is when its drift is known well
 # enough, the least that it takes to see that, and the rest after a shot.
 _STEADY_K = 0.3
@@ -54,6 +64,8 @@ class Estimator:
         self._rig, self._sample, self._measurement = rig, sample, measurement
         self._sensor, self._tcr_table = rig.sensor.build(), tcr_table or rig.sensor.tcr_table()
         self._bath_K, self._gas = bath_K or rig.physical.room_temperature, gas
+        #: A hydride's loading over its capacity.
+        self._filled = 0.0
 
     def campaign(
         self, activation: Activation | None, steps: Sequence[Timed], legs: Sequence[Leg]
@@ -71,24 +83,62 @@ class Estimator:
         parts["shutdown"] = self._ramp(protocol.shutdown_temperature) + protocol.shutdown_hold
         if not self._rig.filled_by_hand:
             parts["shutdown"] += self.leak_test() + PUMP_DOWN_S
+        parts["shutdown"] += self._emptying_s()
         return parts
 
     def leg(self, leg: Leg) -> dict[str, float]:
-        change = (
-            self.leak_test() + self.purges(leg.gas, leg.purges) if leg.gas != self._gas else 0.0
-        )
+        change = 0.0
+        if leg.gas != self._gas:
+            change = self._emptying_s() + self.leak_test() + self.purges(leg.gas, leg.purges)
         parts = {f"gas {leg.points[0].name}": change}
         first = next(iter(leg.measured), None)
-        for point in leg.points:
+        for written in leg.points:
+            point = as_expected(written, self._rig, self._sample)
+            held_s = point.hold_s + self._reaction_s(point)
             if point.repeats:
-                before_s = point.hold_s + self._survey(point)
-                fixed_s, waiting_s = self._point(point, point is first)
+                before_s = held_s + self._survey(point)
+                fixed_s, waiting_s = self._point(point, written is first)
                 parts[point.name] = Paced(before_s + fixed_s, waiting_s)
             else:
                 pumped = point.pressure_Pa < self._rig.lowest_regulated_pressure
                 ramp_s = self._ramp(point.temperature_K)
-                parts[point.name] = point.hold_s + ramp_s + _FILL_S + pumped * PUMP_DOWN_S
+                parts[point.name] = held_s + ramp_s + _FILL_S + pumped * PUMP_DOWN_S
         return parts
+
+    def _reaction_s(self, point: Point) -> float:
+        """A hydride's way to a point, with any detour that lets it arrive by absorption."""
+        hydride = reacting(self._sample, point.gas)
+        if hydride is None:
+            return 0.0
+        state = point.temperature_K, point.pressure_Pa
+        # The closed cell is watched once after the ramp, and once after the gas has moved.
+        seconds = (
+            2 * _UPTAKE_WATCH_LAGS * expected_lag_s(self._rig, self._sample, point.gas, *state)
+        )
+        if point.filled_at_K is not None:
+            # A closed system moves only as much as its gas space takes, and mostly while it ramps.
+            filling = point.temperature_K == point.filled_at_K
+            return seconds / 2 + (self._react(*state) if filling else 0.0)
+        turning_Pa = turning_pressure(hydride, *state, self._rig.lowest_regulated_pressure)
+        if point.repeats and turning_Pa and self._filled > hydride.stable_range(*state)[0]:
+            seconds += self._react(point.temperature_K, DRIVE * turning_Pa)
+        return seconds + self._react(*state)
+
+    def _react(self, temperature_K: float, pressure_Pa: float) -> float:
+        hydride = reacting(self._sample, "H2")
+        assert hydride is not None
+        state = temperature_K, pressure_Pa
+        before = self._filled
+        self._filled = hydride.settled(before, *state)
+        change = before, self._filled
+        seconds = expected_reaction_s(self._rig, self._sample, hydride, state, change)
+        return min(seconds, self._measurement.uptake_patience)
+
+    def _emptying_s(self) -> float:
+        hydride = reacting(self._sample, "H2")
+        if hydride is None or not self._filled:
+            return 0.0
+        return self._react(self._bath_K, DRIVE * empty_below_Pa(hydride, self._bath_K))
 
     def _survey(self, point: Point) -> float:
         needed, self._tcr_table = foresee_survey(self._tcr_table, point.temperature_K, self._rig)
@@ -111,7 +161,15 @@ class Estimator:
         self._gas = gas
         heating = self.move(activation.temperature, self._rig.protocol.purge_pressure, HOT_ENOUGH_K)
         cycle = PUMP_DOWN_S + activation.hold + OUTGASSING_WINDOW_S
-        return self.leak_test() + heating + _DRYING_S + activation.cycles * cycle
+        if activation.pressure is None or not reacting(self._sample, "H2"):
+            return self.leak_test() + heating + _DRYING_S + activation.cycles * cycle
+        seconds = 2 * self.leak_test() + heating + _DRYING_S + cycle + self.purges("H2", cycles=2)
+        for _ in range(activation.cycles):
+            seconds += self.move(activation.absorbing_K, activation.pressure, _STEADY_K)
+            seconds += self._reaction_s(activation_leg(activation).points[0]) + activation.hold
+            seconds += self.move(activation.temperature, activation.pressure, _STEADY_K)
+            seconds += self._emptying_s()
+        return seconds + self.purges(gas, cycles=0)
 
     def _point(self, point: Point, with_trial: bool) -> tuple[float, float]:
         """The seconds that are fixed, and those that the bed decides."""
@@ -121,7 +179,10 @@ class Estimator:
         duration = heat_pulse.heating_time(
             alpha, self._sensor, wall_m, rig.limits, rig.heating_times
         )
-        factors = cycle(heat_pulse.length_factors(measurement, self._sample, point))
+        hydride = reacting(self._sample, point.gas)
+        branch = expected_branch(point, hydride, rig)
+        reacts = quiet_rise_K(hydride, point.temperature_K, point.pressure_Pa, branch) is None
+        factors = cycle(heat_pulse.length_factors(measurement, self._sample, point, reacts=reacts))
         *rested, last = (
             heat_pulse.scaled_time(duration, factor, rig.limits, rig.heating_times)
             for factor in islice(factors, point.repeats)

@@ -43,7 +43,10 @@ def sweep(job: Job, leg: Leg) -> Plan[None]:
     yield from job.open_run(RunKind.SWEEP, leg.gas)
     yield from bps.mv(job.rig.supply, leg.gas)
     for point in leg.points:
-        yield from conditions(job.rig, point.temperature_K, point.pressure_Pa)
+        is_hot_end = point.filled_at_K not in (None, point.temperature_K)
+        yield from conditions(
+            job.rig, point.temperature_K, None if is_hot_end else point.pressure_Pa
+        )
         if point.repeats:
             yield from shots(job, point.temperature_K, point.repeats)
     yield from bps.close_run()

@@ -91,6 +91,8 @@ class Job:
         self.bed = BedMemory()
         #: How a hydride came to its state: "absorbing", "desorbing", or "" if that is not known.
         self.branch = ""
+        #: Whether the cell holds the gas with which it is cycled by temperature.
+        self.closed_system_is_filled = False
         self._metadata = {"plan_name": plan_name, **(metadata or {})}
         #: What each start document says of the campaign.
         self.facts: Start = {"campaign_id": str(self._metadata.get("campaign_id") or "")}

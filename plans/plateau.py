@@ -10,6 +10,8 @@ from typing import Any
 
 from hotbed.analysis.gases import GAS_CONSTANT
 from hotbed.analysis.hydrides import HYDROGENS, Hydride, hydride_of
+from hotbed.devices import RigSettings
+from hotbed.plans.route import Point
 
 ABSORBING = "absorbing"
 DESORBING = "desorbing"
@@ -40,6 +42,21 @@ def hysteresis(hydride: Hydride, temperature_K: float, pressure_Pa: float) -> fl
     filled = hydride.stable_range(temperature_K, pressure_Pa)[0] - _A_LITTLE
     absorbing_Pa = hydride.pressure(temperature_K, filled, absorbing=True)
     return math.log(absorbing_Pa / hydride.pressure(temperature_K, filled))
+
+
+def empty_below_Pa(hydride: Hydride, temperature_K: float) -> float:
+    """A pressure under which the solid is empty, even if its plateau is well off the table."""
+    return hydride.pressure(temperature_K, filled=0.0) * math.exp(-2 * PLATEAU_DOUBT)
+
+
+def expected_branch(point: Point, hydride: Hydride | None, rig: RigSettings) -> str:
+    """How the plans will bring a bed to a point; "" if that depends on the points before it."""
+    if hydride is None or rig.filled_by_hand:
+        return ""
+    if point.filled_at_K is not None:
+        return DESORBING if point.temperature_K > point.filled_at_K else ABSORBING
+    state = point.temperature_K, point.pressure_Pa
+    return ABSORBING if turning_pressure(hydride, *state, rig.lowest_regulated_pressure) else ""
 
 
 def kelvin_per_ln_pressure(hydride: Hydride, temperature_K: float, filled: float) -> float:

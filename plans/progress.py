@@ -34,6 +34,8 @@ class Progress:
     """Empty for a new campaign."""
 
     activated: bool = False
+    #: The cycles in hydrogen of an activation that was cut short.
+    hydrogen_cycles: int = 0
     #: How many of its ``[[step]]`` tables are done since then.
     steps_done: int = 0
     finished: set[str] = field(default_factory=set)
@@ -61,7 +63,7 @@ class Progress:
             if not run.start.campaign:
                 # It cannot stand in for the campaign's activation, but may have undone it.
                 for step in run.streams.get(Stream.STEPS, ()):
-                    if step["step"] != "activated":
+                    if step["step"] not in ("activated", "hydrogen_cycle"):
                         progress._note(step)
                 continue
             progress.history = list(run.start.history)
@@ -113,13 +115,17 @@ class Progress:
         kind = step["step"]
         if kind == "activated":
             self.activated, self.exposure, self.steps_done = True, "", 0
+            self.hydrogen_cycles = 0
             self.history.append(step["detail"])
+        elif kind == "hydrogen_cycle":
+            self.hydrogen_cycles += 1
         elif kind == "stop_done":
             self.stops.add(step["detail"])
         elif kind == "step_done":
             self.steps_done = int(step["value"])
         elif kind in ("vented", "exposed"):
             self.exposure, self.tcr_levels = step["detail"], []
+            self.hydrogen_cycles = 0
         elif kind in ("leak_test", "evacuate") and not step["passed"]:
             self.exposure = "the cell was leaking"
         elif kind == "leak_test" and math.isfinite(step["value"]):

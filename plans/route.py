@@ -1,7 +1,7 @@
 """The points of a campaign, in the order that they will be taken."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Protocol
 
@@ -19,6 +19,8 @@ class Point:
     repeats: int = 3
     #: The least time at its pressure, in s.
     hold_s: float = 0.0
+    #: For a closed system: the temperature at which it is filled, to ``pressure_Pa``.
+    filled_at_K: float | None = None
 
 
 @dataclass(frozen=True)
@@ -69,15 +71,25 @@ def route(campaign: Itinerary, by_hand: bool, room_K: float, order: str | None =
     return [*legs, *(_cycling_legs(campaign.cycling) if campaign.cycling else ())]
 
 
+def activation_leg(activation: Activation) -> Leg:
+    """The states through which an activation in hydrogen takes the cell, for judging its hazards."""
+    assert activation.pressure is not None
+    ends_K = (activation.absorbing_K, activation.temperature)
+    points = (
+        Point("activation", "H2", kelvin, activation.pressure, repeats=0) for kelvin in ends_K
+    )
+    return Leg("H2", purges=2, points=tuple(points))
+
+
 def _cycling_legs(cycling: Cycling) -> Iterator[Leg]:
     """Each leg ends with a measured cycle, or with the last."""
     points: list[Point] = []
     for cycle in range(1, cycling.cycles + 1):
         chosen = cycle in cycling.measured_cycles
-        for half, pressure_Pa in (("charged", cycling.charge), ("discharged", cycling.discharge)):
+        for half, end in cycling.ends.items():
             repeats = cycling.repeats if chosen and cycling.measure in (half, "both") else 0
-            state = cycling.gas, cycling.temperature, pressure_Pa
-            points.append(Point(f"c{cycle}.{half}", *state, repeats, cycling.hold))
+            point = Point(f"c{cycle}.{half}", cycling.gas, *end, repeats, cycling.hold)
+            points.append(replace(point, filled_at_K=cycling.cold))
         if chosen or cycle == cycling.cycles:
             yield Leg(cycling.gas, cycling.purges, tuple(points), cycle if chosen else None)
             points = []

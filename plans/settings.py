@@ -14,6 +14,7 @@ from hotbed.core.settings import (
     Temperature,
     TemperatureDifference,
 )
+from hotbed.devices.limits import FLAMMABLE
 from hotbed.devices.settings import Gas
 
 
@@ -42,7 +43,7 @@ AtLeastOnce = Annotated[int, BeforeValidator(_one_to_a_hundred)]
 
 
 class Activation(Settings):
-    """``[activation]``: cycles of pumping and purging with the bed hot."""
+    """``[activation]``: cycles of pumping and purging with the bed hot, or of hydriding."""
 
     temperature: Temperature
     #: The fewest cycles. More follow while the outgassing rate is still falling.
@@ -53,11 +54,29 @@ class Activation(Settings):
     hold: Duration = 600.0
     #: By default, the first sweep's gas; in place of hydrogen, an inert one.
     gas: Gas | None = None
+    #: With this, each cycle charges a hydride with hydrogen, and empties it at ``temperature``.
+    pressure: Pressure | None = None
+    #: The temperature at which it is charged; by default, ``temperature``.
+    absorb_at: Temperature | None = None
+
+    @property
+    def most_cycles(self) -> int:
+        """``max_cycles``, or its default."""
+        return self.max_cycles or 2 * self.cycles
+
+    @property
+    def absorbing_K(self) -> float:
+        """``absorb_at``, or its default."""
+        return self.absorb_at or self.temperature
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         if self.max_cycles is not None and self.max_cycles < self.cycles:
             raise ValueError("max_cycles is less than cycles")
+        if self.absorb_at is not None and self.pressure is None:
+            raise ValueError("absorb_at needs the pressure of hydrogen to absorb")
+        if self.pressure is not None and self.gas in FLAMMABLE:
+            raise ValueError("with a pressure, gas is the inert one that purges; leave it out")
         return self
 
 
@@ -72,15 +91,23 @@ class Sweep(Settings):
     purges: Count = Field(default=2, ge=0)
 
 
+_CYCLING_KEYS = (("temperature", "charge", "discharge"), ("cold", "hot", "fill"))
+
+
 class Cycling(Settings):
     """``[cycling]``: charge and discharge again and again, after any sweeps."""
 
     gas: Gas
-    temperature: Temperature
-    charge: Pressure
-    discharge: Pressure
+    #: By pressure, between two pressures at one temperature.
+    temperature: Temperature | None = None
+    charge: Pressure | None = None
+    discharge: Pressure | None = None
+    #: By temperature, in a system that is filled to a pressure when cold and then closed.
+    cold: Temperature | None = None
+    hot: Temperature | None = None
+    fill: Pressure | None = None
     cycles: Annotated[Integer, Field(ge=1, le=5000)]
-    #: The least time at each pressure.
+    #: The least time at each end.
     hold: Duration = 600.0
     #: The cycles in which to measure; by default, the first and the last.
     measure_at: tuple[Annotated[Integer, Field(ge=1)], ...] | None = Field(
@@ -95,10 +122,36 @@ class Cycling(Settings):
         """The numbers of those in which k is measured."""
         return frozenset(self.measure_at or (1, self.cycles))
 
+    @property
+    def ends(self) -> dict[str, tuple[float, float]]:
+        """The temperature in K and the pressure, or the filling, in Pa of each half of a cycle."""
+        if self.cold and self.hot and self.fill is not None:
+            return {"charged": (self.cold, self.fill), "discharged": (self.hot, self.fill)}
+        assert self.temperature is not None
+        assert self.charge is not None
+        assert self.discharge is not None
+        return {
+            "charged": (self.temperature, self.charge),
+            "discharged": (self.temperature, self.discharge),
+        }
+
+    @model_validator(mode="after")
+    def _is_of_one_kind(self) -> Self:
+        given = {key for keys in _CYCLING_KEYS for key in keys if getattr(self, key) is not None}
+        kinds = [keys for keys in _CYCLING_KEYS if given & set(keys)]
+        if len(kinds) != 1:
+            raise ValueError("give temperature, charge and discharge, or else cold, hot and fill")
+        if missing := [key for key in kinds[0] if key not in given]:
+            raise ValueError(f"{missing[0]} is missing")
+        return self
+
     @model_validator(mode="after")
     def _ordered(self) -> Self:
-        if self.discharge >= self.charge:
+        (cold_K, charge_Pa), (hot_K, discharge_Pa) = self.ends.values()
+        if self.fill is None and discharge_Pa >= charge_Pa:
             raise ValueError("discharge must be a lower pressure than charge")
+        if self.fill is not None and hot_K <= cold_K:
+            raise ValueError("hot must be a higher temperature than cold")
         if (last := max(self.measured_cycles)) > self.cycles:
             raise ValueError(f"measure_at has {last}, but there are only {self.cycles} cycles")
         return self

@@ -14,7 +14,7 @@ from hotbed.devices.roles.valves import Switch
 from hotbed.devices.safety.gauge_doubts import uncorrected
 from hotbed.plans import Campaign
 from hotbed.plans.hazards import worst_warming
-from hotbed.plans.route import Point, route
+from hotbed.plans.route import Point, activation_leg, route
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,7 @@ def setting_problems(rig: Rig, campaign: Campaign) -> tuple[list[str], list[str]
     """Left-over settings that would end or spoil the campaign, and those worth a warning."""
     heats = [campaign.activation, *campaign.step]
     temperatures_K = [kelvin for each in heats if (kelvin := getattr(each, "temperature", None))]
+    temperatures_K += [kelvin for each in heats if (kelvin := getattr(each, "absorb_at", None))]
     temperatures_K += [point.temperature_K for point in _points(campaign, rig.settings)]
     found: dict[bool, list[str]] = {True: [], False: []}
     try:
@@ -98,6 +99,8 @@ def pressure_doubts(campaign: Campaign, rig: RigSettings) -> list[str]:
 def warming_report(campaign: Campaign, rig: RigSettings) -> tuple[float, str]:
     """The worst pressure that a closed cell could warm to, in Pa, and what guards against it."""
     legs = route(campaign, rig.filled_by_hand, rig.physical.room_temperature)
+    if campaign.activation and campaign.activation.pressure:
+        legs.append(activation_leg(campaign.activation))
     worst, limits = worst_warming(legs, rig, campaign.sample.record()), rig.limits
     if worst.peak_Pa <= limits.max_pressure:
         verdict = "That is within the cell's limit."

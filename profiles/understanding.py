@@ -1,5 +1,6 @@
 """What hotbed took a campaign file to mean, and what it would ask its author."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -7,8 +8,10 @@ from hotbed.analysis.transient.tcr import CURIE_K, NEAR_CURIE_K, curie_doubt
 from hotbed.core.units import show_pressure, show_temperature
 from hotbed.devices import RigSettings
 from hotbed.plans import Campaign
+from hotbed.plans.closed_system import as_expected
 from hotbed.plans.convection import calm_rise, rayleigh_per_K
-from hotbed.plans.route import route
+from hotbed.plans.plateau import expected_branch, is_on_plateau, quiet_rise_K, reacting
+from hotbed.plans.route import Point, route
 from hotbed.plans.tcr_rests import foresee_survey
 
 # Walls loosen the packing of a bed that is fewer grains across than this.
@@ -30,6 +33,11 @@ def understood(campaign: Campaign) -> Iterator[str]:
     yield f"Porosity: {facts['porosity']:.3f}{doubt}, {how}"
     if activation := campaign.activation:
         heat = show_temperature(activation.temperature)
+        if activation.pressure is not None:
+            heat = (
+                f"charged with {show_pressure(activation.pressure)} of H2 at "
+                f"{show_temperature(activation.absorbing_K)} and emptied at {heat}"
+            )
         yield f"Activation: {heat}, {activation.cycles} cycles or more"
     for number, sweep in enumerate(campaign.sweep, 1):
         yield (
@@ -37,10 +45,13 @@ def understood(campaign: Campaign) -> Iterator[str]:
             f"{_listed(sweep.temperatures, show_temperature)}; {sweep.repeats} shots a point"
         )
     if cycling := campaign.cycling:
+        (first_K, first_Pa), (second_K, second_Pa) = cycling.ends.values()
+        way = f"to {show_pressure(first_Pa)} and back to {show_pressure(second_Pa)}"
+        if cycling.fill is not None:
+            way = f"to {show_temperature(second_K)}, closed in at {show_pressure(first_Pa)}"
         yield (
-            f"Cycling: {cycling.gas} at {show_temperature(cycling.temperature)}, {cycling.cycles} "
-            f"times to {show_pressure(cycling.charge)} and back to "
-            f"{show_pressure(cycling.discharge)}; measured in cycles "
+            f"Cycling: {cycling.gas} at {show_temperature(first_K)}, {cycling.cycles} times {way}; "
+            "measured in cycles "
             f"{_listed(sorted(cycling.measured_cycles), str)}"
         )
 
@@ -50,14 +61,53 @@ def point_plans(campaign: Campaign, rig: RigSettings) -> list[dict[str, Any]]:
     sample, sensor, table = campaign.sample.record(), rig.sensor.build(), rig.sensor.tcr_table()
     plans = []
     for leg in route(campaign, rig.filled_by_hand, rig.physical.room_temperature):
-        for point in leg.measured:
+        for point in (as_expected(each, rig, sample) for each in leg.measured):
             per_K = rayleigh_per_K(point, sample, sensor)
-            rise_K = calm_rise(per_K, campaign.measurement.rise)
+            plateau = _against_plateau(point, rig, sample)
+            quiet_K = plateau.pop("quiet_rise_K", None) or math.inf
+            rise_K = calm_rise(per_K, min(campaign.measurement.rise, quiet_K))
             rests, table = foresee_survey(table, point.temperature_K, rig)
             where = {key: getattr(point, key) for key in ("gas", "temperature_K", "pressure_Pa")}
             dose = {"rise_K": rise_K, "rayleigh": per_K * rise_K, "tcr_temperatures_K": rests}
-            plans.append({"point": point.name, **where, **dose})
+            plans.append({"point": point.name, **where, **dose, **plateau})
     return plans
+
+
+def _against_plateau(point: Point, rig: RigSettings, sample: dict[str, Any]) -> dict[str, Any]:
+    """Empty, unless the point is of a hydride in hydrogen."""
+    hydride = reacting(sample, point.gas)
+    if hydride is None:
+        return {}
+    state = point.temperature_K, point.pressure_Pa
+    branch = expected_branch(point, hydride, rig)
+    quiet_K = quiet_rise_K(hydride, *state, branch)
+    return {
+        "on_plateau": is_on_plateau(hydride, *state),
+        "branch": branch,
+        "drives_reaction": quiet_K is None,
+        "quiet_rise_K": quiet_K,
+    }
+
+
+def plateau_report(points: Sequence[dict[str, Any]]) -> Iterator[str]:
+    """Which of the ``point_plans`` lie on a hydride's plateau, and how they are measured."""
+    quiet = [p for p in points if p.get("on_plateau") and not p["drives_reaction"]]
+    if quiet:
+        named = _named([f"{point['point']} ({point['rise_K']:.2g} K)" for point in quiet])
+        yield f"On the plateau, reached by absorption, with a rise inside the hysteresis: {named}."
+    if driven := [point for point in points if point.get("drives_reaction")]:
+        named = _named([f"{point['point']} ({point['rise_K']:.2g} K)" for point in driven])
+        yield (
+            f"On or near the plateau, where the rise drives the reaction: {named}. The point's "
+            "fit allows for that, and k is less certain."
+        )
+    if any("on_plateau" in point for point in points) and not (quiet or driven):
+        yield "No point lies on the plateau."
+
+
+def _named(names: Sequence[str]) -> str:
+    more = len(names) - _MOST_LISTED
+    return ", ".join(names[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
 
 
 def questions(campaign: Campaign, rig: RigSettings) -> list[str]:
@@ -77,7 +127,11 @@ def questions(campaign: Campaign, rig: RigSettings) -> list[str]:
         )
     for number, sweep in enumerate(campaign.sweep, 1):
         hottest = max(sweep.temperatures)
-        if campaign.activation and hottest > campaign.activation.temperature + 0.5:
+        if (
+            campaign.activation
+            and not campaign.activation.pressure
+            and hottest > campaign.activation.temperature + 0.5
+        ):
             asked.append(
                 f"sweep {number} reaches {show_temperature(hottest)}, hotter than the activation "
                 f"at {show_temperature(campaign.activation.temperature)}, so the sample may give "

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -14,8 +15,10 @@ from hotbed.core.settings import Settings, load_settings, validate
 from hotbed.devices import RigSettings
 from hotbed.plans._checks import check_cycling, check_sweep, refuse
 from hotbed.plans._estimate import Estimator
+from hotbed.plans.closed_system import as_expected
 from hotbed.plans.convection import check_convection
 from hotbed.plans.hazards import check_described, check_way_out
+from hotbed.plans.reaction_checks import check_closed_cycles, check_hydriding
 from hotbed.plans.route import route
 from hotbed.plans.settings import Activation, Cycling, Ending, Measurement, Sweep
 from hotbed.plans.steps.activate import Activate
@@ -146,6 +149,11 @@ def load_campaign(source: CampaignSource, rig: RigSettings) -> Campaign:
         check_cycling(campaign.cycling, rig, f"{label}: cycling")
     sample, sensor = campaign.sample.record(), rig.sensor.build()
     check_described(sample, f"{label}: ")
+    if campaign.activation:
+        check_hydriding(campaign.activation, rig, sample, f"{label}: activation.")
+    for number, step in enumerate(campaign.step, start=1):
+        if isinstance(step, Activate):
+            check_hydriding(step, rig, sample, f"{label}: step[{number}].")
     if problem := rig.sample_problem(sample):
         raise InputError(f"{label}: {problem}")
     if campaign.measurement.method != "layered" and is_slab(sample.get("thickness_m"), sensor):
@@ -159,7 +167,11 @@ def load_campaign(source: CampaignSource, rig: RigSettings) -> Campaign:
     # Every measured cycle is like the first.
     for leg in legs[: len(campaign.sweep) + 1]:
         place = f"{label}: {'cycling' if leg.cycle else f'the {leg.gas} sweep'}"
-        check_convection(leg, sample, sensor, campaign.measurement.rise, place)
+        check_closed_cycles(leg, rig, sample, place)
+        expected = tuple(as_expected(point, rig, sample) for point in leg.measured)
+        check_convection(
+            replace(leg, points=expected), sample, sensor, campaign.measurement.rise, place
+        )
         check_way_out(leg, rig, sample, place)
     clearance, radius = sample["clearance_m"], sensor.radius_m
     if clearance and clearance < _LEAST_CLEARANCE_RADII * radius:

@@ -110,7 +110,8 @@ def _steps(job: Job, campaign: Campaign, planned: list[Leg], progress: Progress)
     job.timeline = Timeline(parts, total, len(progress.finished))
     if activation:
         exposure = air if progress.activated else ""
-        yield from job.run(RunKind.PREPARATION, _activate(job, activation, exposure))
+        done = 0 if air else progress.hydrogen_cycles
+        yield from job.run(RunKind.PREPARATION, _activate(job, activation, exposure, done))
     if steps:
         yield from job.run(RunKind.PREPARATION, _further_steps(job, steps))
     for leg in legs:
@@ -148,7 +149,7 @@ def _preparation(
     return activation, dict(enumerate(campaign.step[done:], start=done + 1))
 
 
-def _activate(job: Job, activation: Activate, air: str) -> Plan[None]:
+def _activate(job: Job, activation: Activate, air: str, cycles_done: int) -> Plan[None]:
     job.timeline.begin("preparation", job.rig.clock.now())
     if air:
         yield from job.remember(f"may have seen air: {air}")
@@ -156,7 +157,7 @@ def _activate(job: Job, activation: Activate, air: str) -> Plan[None]:
         yield from job.warn(f"activating again, since the sample may have seen air: {air}")
     yield from pumping.close_cell(job)
     yield from preparation.leak_test(job)
-    yield from activation.run(job)
+    yield from activation.run(job, cycles_done)
 
 
 def _further_steps(job: Job, steps: dict[int, Step]) -> Plan[None]:

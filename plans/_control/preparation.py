@@ -102,26 +102,34 @@ def change_gas(job: Job, gas: str, cycles: int) -> Plan[None]:
 
 
 def activate(job: Job, activation: Activation, gas: str) -> Plan[None]:
-    """Dry the bed hot, in cycles, until its outgassing has stopped falling."""
+    """Dry the bed, and record it as activated."""
+    cycles = yield from dry(job, activation, gas, fewest=activation.cycles)
+    summary = f"activated at {show_temperature(activation.temperature)} in {cycles} cycles of {gas}"
+    yield from job.remember(summary)
+    yield from job.step("activated", summary, cycles)
+
+
+def dry(job: Job, activation: Activation, gas: str, fewest: int) -> Plan[int]:
+    """Pump and purge the hot bed until its outgassing has stopped falling. Returns the cycles."""
     rig = job.rig
     yield from _make_way(job, gas)
     yield from _heat_through(job, activation.temperature, gas)
-    most = activation.max_cycles or 2 * activation.cycles
+    most = activation.most_cycles
     previous = math.inf
     for cycle in range(1, most + 1):
-        yield from job.stage(f"activating, cycle {cycle} of at least {activation.cycles}")
+        yield from job.stage(f"activating, cycle {cycle} of at least {fewest}")
         yield from pumping.pump_down(job)
         yield from job.wait(activation.hold)
         yield from job.switch(False, rig.valves.pump)
         rate = yield from _rate_of_rise(job, OUTGASSING_WINDOW_S)
         # A rate well under the leak limit is beyond what the gauge can follow.
-        dry = rate < job.protocol.leak_limit / 4 or rate > _STILL_FALLING * previous
+        is_dry = rate < job.protocol.leak_limit / 4 or rate > _STILL_FALLING * previous
         detail = f"cycle {cycle}: outgassing at {60 * rate:.2g} Pa/min"
         yield from job.step("activation_cycle", detail, rate)
-        if dry and rate > job.protocol.leak_limit:
+        if is_dry and rate > job.protocol.leak_limit:
             yield from leak_test(job)
         yield from _fill_with(job, gas)
-        if dry and cycle >= activation.cycles:
+        if is_dry and cycle >= fewest:
             break
         previous = rate
     else:
@@ -129,9 +137,7 @@ def activate(job: Job, activation: Activation, gas: str) -> Plan[None]:
             f"outgassing was still falling after {most} cycles; the bed may be damp"
         )
     yield from job.set(rig.cell, gas)
-    summary = f"activated at {show_temperature(activation.temperature)} in {cycle} cycles of {gas}"
-    yield from job.remember(summary)
-    yield from job.step("activated", summary, cycle)
+    return cycle
 
 
 def condensation(job: Job, gas: str, temperature_K: float) -> str | None:

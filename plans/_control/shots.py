@@ -72,6 +72,8 @@ class Measurer:
     def point(self, point: Point, hold: Hold) -> Plan[None]:
         """Wait for the bed, then take shots until enough are accepted."""
         job = self._job
+        if point.filled_at_K is not None:
+            point = replace(point, pressure_Pa=job.rig.monitor.pressure_Pa)
         self._point = point
         self._factors = heat_pulse.length_factors(
             job.measurement, self._sample, point, reacts=self._quiet_rise_K() is None

@@ -7,7 +7,7 @@ from hotbed.core import RunKind
 from hotbed.core.errors import InputError
 from hotbed.core.units import show_pressure
 from hotbed.devices.state import State
-from hotbed.plans._control import ending, preparation, pumping, reaction
+from hotbed.plans._control import closed_cycles, ending, preparation, pumping, reaction
 from hotbed.plans._control.pressure import (
     Hold,
     Regulated,
@@ -98,7 +98,9 @@ def measure_leg(
             for point in leg.points:
                 yield from _visit(job, measurer, point)
         yield from measurer.check_tcr()
-        yield from ending.leave(job)
+        closed = leg.points[0].filled_at_K is not None
+        # The next leg needs all the gas of a closed system, and the shutdown follows the last.
+        yield from pumping.leave_closed(job) if closed else ending.leave(job)
 
     job.facts.update({"cycle": leg.cycle} if leg.cycle else {})
     kind = RunKind.SWEEP if leg.measured else RunKind.PREPARATION
@@ -108,9 +110,17 @@ def measure_leg(
 
 def _visit(job: Job, measurer: Measurer, point: Point) -> Plan[None]:
     job.timeline.begin(point.name, job.rig.clock.now())
+    closed = point.filled_at_K is not None
+    if closed:
+        yield from closed_cycles.prepare(job, point)
     if point.repeats:
         yield from survey(job, point.temperature_K, lambda kelvin: _rest_at(job, kelvin, point))
-    hold = yield from go_to(job, point.temperature_K, point.pressure_Pa, measures=point.repeats > 0)
+    if closed:
+        hold = yield from closed_cycles.go_to_end(job, point)
+    else:
+        hold = yield from go_to(
+            job, point.temperature_K, point.pressure_Pa, measures=point.repeats > 0
+        )
     if point.hold_s:
         yield from job.stage(f"holding at {point.name}")
         yield from rest(job, point.hold_s, hold)
@@ -122,6 +132,8 @@ def _visit(job: Job, measurer: Measurer, point: Point) -> Plan[None]:
 
 def _rest_at(job: Job, temperature_K: float, point: Point) -> Plan[Hold]:
     """Go to one of the temperatures of a point's survey, with gas to carry the heat."""
+    if point.filled_at_K is not None:
+        return (yield from closed_cycles.go_to(job, temperature_K))
     if reaction.hydride_in(job):
         return (yield from reaction.change_temperature(job, temperature_K, point.pressure_Pa))
     regulated = point.pressure_Pa >= job.rig.settings.lowest_regulated_pressure

@@ -1,4 +1,4 @@
-"""Drying the bed."""
+"""Drying the bed, and cycling a hydride in hydrogen until it reacts freely."""
 
 from typing import Self
 
@@ -8,9 +8,10 @@ from hotbed.devices import Rig, RigSettings
 from hotbed.devices.settings import Gas
 from hotbed.plans import _outline
 from hotbed.plans._checks import check_conditions, refuse
-from hotbed.plans._control import preparation
+from hotbed.plans._control import hydriding, preparation
 from hotbed.plans._estimate import Estimator
 from hotbed.plans.job import Job, Options, Plan
+from hotbed.plans.reaction_checks import check_hydriding
 from hotbed.plans.settings import Activation
 from hotbed.plans.steps.registry import Step, register
 
@@ -26,6 +27,16 @@ class Activate(Activation, Step):
         check_conditions(self.temperature, None, rig, place)
         if self.gas:
             refuse(f"{place}gas", rig.gas_problem(self.gas))
+        if self.pressure is None:
+            return
+        refuse(f"{place}pressure", rig.gas_problem(hydriding.HYDROGEN))
+        refuse(f"{place}pressure", rig.pressure_problem(self.pressure))
+        refuse(f"{place}absorb_at", rig.limits.temperature_problem(self.absorbing_K))
+        if rig.filled_by_hand:
+            refuse(f"{place}pressure", "needs automatic sample, vent and pump valves")
+
+    def check_cell(self, rig: Rig) -> None:
+        check_hydriding(self, rig.settings, rig.sample, f"{self.name}: ")
 
     def seconds(self, estimator: Estimator) -> float:
         return estimator.activation(self, self.gas or "N2")
@@ -33,8 +44,13 @@ class Activate(Activation, Step):
     def outline(self, rig: Rig) -> Plan[None]:
         yield from bps.mv(rig.bath, self.temperature)
         yield from _outline.purges(rig, self.gas or "N2", self.cycles)
+        if self.pressure is not None:
+            yield from bps.mv(rig.supply, hydriding.HYDROGEN)
+            yield from _outline.conditions(rig, self.absorbing_K, self.pressure)
 
-    def run(self, job: Job) -> Plan[None]:
+    def run(self, job: Job, cycles_done: int = 0) -> Plan[None]:
+        if self.pressure is not None:
+            return hydriding.activate(job, self, self.gas or "N2", cycles_done)
         return preparation.activate(job, self, self.gas or "N2")
 
 
@@ -47,6 +63,8 @@ def activate(
     *,
     hold: str = "10 min",
     max_cycles: int | None = None,
+    pressure: str | None = None,
+    absorb_at: str | None = None,
     md: Options = None,
 ) -> Plan[None]:
     """Dry the bed hot, in cycles of pumping and purging, until its outgassing stops falling.
@@ -65,6 +83,11 @@ def activate(
         Time under the pump in each cycle, with its unit.
     max_cycles
         The most cycles; by default, twice ``cycles``.
+    pressure
+        For a hydride: each cycle charges it with hydrogen to this pressure, such as ``"20 bar"``,
+        and empties it at ``temperature``, until its uptake is quick or repeatable.
+    absorb_at
+        The temperature at which it is charged; by default, ``temperature``.
     md
         Your own metadata, which is stored with the run and steers nothing.
 
@@ -73,5 +96,13 @@ def activate(
     Msg
     """
     yield from Activate.alone(
-        rig, md, temperature=temperature, cycles=cycles, gas=gas, hold=hold, max_cycles=max_cycles
+        rig,
+        md,
+        temperature=temperature,
+        cycles=cycles,
+        gas=gas,
+        hold=hold,
+        max_cycles=max_cycles,
+        pressure=pressure,
+        absorb_at=absorb_at,
     )
