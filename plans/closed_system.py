@@ -18,7 +18,7 @@ _DENSEST_SOLID_KG_M3 = 9000.0
 
 
 def as_expected(point: Point, rig: RigSettings, sample: Mapping[str, Any]) -> Point:
-    """The point, with the pressure that its closed system should reach in place of the filling's."""
+    """The point, with the pressure that a closed system should reach there."""
     cold_K = point.filled_at_K
     if cold_K is None or cold_K == point.temperature_K:
         return point

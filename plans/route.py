@@ -72,7 +72,7 @@ def route(campaign: Itinerary, by_hand: bool, room_K: float, order: str | None =
 
 
 def activation_leg(activation: Activation) -> Leg:
-    """The states through which an activation in hydrogen takes the cell, for judging its hazards."""
+    """The states through which an activation in hydrogen takes the cell."""
     assert activation.pressure is not None
     ends_K = (activation.absorbing_K, activation.temperature)
     points = (

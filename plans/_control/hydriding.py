@@ -1,8 +1,5 @@
 """Activating a hydride, by charging it with hydrogen and emptying it until it reacts freely."""
 
-import math
-
-from hotbed.analysis.hydrides import Hydride
 from hotbed.core.units import show_duration, show_pressure, show_temperature
 from hotbed.plans._control import preparation, pumping, reaction
 from hotbed.plans._control.pressure import Hold, rest
@@ -27,23 +24,20 @@ def activate(job: Job, activation: Activation, inert: str, done: int = 0) -> Pla
     yield from preparation.change_gas(job, HYDROGEN, cycles=2)
     # The comparison of two charges needs two more.
     most = max(activation.most_cycles, done + 2)
-    earlier_s = math.nan
+    earlier_s = 0.0
     for cycle in range(done + 1, most + 1):
         drew_s = yield from _charge(job, activation)
         yield from _empty(job, activation)
         outcome = f"drew hydrogen for {show_duration(drew_s)}" if drew_s else "drew no hydrogen"
         yield from job.step("hydrogen_cycle", f"cycle {cycle}: the bed {outcome}", drew_s)
-        active = drew_s > 0 and (
-            drew_s < _QUICK_S or 1 / _ALIKE < drew_s / (earlier_s or math.nan) < _ALIKE
-        )
-        active = active and drew_s < job.measurement.uptake_patience
+        active = _is_active(job, drew_s, earlier_s)
         if active and cycle >= activation.cycles:
             break
         earlier_s = drew_s
     else:
         yield from job.warn(
-            f"the uptake was neither quick nor repeatable after {most} cycles, in the last of which "
-            f"the bed {outcome}; it may not be activated. Try more pressure, heat or cycles"
+            f"the uptake was neither quick nor repeatable after {most} cycles, in the last of "
+            f"which the bed {outcome}; it may not be activated. Try more pressure, heat or cycles"
         )
     yield from preparation.purge_inert(job)
     assert activation.pressure is not None
@@ -56,10 +50,19 @@ def activate(job: Job, activation: Activation, inert: str, done: int = 0) -> Pla
     yield from job.step("activated", summary, cycle, passed=active)
 
 
+def _is_active(job: Job, drew_s: float, earlier_s: float) -> bool:
+    """Whether a charge was quick, or like the one before. A bed that is dead draws nothing."""
+    if not 0 < drew_s < job.measurement.uptake_patience:
+        return False
+    return drew_s < _QUICK_S or earlier_s / _ALIKE < drew_s < earlier_s * _ALIKE
+
+
 def _charge(job: Job, activation: Activation) -> Plan[float]:
     """Returns the seconds for which the bed drew gas."""
     assert activation.pressure is not None
-    yield from reaction.change_temperature(job, activation.absorbing_K, activation.pressure)
+    yield from reaction.change_temperature(
+        job, activation.absorbing_K, activation.pressure, settles=False
+    )
     drew_s = yield from reaction.charge(job, activation.pressure)
     # A fresh alloy may do nothing at first.
     yield from rest(job, activation.hold, Hold(job))
@@ -67,9 +70,9 @@ def _charge(job: Job, activation: Activation) -> Plan[float]:
 
 
 def _empty(job: Job, activation: Activation) -> Plan[None]:
-    hydride: Hydride | None = reaction.hydride_in(job)
+    hydride = reaction.hydride_in(job)
     assert hydride is not None
-    yield from reaction.change_temperature(job, activation.temperature)
+    yield from reaction.change_temperature(job, activation.temperature, settles=False)
     empty_Pa = empty_below_Pa(hydride, activation.temperature)
     purge_Pa = job.protocol.purge_pressure
     yield from reaction.discharge(

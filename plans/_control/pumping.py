@@ -111,15 +111,17 @@ def underfed(state: State, wanted_Pa: float) -> RigFault:
     )
 
 
-def vent_to(job: Job, pressure_Pa: float) -> Plan[bool]:
+def vent_to(job: Job, pressure_Pa: float, *, longest_s: float = math.inf) -> Plan[bool]:
     """Let gas out in short openings of the vent, down to a pressure above ambient.
 
-    The sample valve must be open. Returns whether any was let out.
+    The sample valve must be open. It stops short after ``longest_s``. Returns whether any was let out.
     """
     rig, state = job.rig, job.rig.monitor.last or (yield from job.look())
     lowest_Pa, idle, vented = math.inf, 0, False
     began = rig.active_time()
     while (found_Pa := rig.monitor.pressure_Pa) > pressure_Pa:
+        if rig.active_time() - began > longest_s:
+            break
         idle = 0 if found_Pa < 0.99 * lowest_Pa else idle + 1
         if idle >= _MOST_IDLE_PULSES and not _has_time_to_desorb(job, began):
             raise RigFault(
@@ -175,8 +177,11 @@ def make_room(job: Job, temperature_K: float, share: float = 1.0) -> Plan[None]:
             yield from pump_to(job, wanted_Pa)
 
 
-def pump_to(job: Job, pressure_Pa: float) -> Plan[State]:
-    """Lower the pressure with short openings of the pump valve, gently enough for a powder."""
+def pump_to(job: Job, pressure_Pa: float, *, longest_s: float = math.inf) -> Plan[State]:
+    """Lower the pressure with short openings of the pump valve, gently enough for a powder.
+
+    It stops short after ``longest_s``.
+    """
     rig = job.rig
     yield from _isolate_and_start_pump(job)
     rate = rig.settings.limits.max_pump_rate
@@ -187,7 +192,7 @@ def pump_to(job: Job, pressure_Pa: float) -> Plan[State]:
             yield from let_down_for_pump(job)
             state = yield from job.look()
         before = state.pressure_Pa
-        if before <= (1 + GAUGE_SLACK) * pressure_Pa:
+        if before <= (1 + GAUGE_SLACK) * pressure_Pa or rig.active_time() - began > longest_s:
             return state
         seconds = job.pump_time_s * (0.9 * math.log(before / pressure_Pa))
         if not rig.valves.pump.by_hand:

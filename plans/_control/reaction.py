@@ -11,7 +11,9 @@ from hotbed.core.units import show_duration, show_pressure
 from hotbed.devices.limits import GAUGE_SLACK
 from hotbed.devices.state import State
 from hotbed.plans._control import pumping
+from hotbed.plans._control.preparation import HOT_ENOUGH_K
 from hotbed.plans._control.pressure import Hold, Isolated, Regulated, ramp
+from hotbed.plans._control.steady_bed import BedWatch
 from hotbed.plans._control.uptake import await_uptake
 from hotbed.plans.job import Job, Plan
 from hotbed.plans.plateau import ABSORBING, DESORBING, PLATEAU_DOUBT, reacting, turning_pressure
@@ -44,7 +46,7 @@ def go_to(
 
     If the plan ``measures`` there, the bed arrives by absorption wherever that helps.
     """
-    yield from change_temperature(job, temperature_K, pressure_Pa)
+    yield from change_temperature(job, temperature_K, pressure_Pa, settles=measures)
     yield from _arrive(job, pressure_Pa, measures=measures)
     regulated = pressure_Pa >= job.rig.settings.lowest_regulated_pressure
     if not regulated:
@@ -52,8 +54,10 @@ def go_to(
     return (_AboveAmbient if regulated else _BelowAmbient)(job, pressure_Pa)
 
 
-def change_temperature(job: Job, temperature_K: float, next_Pa: float | None = None) -> Plan[Hold]:
-    """Ramp with as little gas moved as may be, and wait until the bed is at rest.
+def change_temperature(
+    job: Job, temperature_K: float, next_Pa: float | None = None, *, settles: bool = True
+) -> Plan[Hold]:
+    """Ramp with as little gas moved as may be. If it ``settles``, wait until the bed is at rest.
 
     Warming at a constant pressure would empty the bed through the vent. So the pressure follows
     the plateau, as far as ``next_Pa``, the one that is wanted next, or the present one.
@@ -75,7 +79,10 @@ def change_temperature(job: Job, temperature_K: float, next_Pa: float | None = N
         hold = _Between(job, most_Pa=max(next_Pa, state.pressure_Pa))
     yield from hold.establish()
     yield from ramp(job, temperature_K, hold)
-    yield from await_uptake(job, hold=hold)
+    if settles:
+        yield from await_uptake(job, hold=hold)
+    else:
+        yield from BedWatch(job, hold).until_within(HOT_ENOUGH_K)
     return Hold(job)
 
 
@@ -115,10 +122,10 @@ def discharge(job: Job, pressure_Pa: float, held_Pa: float) -> Plan[None]:
     while True:
         yield from job.stage(f"discharging to {show_pressure(pressure_Pa)}")
         ends = rig.active_time() + _spell_s(job, began)
-        yield from _let_out(job, held_Pa)
-        while rig.active_time() < ends:
-            yield from job.wait(job.protocol.poll)
-            yield from _let_out(job, held_Pa)
+        while (left_s := ends - rig.active_time()) > 0:
+            yield from _let_out(job, held_Pa, left_s)
+            if rig.active_time() < ends:
+                yield from job.wait(job.protocol.poll)
         if _is_overdue(job, began):
             yield from _give_up(job, began, pressure_Pa)
             return
@@ -161,15 +168,15 @@ def _arrive(job: Job, pressure_Pa: float, *, measures: bool) -> Plan[None]:
         yield from discharge(job, pressure_Pa, held_Pa=pressure_Pa)
 
 
-def _let_out(job: Job, pressure_Pa: float) -> Plan[None]:
+def _let_out(job: Job, pressure_Pa: float, longest_s: float) -> Plan[None]:
     rig = job.rig
     if pressure_Pa < rig.settings.lowest_regulated_pressure:
-        yield from pumping.pump_to(job, pressure_Pa)
+        yield from pumping.pump_to(job, pressure_Pa, longest_s=longest_s)
         return
     yield from job.switch(False, rig.valves.shutoff, rig.valves.pump)
     # Regulator 2 reads the pressure far more finely than the wide gauge.
     yield from job.switch(True, rig.valves.needle, rig.valves.sample)
-    yield from pumping.vent_to(job, pressure_Pa)
+    yield from pumping.vent_to(job, pressure_Pa, longest_s=longest_s)
 
 
 def _band(state: State) -> float:
