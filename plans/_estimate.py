@@ -11,7 +11,7 @@ from hotbed.devices.limits import FLAMMABLE
 from hotbed.plans._bed_guess import expected_alpha, expected_lag_s, expected_reaction_s
 from hotbed.plans._control import heat_pulse
 from hotbed.plans._control.preparation import HOT_ENOUGH_K, OUTGASSING_WINDOW_S, unless_flammable
-from hotbed.plans._control.reaction import DRIVE
+from hotbed.plans._control.reaction import BAND, DRIVE
 from hotbed.plans._control.sweeping import SAME_TEMPERATURE_K
 from hotbed.plans._control.tcr_survey import LEAST_WATCH_S, STILL_K
 from hotbed.plans._timeline import Paced
@@ -35,7 +35,10 @@ _INERT_PURGE_S = 2 * PUMP_DOWN_S
 _FILL_S = 30.0
 _DRYING_S = 900.0
 _TRIAL_S = 70.0
+# Chosen, from the simulator: a closed cell is watched for so many of the bed's time constants, and
+# the spells with it closed make a reaction this much slower than its heat alone would.
 _UPTAKE_WATCH_LAGS = 3.0
+_SLOWER_THAN_HEAT = 2.0
 # With 10 mK of noise on the idle sensor: how near to its end a bed is when its drift is known well
 # enough, the least that it takes to see that, and the rest after a shot.
 _STEADY_K = 0.3
@@ -121,24 +124,32 @@ class Estimator:
             return seconds / 2 + (self._react(*state) if filling else 0.0)
         turning_Pa = turning_pressure(hydride, *state, self._rig.lowest_regulated_pressure)
         if point.repeats and turning_Pa and self._filled > hydride.stable_range(*state)[0]:
-            seconds += self._react(point.temperature_K, DRIVE * turning_Pa)
-        return seconds + self._react(*state)
+            seconds += self._react(point.temperature_K, DRIVE * turning_Pa, (1 - BAND) * turning_Pa)
+        absorbs = self._filled < hydride.stable_range(*state)[0]
+        stop_Pa = (1 - BAND if absorbs else 1 + BAND) * point.pressure_Pa
+        return seconds + self._react(*state, stop_Pa)
 
-    def _react(self, temperature_K: float, pressure_Pa: float) -> float:
+    def _react(
+        self, temperature_K: float, pressure_Pa: float, stop_Pa: float | None = None
+    ) -> float:
+        """Under a pressure, until the bed would rest at ``stop_Pa``; by default, at that one."""
         hydride = reacting(self._sample, "H2")
         assert hydride is not None
         state = temperature_K, pressure_Pa
         before = self._filled
-        self._filled = hydride.settled(before, *state)
+        self._filled = hydride.settled(before, temperature_K, stop_Pa or pressure_Pa)
         change = before, self._filled
         seconds = expected_reaction_s(self._rig, self._sample, hydride, state, change)
-        return min(seconds, self._measurement.uptake_patience)
+        return min(_SLOWER_THAN_HEAT * seconds, self._measurement.uptake_patience)
 
     def _emptying_s(self) -> float:
         hydride = reacting(self._sample, "H2")
         if hydride is None or not self._filled:
             return 0.0
-        return self._react(self._bath_K, DRIVE * empty_below_Pa(hydride, self._bath_K))
+        empty_Pa = empty_below_Pa(hydride, self._bath_K)
+        if empty_Pa < self._rig.protocol.base_pressure:
+            return 0.0  # It stays full under the pump.
+        return self._react(self._bath_K, min(DRIVE * empty_Pa, self._rig.protocol.purge_pressure))
 
     def _survey(self, point: Point) -> float:
         needed, self._tcr_table = foresee_survey(self._tcr_table, point.temperature_K, self._rig)

@@ -153,6 +153,8 @@ def _arrive(job: Job, pressure_Pa: float, *, measures: bool) -> Plan[None]:
     )
     too_high = state.pressure_Pa > (1 + _band(state)) * pressure_Pa
     if measures and turning_Pa:
+        # Both the let-down and the charge may stop a band short.
+        turning_Pa *= (1 - _band(state)) / (1 + _band(state))
         # A bed at rest is never under its desorbing branch, so its pressure bounds its loading.
         if too_high or (job.branch != ABSORBING and state.pressure_Pa > turning_Pa):
             yield from discharge(job, turning_Pa, held_to_get_under(job, turning_Pa))
