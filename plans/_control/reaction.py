@@ -112,7 +112,8 @@ def charge(job: Job, pressure_Pa: float) -> Plan[float]:
         uptake = yield from await_uptake(job, within_Pa=(least_Pa, math.inf))
         if uptake.pressure_Pa >= least_Pa:
             return drew_s
-        drew_s = rig.active_time() - began
+        if uptake.pressure_Pa < (1 - _band(fed)) * fed.pressure_Pa:
+            drew_s = rig.active_time() - began
 
 
 def discharge(job: Job, pressure_Pa: float, held_Pa: float) -> Plan[None]:
