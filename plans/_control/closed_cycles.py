@@ -47,7 +47,6 @@ def go_to_end(job: Job, point: Point) -> Plan[Hold]:
 
 
 def _fill(job: Job, temperature_K: float, pressure_Pa: float) -> Plan[None]:
-    rig = job.rig
     if reaction.hydride_in(job):
         yield from reaction.go_to(job, temperature_K, pressure_Pa)
     else:
@@ -56,8 +55,6 @@ def _fill(job: Job, temperature_K: float, pressure_Pa: float) -> Plan[None]:
         yield from ramp(job, temperature_K, hold)
         yield from reaction.charge(job, pressure_Pa)
     yield from pumping.close_cell(job)
-    if rig.settings.reservoir:
-        yield from fill_reservoir(job, pressure_Pa)
     job.closed_system_is_filled = True
     yield from job.step("filled", f"closed at {show_pressure(pressure_Pa)}", pressure_Pa)
 
@@ -66,5 +63,4 @@ def _join(job: Job) -> Plan[None]:
     """Without a reservoir's gauge, regulator 2 reads the pressure."""
     valves = job.rig.valves
     yield from pumping.leave_closed(job)
-    outer = valves._asdict()["reservoir"] if job.rig.settings.reservoir else valves.needle
-    yield from job.switch(True, outer, valves.sample)
+    yield from job.switch(True, valves.needle, valves.sample)

@@ -114,7 +114,8 @@ def underfed(state: State, wanted_Pa: float) -> RigFault:
 def vent_to(job: Job, pressure_Pa: float, *, longest_s: float = math.inf) -> Plan[bool]:
     """Let gas out in short openings of the vent, down to a pressure above ambient.
 
-    The sample valve must be open. It stops short after ``longest_s``. Returns whether any was let out.
+    The sample valve must be open. It stops short after ``longest_s``.
+    Returns whether any was let out.
     """
     rig, state = job.rig, job.rig.monitor.last or (yield from job.look())
     lowest_Pa, idle, vented = math.inf, 0, False

@@ -17,7 +17,6 @@ from support.rigs import (
     merged,
     rated_for,
     rig_settings,
-    sweep_table,
 )
 
 ALLOY = {**GLASS, "material": "LaNi5", "porosity": 0.55, "particle_diameter": "100 um"}
@@ -59,7 +58,7 @@ def test_a_point_on_the_plateau_is_reached_by_absorption_from_above_too():
             bench.rig, "H2", ["40 degC"], ["8 bar", "4.1 bar"], 1, measurement={"rise": "6 K"}
         )
         bench.RE(sweep)
-        solid = bench.sim.solid
+        solid = bench.sim.truth.hydride
         desorbs_at_Pa = math.exp(solid.ln_pressure(313.15, solid.filled))
         full, on_plateau = repeats(bench.events("primary"))
         assert 0.1 < solid.filled < 0.9
@@ -75,7 +74,7 @@ def test_an_uptake_that_does_not_end_is_announced():
     with loaded_bench(rate_scale=0.003) as bench:
         patience = {"uptake_patience": "1 h", "soak": "10 min"}
         bench.RE(plans.sweep(bench.rig, "H2", ["22 degC"], ["8 bar"], 1, measurement=patience))
-        assert bench.sim.solid.filled < 0.9
+        assert bench.sim.truth.hydride.filled < 0.9
         assert any("The reaction is slow" in step["detail"] for step in bench.steps("warning"))
 
 
@@ -116,7 +115,7 @@ def test_a_fresh_alloy_is_activated_and_cycled_by_temperature_through_two_faults
             [event for run in runs for event in run.streams.get(stream, ())]
             for stream in ("steps", "primary", "points")
         )
-        assert lab.rig.sim.solid.activation > 0.9
+        assert lab.rig.sim.truth.hydride.activation > 0.9
         assert lab.rig.sim.violations == []
         assert_within_2u(lab.rig.sim.truth, points)
     cycles = [step["detail"][:7] for step in steps if step["step"] == "hydrogen_cycle"]
