@@ -8,7 +8,13 @@ from typing import Any
 import numpy as np
 
 from hotbed.analysis.convection import number_in, pore_gas
-from hotbed.analysis.transient.known_capacity import Known, known_rho_c, known_uptake
+from hotbed.analysis.transient.known_capacity import (
+    Known,
+    hydrogen_capacity,
+    known_rho_c,
+    known_uptake,
+)
+from hotbed.analysis.transient.reaction import reaction_of
 from hotbed.analysis.transient.result import Reduction
 from hotbed.analysis.transient.sensor import ANY_SOLID_J_M3K
 
@@ -59,6 +65,9 @@ def assess_capacity(reduction: Reduction, bed: Mapping[str, Any]) -> Reduction:
     """
     if not reduction.rho_c > 0:
         return reduction
+    if (reaction := reaction_of(bed)) and reaction.driven:
+        # A reaction moves the apparent ρc either way, by any factor. The point's fit checks it.
+        return _flagged_above(reduction, _ALLOWANCE * ANY_SOLID_J_M3K)
     reduction = _against_stated(_against_solid(reduction, bed), bed)
     if {"low_capacity", "capacity_mismatch"} & set(reduction.flags) and (known := known_rho_c(bed)):
         note = mismatch_note(reduction.rho_c, known)
@@ -90,6 +99,7 @@ def _against_solid(reduction: Reduction, bed: Mapping[str, Any]) -> Reduction:
         * number_in(bed, "specific_heat_J_kgK")
     )
     most = (1 - porosity) * (solid if solid > 0 else ANY_SOLID_J_M3K) + (gas if gas > 0 else 0)
+    most += _ALLOWANCE * hydrogen_capacity(bed)[0]
     if reduction.rho_c < _LEAST_SHARE * np.nansum([gas, (1 - porosity) * _grain_capacity(bed)]):
         flags = tuple(dict.fromkeys((*reduction.flags, "low_capacity")))
         reduction = replace(reduction, flags=flags, valid=False)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hotbed.analysis.sample_facts import SAMPLE_FACTS
+from hotbed.analysis.transient.reaction import reaction_of
 from hotbed.analysis.transient.sensor import Sensor, number_within
 from hotbed.core.errors import InputError
 
@@ -94,12 +95,18 @@ class Transient:
 
     @property
     def bed(self) -> dict[str, Any]:
-        """A copy of the metadata, with the temperature."""
-        return {**self.metadata, "temperature_K": self.temperature_K}
+        """A copy of the metadata, with the temperature and the bed's own ``rise_K``."""
+        flux_W_m2 = self.power_W / (2 * np.pi * self.sensor.radius_m**2)
+        across_cover_K = flux_W_m2 * self.sensor.cover_m / self.sensor.cover_k_W_mK
+        # The median passes over a stray reading.
+        rise_K = float(np.median(self.rise_K[-3:])) - across_cover_K
+        return {**self.metadata, "temperature_K": self.temperature_K, "rise_K": rise_K}
 
     @property
     def sorbs(self) -> bool:
-        """Whether the sample is known as an adsorbent, and is in a gas other than helium."""
+        """Whether the sample is an adsorbent in a gas other than helium, or a reacting hydride."""
+        if reaction := reaction_of(self.bed):
+            return reaction.driven
         return bool(self.metadata.get("adsorbent") and self.metadata.get("gas", "He") != "He")
 
     @property

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from hotbed.analysis.convection import number_in, pore_gas
-from hotbed.analysis.hydrides import HYDROGENS, hydride_of
+from hotbed.analysis.hydrides import hydride_of
+from hotbed.analysis.hydrides.closed_system import USUAL_ROOM_K
 from hotbed.analysis.sample_facts import BY_KEY
+from hotbed.analysis.transient.reaction import Reaction, filled_range, reaction_of
 
 # Chosen: how well a value in a file's header is taken to be known, as fractions.
 _RELATIVE_U_STATED_RHO_C = 0.05
@@ -29,6 +31,13 @@ _GENERIC_SPECIFIC_HEAT_J_KG_K = 800.0
 #: Chosen: a real adsorbent's uptake is within this factor of the generic one's, at one sigma.
 GENERIC_FACTOR = 3.0
 
+# What a mole of H2 adds to a hydride's heat capacity, in J/(mol K). Derived for MgH2, from
+# unconfirmed specific heats, it is 11. The value and its standard uncertainty are chosen.
+_HYDROGEN_J_MOLK = 15.0
+_U_HYDROGEN_J_MOLK = 5.0
+# Chosen: so small an uptake, as off the ends of a measured plateau, is fitted as an adsorbent's.
+_MOST_LINEAR_UPTAKE = 0.3
+
 
 @dataclass(frozen=True)
 class Known:
@@ -43,6 +52,10 @@ class Known:
     measured: bool = False
     #: For an uptake that is known per volume of bed: the ρc, in J/(m³ K), that it is a multiple of.
     of_rho_c: float | None = None
+
+
+#: Chosen: the uptake of a hydride that does not react, by its hydrogen in solid solution.
+SOLID_SOLUTION = Known(0.01, math.log(2), "in solid solution", guessed=True)
 
 
 def checked_uptake(value: Any) -> float:
@@ -65,10 +78,17 @@ def known_rho_c(bed: Mapping[str, Any]) -> Known | None:
         The keys of ``Sample.record()``, the gas, temperature_K and pressure_Pa, and any
         stated_rho_c_J_m3K or helium_points.
     """
+    hydrogen, u_hydrogen = hydrogen_capacity(bed)
     if (stated := number_in(bed, "stated_rho_c_J_m3K")) > 0:
-        return Known(stated, _RELATIVE_U_STATED_RHO_C, "as stated")
+        # It may be that of the empty bed, or of this one.
+        return Known(stated, math.hypot(_RELATIVE_U_STATED_RHO_C, hydrogen / stated), "as stated")
     found = [known for known in (_from_helium(bed), _from_mass(bed)) if known is not None]
-    return min(found, key=lambda known: known.relative_u, default=None)
+    empty = min(found, key=lambda known: known.relative_u, default=None)
+    if empty is None or not hydrogen:
+        return empty
+    value = empty.value + hydrogen
+    relative_u = math.hypot(empty.value * empty.relative_u, u_hydrogen) / value
+    return Known(value, relative_u, f"{empty.source}, with its hydrogen")
 
 
 def known_uptake(bed: Mapping[str, Any]) -> Known | None:
@@ -83,14 +103,69 @@ def known_uptake(bed: Mapping[str, Any]) -> Known | None:
         return Known(stated, _RELATIVE_U_UPTAKE, "as stated")
     if bed.get("gas") == "He":
         return Known(0.0, 0.0, "in helium")
-    if hydride_of(bed) and bed.get("gas", "H2") in HYDROGENS:
-        return None
+    if reaction := reaction_of(bed):
+        return uptake_of_reaction(bed, reaction)
     if (adsorbent := is_adsorbent(bed)) is not True:
         return None if adsorbent is None else Known(0.0, 0.0, "not an adsorbent")
     state = number_in(bed, "temperature_K"), number_in(bed, "pressure_Pa")
     if not (bed.get("gas") and state[0] > 0 and state[1] >= 0):
         return None
     return _from_isotherm(bed, *state) or _generic_uptake(bed, *state)
+
+
+def uptake_of_reaction(bed: Mapping[str, Any], reaction: Reaction) -> Known:
+    """A guess at a hydride's uptake.
+
+    Parameters
+    ----------
+    bed, reaction
+        As for ``known_rho_c``, and what a shot does to it.
+    """
+    if not reaction.driven:
+        return SOLID_SOLUTION
+    temperature_K = kelvin if (kelvin := number_in(bed, "temperature_K")) > 0 else USUAL_ROOM_K
+    most = reaction.heat_J_kgK / _own_specific_heat(bed, temperature_K)[0]
+    return Known(most / GENERIC_FACTOR, math.log(GENERIC_FACTOR), "of the reaction", guessed=True)
+
+
+def reaction_to_fit(bed: Mapping[str, Any]) -> Reaction | None:
+    """A hydride's reaction, unless a stated uptake takes its place.
+
+    Parameters
+    ----------
+    bed
+        As for ``known_uptake``.
+    """
+    return None if number_in(bed, "stated_uptake") >= 0 else reaction_of(bed)
+
+
+def is_strong(bed: Mapping[str, Any], reaction: Reaction) -> bool:
+    """Whether a reaction may take up too much heat to be fitted as an adsorbent's uptake is.
+
+    Parameters
+    ----------
+    bed, reaction
+        As for ``uptake_of_reaction``.
+    """
+    return uptake_of_reaction(bed, reaction).value > _MOST_LINEAR_UPTAKE
+
+
+def hydrogen_capacity(bed: Mapping[str, Any]) -> tuple[float, float]:
+    """What a hydride's hydrogen adds to ρc, and its standard uncertainty, in J/(m³ K).
+
+    Parameters
+    ----------
+    bed
+        As for ``known_rho_c``. Both are 0 for any other bed, or if its density is not known.
+    """
+    hydride = hydride_of(bed)
+    if hydride is None or not (density := _solid_density(bed)) > 0:
+        return 0.0, 0.0
+    least, most = (density * hydride.capacity_mol_kg * x for x in filled_range(hydride, bed))
+    held_mol_m3 = (least + most) / 2
+    u_held_mol_m3 = (most - least) / math.sqrt(12)
+    doubt = math.hypot(held_mol_m3 * _U_HYDROGEN_J_MOLK, u_held_mol_m3 * _HYDROGEN_J_MOLK)
+    return held_mol_m3 * _HYDROGEN_J_MOLK, doubt
 
 
 def is_adsorbent(bed: Mapping[str, Any]) -> bool | None:
@@ -126,8 +201,17 @@ def solid_specific_heat(bed: Mapping[str, Any], rho_c: float) -> float:
 
 
 def _solid_density(bed: Mapping[str, Any]) -> float:
-    """The mass of grains in a cubic metre of bed; NaN if it is not known."""
-    return (1 - number_in(bed, "porosity")) * number_in(bed, "particle_density_kg_m3")
+    """The mass of grains in a cubic metre of bed; NaN if it is not known.
+
+    A hydride's is that of the empty bed, as its stated porosity is. Swelling adds no solid.
+    """
+    density = number_in(bed, "particle_density_kg_m3")
+    if math.isnan(density) and hydride_of(bed):
+        from hotbed.analysis.materials import find_material
+
+        material = find_material(str(bed.get("material") or ""))
+        density = material.density_kg_m3 if material else math.nan
+    return (1 - number_in(bed, "porosity")) * density
 
 
 def _gas_capacity(bed: Mapping[str, Any]) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -16,14 +17,21 @@ from hotbed.analysis.transient._joint.problem import Point
 from hotbed.analysis.transient.budget import combine, fit_budget, rivals_term
 from hotbed.analysis.transient.curve import Transient
 from hotbed.analysis.transient.flags import assumptions, raise_flags
-from hotbed.analysis.transient.known_capacity import known_rho_c, known_uptake
+from hotbed.analysis.transient.known_capacity import (
+    is_strong,
+    known_rho_c,
+    known_uptake,
+    reaction_to_fit,
+)
 from hotbed.analysis.transient.models.registry import METHODS
 from hotbed.analysis.transient.result import Reduction, Rival
 from hotbed.analysis.transient.sensor import number_within
 from hotbed.analysis.transient.solver import CONTACT, DELAY, SLOPE, NoFit
-from hotbed.analysis.transient.window import checked_window
+from hotbed.analysis.transient.window import Window, checked_window
 from hotbed.core.errors import InputError
 
+# Chosen: the shares of a shot on a reacting hydride that are fitted, if the whole cannot be.
+_EARLY_SHARES = (1 / 2, 1 / 4, 1 / 8)
 _APPARENT = (
     "on a bed that sorbs, one shot's k is apparent and may be far too high; the true k comes from "
     "all the shots of a point (see --together)"
@@ -72,13 +80,14 @@ def reduce_transient(
     if rho_c is not None:
         rho_c = number_within("rho_c, in J/(m³ K),", rho_c, 1e2, 1e8)
     transient = transient.at_its_temperature()
-    try:
-        with np.errstate(all="ignore"):
-            curve = Curve(transient, METHODS[method], window_s)
-            result = _reduce(curve, method)
-    except (NoFit, np.linalg.LinAlgError, OverflowError):
-        result = Reduction(flags=("no_fit",), method=method)
-    if conduction and "uptake" in result.flags:
+    reaction = reaction_to_fit(transient.bed)
+    reacts = reaction is not None and is_strong(transient.bed, reaction)
+    curve, result = _fitted(transient, method, window_s)
+    if reacts and window_s is None and {"no_fit", "uncertain"} & set(result.flags):
+        result = _fitted_early(transient, method) or result
+    if reaction and reaction.driven:
+        result = replace(result, notes=(*result.notes, reaction.note))
+    if conduction and curve and "uptake" in result.flags and not reacts:
         result = _with_conduction(result, curve, rho_c)
     result = _with_rayleigh(result, transient)
     if rho_c is None or math.isnan(result.k):
@@ -91,6 +100,27 @@ def check_method(method: str) -> None:
     """Raise InputError unless this names a method."""
     if method not in METHODS:
         raise InputError(f"unknown method {method!r}; choose {' or '.join(METHODS)}")
+
+
+def _fitted(
+    transient: Transient, method: str, window_s: Window | None
+) -> tuple[Curve | None, Reduction]:
+    try:
+        with np.errstate(all="ignore"):
+            curve = Curve(transient, METHODS[method], window_s)
+            return curve, _reduce(curve, method)
+    except (NoFit, np.linalg.LinAlgError, OverflowError):
+        return None, Reduction(flags=("no_fit",), method=method)
+
+
+def _fitted_early(transient: Transient, method: str) -> Reduction | None:
+    """A sound fit of the start alone. A reaction levels the rest off, as no inert bed would."""
+    for share in _EARLY_SHARES:
+        with suppress(InputError):  # it holds too few readings
+            result = _fitted(transient, method, (0.0, share * transient.time_s[-1]))[1]
+            if {"no_fit", "uncertain"}.isdisjoint(result.flags):
+                return result
+    return None
 
 
 def _reduce(curve: Curve, method: str) -> Reduction:

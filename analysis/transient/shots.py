@@ -246,5 +246,5 @@ def reduce_event(
             points_within(transient.time_s[transient.heating], window_s)
     except InputError:
         return Reduction(flags=("no_fit",), method=method)
-    bed = {**start.sample_info, **data}
+    bed = {**start.sample_info, **data, "rise_K": transient.bed["rise_K"]}
     return assess_capacity(reduce_transient(transient, method, window_s=window_s), bed)

@@ -1,7 +1,5 @@
 """One result for a point, from a joint fit of all its shots. docs/points.md gives the method."""
 
-import math
-import statistics
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -11,15 +9,20 @@ import numpy as np
 
 from hotbed.analysis.convection import number_in
 from hotbed.analysis.transient._fitting.primary import Curve
-from hotbed.analysis.transient._joint.estimate import MODEL, NOISE, TOO_UNCERTAIN, estimate
-from hotbed.analysis.transient._joint.explain import explain
 from hotbed.analysis.transient._joint.fit import JointFit, fit_point
 from hotbed.analysis.transient._joint.likelihood import Shot, prepare_shot
 from hotbed.analysis.transient._joint.problem import Point
-from hotbed.analysis.transient.budget import combine
+from hotbed.analysis.transient._joint.summary import summarise_fit
 from hotbed.analysis.transient.curve import Transient
 from hotbed.analysis.transient.flags import assumptions
-from hotbed.analysis.transient.known_capacity import checked_uptake, known_rho_c, known_uptake
+from hotbed.analysis.transient.hydride_point import reacting_limit, reacting_result
+from hotbed.analysis.transient.known_capacity import (
+    checked_uptake,
+    is_strong,
+    known_rho_c,
+    known_uptake,
+    reaction_to_fit,
+)
 from hotbed.analysis.transient.models.registry import METHODS
 from hotbed.analysis.transient.point import PointSummary, summarise_point
 from hotbed.analysis.transient.reduce import check_method, reduce_transient
@@ -37,8 +40,6 @@ _MOST_LENGTH_RATIO = 1000.0
 _VOIDING_FLAGS = ("convection", "tcr_unknown")
 # Chosen: at this Birge ratio, the fit is tried again without the shot that it follows worst.
 _SUSPECT_BIRGE_RATIO = 2.0
-# Derived: twice this relative uncertainty reaches zero, so that α says nothing.
-_ALPHA_TOO_UNCERTAIN = 0.5
 # Chosen: shots that differ by more than these were hardly taken at one point.
 _SAME_TEMPERATURE_K = 3.0
 _SAME_PRESSURE_RATIO = 1.25
@@ -105,13 +106,25 @@ def reduce_point(
     if len(reductions) != len(transients):
         raise InputError(f"{len(reductions)} reductions were given for {len(transients)} shots")
     if not fits_together(transients[0], method):
-        result = summarise_point(reductions)
-        if method != "layered":
-            note = f"the method {method} has no joint fit, so k is the mean of the apparent k"
-            result = replace(result, notes=(note, *result.notes))
+        result = _averaged(reductions, _warmest(bed, transients), method)
     else:
         result = _joint_result(transients, reductions, bed, [window_s] * len(transients))
     return replace(result, notes=(*result.notes, *_differences(transients)))
+
+
+def _averaged(reductions: Sequence[Reduction], bed: Mapping[str, Any], method: str) -> PointSummary:
+    result = summarise_point(reductions)
+    if result.valid and (reaction := reaction_to_fit(bed)) and reaction.driven:
+        return reacting_limit(reductions, reaction, why="such shots have no joint fit")
+    if method != "layered":
+        note = f"the method {method} has no joint fit, so k is the mean of the apparent k"
+        return replace(result, notes=(note, *result.notes))
+    return result
+
+
+def _warmest(bed: Mapping[str, Any], transients: Sequence[Transient]) -> dict[str, Any]:
+    """The bed, with the greatest rise of any of its shots."""
+    return {**bed, "rise_K": max(shot.bed["rise_K"] for shot in transients)}
 
 
 def point_on_shares(
@@ -193,6 +206,7 @@ def _joint_result(
     bed: Mapping[str, Any],
     windows_s: Sequence[Window | None],
 ) -> PointSummary:
+    bed = _warmest(bed, transients)
     fitted = [index for index, shot in enumerate(reductions) if shot.k > 0]
     if not fitted:
         return PointSummary(method="joint", flags=summarise_point(reductions).flags or ("no_fit",))
@@ -207,8 +221,7 @@ def _joint_result(
                     shots[index] = _prepared(transients[index], windows_s[index])
             if shots.keys().isdisjoint(fitted):
                 raise NoFit
-            fit, used = _fit_without_outliers(shots, reductions, bed)
-            result = _summary(fit, [reductions[index] for index in used])
+            result, used = _fitted(shots, reductions, bed)
     except (NoFit, np.linalg.LinAlgError, OverflowError):
         return PointSummary(method="joint", flags=("no_fit",))
     notes = result.notes + assumptions(transients[0])
@@ -225,6 +238,22 @@ def _joint_result(
         outliers=tuple(index for index in shots if index not in used),
         notes=notes,
     )
+
+
+def _fitted(
+    shots: Mapping[int, Shot], reductions: Sequence[Reduction], bed: Mapping[str, Any]
+) -> tuple[PointSummary, list[int]]:
+    """The result by the model that suits the bed, and the shots in it."""
+    reaction = reaction_to_fit(bed)
+    if not (reaction and is_strong(bed, reaction)):
+        fit, used = _fit_without_outliers(shots, reductions, bed)
+        if not (reaction and fit.contradicted_uptake):
+            result = summarise_fit(fit, [reductions[index] for index in used])
+            notes = (*result.notes, reaction.note) if reaction else result.notes
+            return replace(result, notes=notes), used
+        reaction = reaction.seen_in_curves()
+    own = [reductions[index] for index in shots]
+    return reacting_result(list(shots.values()), own, bed, reaction), list(shots)
 
 
 def _voiding(reduction: Reduction) -> list[str]:
@@ -291,46 +320,3 @@ def _fit_without_outliers(
         others.remove(used[int(np.argmax(fit.lack_of_fit_by_shot))])
     without = fit_of(others)
     return (fit, used) if without.misfits and fit.follows_curves else (without, others)
-
-
-def _summary(fit: JointFit, reductions: Sequence[Reduction]) -> PointSummary:
-    found = estimate(fit)
-    k = found.k
-    relative_k, relative_alpha = combine(found.budget)
-    terms = {term.name: term for term in found.budget}
-    flags, notes = explain(fit, found)
-    # An upper limit on k says nothing of α, since the capacity that goes with it is not known.
-    withheld = found.upper_limit or not relative_alpha < _ALPHA_TOO_UNCERTAIN
-    alpha = math.nan if withheld else k / found.rho_c
-    sensor_terms = (term for name, term in terms.items() if name not in (NOISE, MODEL))
-    if any("curie_point" in shot.flags for shot in reductions):
-        flags["curie_point"] = False
-    if not (found.upper_limit or relative_k < TOO_UNCERTAIN):
-        flags["uncertain"] = True
-    apparent = [shot.k for shot in reductions if shot.k > 0]
-    sorbs = fit.problem.sorbs
-    return PointSummary(
-        method="joint",
-        k=k,
-        u_k=k * relative_k,
-        u_k_fit=k * terms[NOISE].relative_k,
-        u_k_model=k * terms[MODEL].relative_k,
-        u_k_sensor=k * combine(sensor_terms)[0],
-        alpha=alpha,
-        u_alpha=alpha * relative_alpha,
-        rho_c=k / alpha,
-        measured_rho_c=found.measured_rho_c,
-        u_measured_rho_c=found.u_measured_rho_c,
-        uptake=found.uptake if sorbs else 0.0,
-        chi_square=found.chi_square,
-        budget=found.budget,
-        valid=not any(flags.values()),
-        upper_limit=found.upper_limit,
-        flags=tuple(flags),
-        notes=notes,
-        shots=len(reductions),
-        k_apparent=statistics.fmean(apparent),
-        k_spread=statistics.stdev(apparent) if len(apparent) > 1 else math.nan,
-        k_conduction=k if sorbs else math.nan,
-        u_k_conduction=k * relative_k if sorbs else math.nan,
-    )

@@ -52,6 +52,8 @@ def estimate(fit: JointFit) -> Estimate:
     best = profile.best
     ln_k, sd_k = profile.moments(profile.ln_k)
     others = (*sensor_terms(problem.point.transient), _FORM)
+    if doubt := problem.further_doubt(ln_k):
+        others = (*others, Term("form of the rate law", doubt, doubt, correlated=True))
     upper_limit = unbounded or (problem.sorbs and sd_k > TOO_UNCERTAIN)
     if upper_limit:
         ln_k, sd_k = _upper_limit(profile, combine(others)[0])

@@ -9,6 +9,7 @@ from hotbed.analysis.transient._joint.fit import ASSUMED_INERT, JointFit
 from hotbed.analysis.transient._joint.problem import Point, Problem
 from hotbed.analysis.transient.capacity import GROSS_MISMATCH, mismatch_note
 from hotbed.analysis.transient.known_capacity import Known, is_adsorbent
+from hotbed.analysis.transient.reaction import reaction_of
 
 # Chosen: a reflection is named if it lies this many widths of its prior from none.
 _WALL_SIGMAS = 3.0
@@ -77,6 +78,8 @@ def _basis(problem: Problem) -> str:
     capacity = "the heat capacity that the curves give"
     if rho_c:
         capacity = f"ρc = {rho_c.value / 1e6:.3g} MJ/(m³ K) {_spread(rho_c)} ({rho_c.source})"
+    if problem.reacts:
+        return f"k rests on {capacity}, and on a reaction whose rate and onset are fitted"
     if uptake is ASSUMED_INERT:
         return (
             f"k rests on {capacity}, and takes the bed as inert, since the curves show no delayed "
@@ -119,8 +122,10 @@ def _wanted(problem: Problem) -> list[str]:
     """What the user could add that the fit lacks."""
     point = problem.point
     lengths_s = [float(shot.time_s[-1]) for shot in point.shots]
+    vague = problem.uptake is None or problem.uptake.guessed
     wanted = {
-        _STATE_UPTAKE: problem.uptake is None or problem.uptake.guessed,
+        _STATE_UPTAKE: vague and reaction_of(point.bed) is None,
+        "arriving by absorption, with a rise inside the hysteresis": problem.reacts,
         _STATE_RHO_C: problem.rho_c is None,
         "the clearance to the nearest wall": math.isinf(point.transient.wall_m),
         "shots of different lengths, such as t/4, t and 4t": (

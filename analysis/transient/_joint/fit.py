@@ -102,7 +102,7 @@ def fit_point(
         fit = _without_wrong_uptake(fit, uptake, shows_uptake=shows_uptake)
     if rho_c:
         fit = _without_wrong_rho_c(fit, rho_c)
-    return _widened(fit)
+    return widened(fit)
 
 
 def _solved(problem: Problem) -> JointFit:
@@ -144,7 +144,7 @@ def _without_wrong_uptake(fit: JointFit, uptake: Known, *, shows_uptake: bool) -
     if not (far or hidden or fit.suspect):
         return fit
     # A wall that is nearer than stated is likelier than uptake in a bed that is known to be inert.
-    if not (problem.sorbs or hidden or (_widened(fit).misfits and _shows_uptake(problem.point))):
+    if not (problem.sorbs or hidden or (widened(fit).misfits and _shows_uptake(problem.point))):
         return fit
     freer = _solved(Problem(problem.point, problem.rho_c, None))
     # The looser layer of coarse grains can mimic a little uptake.
@@ -167,7 +167,7 @@ def _without_wrong_rho_c(fit: JointFit, rho_c: Known) -> JointFit:
     return replace(fit, problem=freer.problem, solution=freer.solution, contradicted_rho_c=rho_c)
 
 
-def _widened(fit: JointFit) -> JointFit:
+def widened(fit: JointFit) -> JointFit:
     """Widen the noise and the priors until they agree with the fit, so that u allows for that."""
     problem = fit.problem
     residuals = fit.solution.prior_rows[0, OTHER_PRIORS]
@@ -175,5 +175,5 @@ def _widened(fit: JointFit) -> JointFit:
     widening = Widening(noise=_birge_ratio(fit), priors=priors)
     if widening == problem.widening:
         return fit
-    wider = Problem(problem.point, problem.rho_c, problem.uptake, widening)
+    wider = type(problem)(problem.point, problem.rho_c, problem.uptake, widening)
     return replace(fit, problem=wider, solution=minimise(wider, fit.solution.vector))

@@ -9,7 +9,7 @@ mode by its standard deviation. One QR factorisation then integrates out a, and 
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -108,6 +108,14 @@ def prepare_shot(curve: Curve) -> Shot:
     return Shot(curve, window, rise, smooth, np.sqrt(variance), np.array(errors))
 
 
+def with_doubt(shot: Shot, size_K: float) -> Shot:
+    """The shot with further smooth errors of its own, for a model that is no better than this."""
+    root = np.sqrt(shot.time_s / shot.time_s[-1])
+    shapes = legvander(2 * root - 1, len(_WANDER_SHARES)).T[1:]
+    errors_K = np.vstack([size_K * _WANDER_SHARES[:, None] * shapes, shot.errors_K])
+    return replace(shot, errors_K=errors_K)
+
+
 def _wander(curve: Curve, time_s: Floats) -> Floats:
     """Slow departures from a steady drift, as Legendre polynomials of degree 2 and up, in K."""
     size_K = _WANDER_K_S * time_s[-1]
@@ -136,14 +144,22 @@ class Likelihood:
 
     ``smooth_chi_square`` is what is left when each shot has a smooth curve of its own, and
     ``smooth_terms`` counts the coefficients of those curves. ``readings`` counts the data.
+    ``shapes`` has further rows for each shot, in K at its times, whose sizes follow in θ.
     """
 
-    def __init__(self, shots: Sequence[Shot], s: Complexes, *, later_steps: bool) -> None:
+    def __init__(
+        self,
+        shots: Sequence[Shot],
+        s: Complexes,
+        *,
+        later_steps: bool,
+        shapes: Sequence[Floats] = (),
+    ) -> None:
         self._own_rows = []
         self._triangles = []
-        for shot in shots:
+        for index, shot in enumerate(shots):
             own = len(shot.errors_K)
-            whole = _factorised(shot, s, later_steps=later_steps)
+            whole = _factorised(shot, s, shapes[index : index + 1], later_steps=later_steps)
             self._own_rows.append(whole[:own])
             self._triangles.append(whole[own:, own:])
         triangle = _triangle(np.vstack(self._triangles))
@@ -175,7 +191,9 @@ class Likelihood:
         return np.array(gains)
 
 
-def _factorised(shot: Shot, s: Complexes, *, later_steps: bool) -> Floats:
+def _factorised(
+    shot: Shot, s: Complexes, further: Sequence[Floats], *, later_steps: bool
+) -> Floats:
     """One shot's triangle. Its own errors come first, and the last column is the data."""
     curve = shot.curve
     step_W, power_W = power_steps(curve.power_W[: shot.window.stop])
@@ -183,7 +201,7 @@ def _factorised(shot: Shot, s: Complexes, *, later_steps: bool) -> Floats:
     if later_steps:
         changes = power_changes(curve.time_s[: shot.window.stop], power_W, s)
         basis.append(0 * basis[0] if changes is None else for_real_part(changes[shot.window]))
-    rows = shot.whitened(np.vstack([shot.errors_K, *basis, shot.rise_K]))
+    rows = shot.whitened(np.vstack([shot.errors_K, *basis, *further, shot.rise_K]))
     own = len(shot.errors_K)
     priors = np.eye(own, len(rows))
     return _triangle(np.vstack([rows.T, priors]))

@@ -121,6 +121,9 @@ class Problem:
     the fitted values. All are in standard deviations. An ``endless`` bed has no walls.
     """
 
+    #: Whether the model holds a hydride's reaction.
+    reacts = False
+
     def __init__(
         self,
         point: Point,
@@ -135,9 +138,10 @@ class Problem:
         self.uptake = uptake
         self.widening = widening or Widening()
         self.sorbs = uptake is None or uptake.value > 0
-        self.model = _bed_model(point, sorbs=self.sorbs)
+        self.model = self._bed_model()
         walls = _walls(point, for_a_limit=uptake is None, endless=endless)
-        self.parameters = parameters = Parameters(_parameters(point, self.model, walls))
+        listed = [*_parameters(point, self.model, walls), *self._further_parameters()]
+        self.parameters = parameters = Parameters(listed)
         self._rho_c_prior = rho_c or _ANY_RHO_C
         self.informed = np.isfinite(parameters.sd)
         widths = parameters.sd * self.widening.priors
@@ -145,6 +149,16 @@ class Problem:
         self._capacities = slice(
             parameters.place["own_capacity"].start, parameters.place["sorption_capacity"].stop
         )
+
+    def further_doubt(self, ln_k: float) -> float:
+        """The relative uncertainty that the model of a reaction adds to this result."""
+        return 0.0
+
+    def _bed_model(self) -> BedModel:
+        return _bed_model(self.point, sorbs=self.sorbs)
+
+    def _further_parameters(self) -> list[Parameter]:
+        return []
 
     @property
     def rho_c_sd(self) -> float:
