@@ -61,6 +61,7 @@ _QUANTITIES = {
     "pressure": ("pressure_Pa", "pressure"),
     # A file may be of a solid, whose porosity is 0.
     "porosity": ("porosity", "fraction"),
+    "loading": ("loading_mol_kg", "loading"),
     "u_tcr": ("u_tcr", "fraction"),
     "rho_c": ("rho_c", "volumetric heat capacity"),
 }
@@ -120,7 +121,9 @@ def _quantity(option: str, text: str, kind: str) -> float:
         raise InputError(f'{text!r} is not under 50 %; write 0.01 or "1 %"')
     if option == "rho_c" and not 1e2 <= value <= 1e8:
         raise InputError(f'{text!r} is not 100 to 1e8 J/(m^3 K); write 1.2e6 or "1.2 MJ/(m^3 K)"')
-    if option != "porosity" and not value > 0:
+    if option == "loading" and not value >= 0:
+        raise InputError(f"{text!r} must not be negative")
+    if option not in ("porosity", "loading") and not value > 0:
         raise InputError(f"{text!r} must be above zero")
     return value
 

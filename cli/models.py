@@ -236,7 +236,7 @@ def _described(one: "Fit", command: str) -> list[str]:
         f"deviation {one.deviation * 100:.1f} %"
     ]
     for name, estimate in one.parameters.items():
-        unit = " W/(m K)" if PARAMETERS[name].kind == "conductivity" else ""
+        unit = {"conductivity": " W/(m K)", "length": " m"}.get(PARAMETERS[name].kind, "")
         u = f" ± {estimate.u:.2g}" if estimate.u else ""
         how = "" if estimate.free else " (assumed)" if u else " (fixed)"
         sign = "≤" if one.upper_limit and name == "ks0" and estimate.free else "="

@@ -18,6 +18,15 @@ if TYPE_CHECKING:
     from hotbed.analysis.beds import Fit
 
 _MOST_STEPS = 1000
+# The header of each number, and its significant figures.
+_NUMBERS = {
+    "porosity": ("porosity", 3),
+    "temperature_K": ("T/K", 5),
+    "pressure_Pa": ("p/Pa", 7),
+    "loading_mol_kg": ("loading/(mol/kg)", 3),
+    "k": ("k/(W/(m K))", 4),
+    "u_k": ("u_k", 2),
+}
 
 
 def _repeatable(metavar: str, example: str) -> Any:
@@ -44,6 +53,9 @@ def predict(
         str | None, typer.Option(metavar="M", help="With --gas: only this material's fit.")
     ] = None,
     porosity: given.Porosity = None,
+    loading: Annotated[
+        list[str] | None, _repeatable("X", 'a hydride\'s "3 mol/kg", or "0 mol/kg:7 mol/kg:8"')
+    ] = None,
     as_json: JsonFlag = False,
     grain_table: GrainTable = None,
     output: Annotated[
@@ -55,7 +67,7 @@ def predict(
 ) -> None:
     """Predict k for a table or on a grid. u_k is for a new measurement on a new filling."""
     from hotbed.analysis import beds
-    from hotbed.analysis.beds.prediction import beds_used
+    from hotbed.analysis.beds.prediction import beds_used, check_swelling
     from hotbed.store import load_table
 
     fits = beds.read_fits(fit_file)
@@ -74,12 +86,17 @@ def predict(
             _axis("pressure", pressure),
         )
         void = given.read_options(porosity=porosity).get("porosity")
+        loadings = _axis("loading", loading or [])
         if output:
             if as_json:
                 raise InputError("give either --output or --json")
-            return _export(beds.predict_grid(fits, *axes, void), output)
-        rows = _conditions(fits, void, *axes)
-    elif table is None or gas or temperature or pressure or material or porosity or output:
+            return _export(beds.predict_grid(fits, *axes, void, loadings), output)
+        if loadings:
+            check_swelling(fits)
+        rows = _conditions(fits, void, *axes, loadings or [math.nan])
+    elif (
+        table is None or gas or temperature or pressure or material or porosity or loading or output
+    ):
         raise InputError(
             "give either a TABLE, or all of --gas, --temperature and --pressure"
             + "; --output needs those three" * bool(output)
@@ -96,14 +113,19 @@ def predict(
         return print_json(results)
     if any(fit.simulated for fit in fits):
         print("These predictions rest on simulated measurements.")
-    numbers = {"porosity": 3, "temperature_K": 5, "pressure_Pa": 7, "k": 4, "u_k": 2}
+    numbers = dict(_NUMBERS)
+    if not any(row.get("loading_mol_kg", math.nan) >= 0 for row in results):
+        del numbers["loading_mol_kg"]
     print_table(
-        ["material", "gas", "porosity", "T/K", "p/Pa", "k/(W/(m K))", "u_k", "extrapolated in"],
+        ["material", "gas", *(header for header, _ in numbers.values()), "extrapolated in"],
         (
             [
                 row["material"],
                 row["gas"],
-                *(_shown(row[name], figures) for name, figures in numbers.items()),
+                *(
+                    _shown(row.get(name, math.nan), figures)
+                    for name, (_, figures) in numbers.items()
+                ),
                 ", ".join(row["outside"]),
             ]
             for row in results
@@ -142,6 +164,8 @@ def _axis(option: str, texts: list[str]) -> list[float]:
         if len(parts) == 1:
             values += ends
         elif count.isdecimal() and 2 <= float(count) <= _MOST_STEPS:
+            if parts[3:] and not min(ends) > 0:
+                raise InputError(f"--{option}: equal ratios cannot start from zero")
             spaced: Any = np.geomspace if parts[3:] else np.linspace
             values += [float(f"{value:.10g}") for value in spaced(*ends, int(count))]
         else:
@@ -152,13 +176,13 @@ def _axis(option: str, texts: list[str]) -> list[float]:
 
 
 def _conditions(fits: "list[Fit]", porosity: float | None, *axes: list[Any]) -> Any:
-    """Every combination of the gases, temperatures and pressures, for each material."""
+    """Every combination of the gases, temperatures, pressures and loadings, for each material."""
     from hotbed.analysis.beds.observations import MOST_ROWS
     from hotbed.analysis.table import make_table
 
     if (count := len(fits) * math.prod(map(len, axes))) > MOST_ROWS:
         raise InputError(f"a grid needs 1 to {MOST_ROWS:,} states, not {count:,}")
-    names = ("material", "gas", "temperature_K", "pressure_Pa")
+    names = ("material", "gas", "temperature_K", "pressure_Pa", "loading_mol_kg")
     return make_table(
         dict(zip(names, state, strict=True), porosity=porosity)
         for state in product([fit.material for fit in fits], *axes)
@@ -174,9 +198,11 @@ def _export(grid: "xr.Dataset", paths: list[Path]) -> None:
     for material in grid.material.values:
         one = grid.sel(material=material)
         width = 200 * one.u_k_W_mK / one.k_W_mK
+        porosity = "porosity" if "porosity" in one else "empty_porosity"
         line = (
-            f"{material}: {one.model.item()} fitted to {one.fitted_to.item()}, porosity "
-            f"{one.porosity.item():.3g}; {int(one.extrapolated.sum())} of {width.size} states are "
+            f"{material}: {one.model.item()} fitted to {one.fitted_to.item()}, "
+            f"{porosity.replace('_', ' ')} {one[porosity].item():.3g}; "
+            f"{int(one.extrapolated.sum())} of {width.size} states are "
             f"extrapolated; the band is ±{width.min().item():.0f} to {width.max().item():.0f} %."
         )
         print(printable(line))

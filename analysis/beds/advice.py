@@ -68,7 +68,7 @@ def next_measurements(
     fitted, best = problem.quantities(x), dict[str, Advice]()
     for change, words, rows in _candidates(data, data.point_means(problem.residuals(x))):
         try:
-            expected = {**problem.held, **problem.values(x), **bed_of(rows, problem.inputs)}
+            expected = {**problem.held, **bed_of(rows, problem.inputs), **problem.values(x)}
             k = np.exp(ln_k(problem.label, expected) + rows.pop("residual"))
         except InputError:
             continue  # The gas would condense there.
@@ -77,7 +77,7 @@ def next_measurements(
         rows["k_W_mK"] = k
         both = {name: np.append(data.columns[name], rows[name]) for name in rows}
         wider = Problem(problem.label, Observations(data.material, both), settings, free)
-        same = wider.vector([fitted[name] for name in wider.free])
+        same = wider.vector([np.median(fitted[name]) for name in wider.free])
         u = float(np.mean([assess(wider, same, sigma).u["ks0"] for sigma in (now.sigma, None)]))
         narrowing = 1 - u / now.u["ks0"]
         if narrowing > (best[change].narrowing if change in best else 0):

@@ -15,6 +15,7 @@ from hotbed.analysis.beds.findings.basis import only_limits, unlike_reductions, 
 from hotbed.analysis.beds.findings.common import robust_sigma, whereabouts
 from hotbed.analysis.beds.findings.plausibility import implausible_parameters, outside_model_range
 from hotbed.analysis.beds.grain import KNOTS, TABLE, KnotChoice, with_knots
+from hotbed.analysis.beds.hydride_beds import SIZE, fits_size, hydride_notes, swelling_of
 from hotbed.analysis.beds.observations import (
     BED_COLUMNS,
     Columns,
@@ -78,7 +79,8 @@ def fit_table(
     exclude : list of (float, float) or of str
         Temperature ranges to leave out, K, such as ``[(263, 283)]``.
     free : list of str, optional
-        The parameters to fit: by default ks0, n, and any other that has no default.
+        The parameters to fit: by default ks0, n, and any other that has no default. A hydride's
+        ``particle_diameter_m`` is one, if it was measured over a range of pressure.
     settings : dict, optional
         Values in SI units that fix parameters, or fill the table's empty cells. ``ks_table``
         gives the grain's conductivity, as pairs of K and W/(m K).
@@ -119,12 +121,13 @@ def fit_table(
     stated, ranges = checked_settings(settings), read_exclusions(exclude)
     label = "/".join([resolve_model(model)[0].name, *model.lower().split("/")[1:]])
     inputs = inputs_of(label, stated)
-    needed = [name for name in CONDITIONS if name in inputs]
     names = [free] if isinstance(free, str) else free
 
     def fit(name: str, columns: Columns) -> Fit:
+        spared = [SIZE] if fits_size(name, columns, inputs, stated, names) else []
+        needed = [column for column in CONDITIONS if column in inputs and column not in spared]
         data = Observations.usable(name, columns, needed, ranges, conductivity)
-        data.notes += _uptake_notes(data, conductivity)
+        data.notes += [*_uptake_notes(data, conductivity), *hydride_notes(data.columns)]
         given = with_knots(stated, knots, data.temperature)
         problem = Problem(label, data, given, names)
         if len(data.shots) < len(problem.free):
@@ -215,7 +218,10 @@ def _described(problem: Problem, x: Array, known: Uncertainty, settings: Mapping
     # Saved with the fit, which then outlasts any change of the default.
     form = {key: problem.held[key] for key in ("accommodation",) if key in problem.held}
     stated = {name: data.columns[name][~empty(data.columns[name])] for name in BED_COLUMNS}
+    if SIZE in problem.free:
+        stated[SIZE] = np.empty(0)
     return Fit(
+        swelling=swelling_of(data.material, data.columns),
         material=data.material,
         model=problem.label,
         parameters={

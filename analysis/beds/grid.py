@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from hotbed.analysis.beds.observations import MOST_ROWS
-from hotbed.analysis.beds.prediction import left_out, predict
+from hotbed.analysis.beds.prediction import LOADING, check_swelling, left_out, predict
 from hotbed.analysis.beds.result import Fit
 from hotbed.analysis.gases import gas_name
 from hotbed.core.errors import InputError
@@ -42,6 +42,7 @@ def predict_grid(
     temperatures_K: Sequence[float],
     pressures_Pa: Sequence[float],
     porosity: float | None = None,
+    loadings_mol_kg: Sequence[float] = (),
 ) -> xr.Dataset:
     """k and its band for every material, gas, temperature and pressure; 200,000 states at most.
 
@@ -54,7 +55,9 @@ def predict_grid(
     temperatures_K, pressures_Pa : list of float
         The axes, in K and in Pa (absolute). They are sorted.
     porosity : float, optional
-        By default, that of each fit's typical filling.
+        By default, that of each fit's typical filling. With loadings, it is that of the empty bed.
+    loadings_mol_kg : list of float, optional
+        For hydrides, a further axis, in mol H2 per kg of empty solid.
 
     Returns
     -------
@@ -68,6 +71,9 @@ def predict_grid(
         "temperature_K": np.unique(np.asarray(temperatures_K, float)),
         "pressure_Pa": np.unique(np.asarray(pressures_Pa, float)),
     }
+    if len(loadings_mol_kg):
+        check_swelling(fits)
+        axes[LOADING] = np.unique(np.asarray(loadings_mol_kg, float))
     shape = [len(axis) for axis in axes.values()]
     if not 0 < (count := math.prod(shape)) <= MOST_ROWS:
         raise InputError(f"a grid needs 1 to {MOST_ROWS:,} states, not {count:,}")
@@ -83,7 +89,7 @@ def predict_grid(
         "extrapolated": marks != "",
         "extrapolated_in": marks,
     }
-    about = [_described(fit, porosity) for fit in fits]
+    about = [_described(fit, porosity, is_empty=LOADING in axes) for fit in fits]
     grid = xr.Dataset(
         {name: (list(axes), values.reshape(shape)) for name, values in on_grid.items()}
         | {name: (["material"], np.array([one[name] for one in about])) for name in about[0]},
@@ -92,15 +98,21 @@ def predict_grid(
     )
     for name, (meaning, units) in _MEANINGS.items():
         grid[name].attrs = {"long_name": meaning} | ({"units": units} if units else {})
+    if LOADING in axes:
+        grid[LOADING].attrs = {"long_name": "hydrogen in the empty solid", "units": "mol kg-1"}
+        grid = grid.rename(porosity="empty_porosity")
+        grid["empty_porosity"].attrs["long_name"] = "porosity before the hydride swelled"
     if any(fit.simulated for fit in fits):
         grid.attrs.update(title=f"{grid.title}, from SIMULATED data", simulated=1)
     return grid
 
 
-def _described(fit: Fit, porosity: float | None) -> dict[str, Any]:
-    bed = {**fit.bed, **fit.settings} | ({} if porosity is None else {"porosity": porosity})
+def _described(fit: Fit, porosity: float | None, *, is_empty: bool) -> dict[str, Any]:
+    if porosity is None and is_empty and fit.swelling:
+        porosity = fit.swelling.empty_porosity
+    bed = fit.beds({"porosity": np.nan if porosity is None else porosity})
     return {
-        **{name: bed.get(name, np.nan) for name in ("porosity", "particle_diameter_m")},
+        **{name: bed[name].item() for name in ("porosity", "particle_diameter_m")},
         "model": fit.model,
         "rival_models": ";".join(fit.rivals or ()),
         "fitted_to": _ORIGINS[fit.simulated],

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hotbed.analysis.beds.evaluation import CONDITIONS, beyond_reach
+from hotbed.analysis.beds.hydride_beds import is_hydride, loading_states, swelling_of
 from hotbed.analysis.beds.models.registry import unknown
 from hotbed.analysis.conductivities import Columns, Conductivity, with_apparent_k, with_conduction_k
 from hotbed.analysis.gases import Array, gas_name
@@ -216,8 +217,12 @@ class Observations:
         self.gas = numbered(c["gas"])
         # Cycling changes the bed, so one cycle is no check on another.
         self.cycle = numbered(np.nan_to_num(c["cycle"], nan=-1))
-        self.series = numbered(self.filling, self.cycle, self.gas, c["series"], c["method"])
         self.point = number_points(c | {"material": np.zeros(len(self.k))})
+        #: Nor is one loading of a hydride a check on another.
+        self.state = self.cycle
+        if is_hydride(self.material, c):
+            self.state = numbered(self.cycle, loading_states(c, self.point)[self._first_of_point])
+        self.series = numbered(self.filling, self.state, self.gas, c["series"], c["method"])
         self.shots = np.bincount(self.point)
         stated, shared = c["u_porosity"], np.nan_to_num(c["u_porosity_shared"])
         #: The part of the porosity's uncertainty that each filling draws afresh.
@@ -232,6 +237,11 @@ class Observations:
         variance = _LEAST_RELATIVE_U**2 + self.relative_u**2
         #: Each point's inverse variance, over that of the median point.
         self.precision = np.median(variance) / variance
+
+    @property
+    def _first_of_point(self) -> Index:
+        """For each shot, the first of its point."""
+        return np.unique(self.point, return_index=True)[1][self.point]
 
     @property
     def only_limits(self) -> bool:
@@ -256,6 +266,12 @@ class Observations:
         conductivity: Conductivity = "point",
     ) -> "Observations":
         """The rows that are valid and not excluded, with k and every needed column in range."""
+        if swelling := swelling_of(material, columns):
+            # A row with no porosity is not given that of the others.
+            swollen = swelling.applied(columns)
+            has_one = ~np.isnan(packed_porosity(columns))
+            for name in ("porosity", "empty_porosity"):
+                columns = columns | {name: np.where(has_one, swollen[name], np.nan)}
         columns = columns | {"position": np.arange(len(columns["valid"]))}
         table_rows = None
         if conductivity == "apparent":

@@ -69,6 +69,7 @@ _NAMED = {
     "filler_porosity": _linear(0.4, 0.01, 0.99, required=True),
     "k0": Parameter(0.0, 0.0, 1e3, "conductivity"),
     "solid_molar_mass": Parameter(60.08e-3, 1e-3, 1.0),
+    "particle_diameter_m": _length(1e-5),
     "primary_size_m": Parameter(1e-6, 1e-10, 1.0, "length"),
     "aggregate_size_m": _length(1e-6),
     "agglomerate_size_m": _length(1e-5),
@@ -94,7 +95,6 @@ CHOICES = {
 _OTHER_KINDS = {
     "temperature_K": "temperature",
     "pressure_Pa": "pressure",
-    "particle_diameter_m": "length",
     "ks": "conductivity",
     "kf": "conductivity",
 }

@@ -33,6 +33,7 @@ LEFT_OUT = (
     "looser packing at the walls",
     "swelling or decay of the grains",
 )
+LOADING = "loading_mol_kg"
 _MOST_BYTES = 20_000_000
 
 
@@ -93,20 +94,32 @@ def beds_used(table: Any, fits: Sequence[Fit]) -> list[dict[str, Any]]:
     columns = read_columns(table)
     used: list[dict[str, Any]] = [{} for _ in columns["valid"]]
     for rows, name, fit in _assigned(columns, fits):
-        filled = read_columns(take(columns, rows), {**fit.bed, **fit.settings} if fit else {})
+        filled = fit.beds(take(columns, rows)) if fit else take(columns, rows)
         for place, row in enumerate(rows):
             used[row] = {
                 "material": fit.material if fit else name,
                 "model": fit and fit.model,
                 **{key: filled[key][place] for key in CONDITIONS},
+                **({LOADING: filled[LOADING][place]} if fit and fit.swelling else {}),
                 "leaves_out": left_out(fit),
             }
     return used
 
 
+def check_swelling(fits: Sequence[Fit]) -> None:
+    """Raise InputError unless every fit can use a loading."""
+    for fit in fits:
+        if fit.swelling is None:
+            raise InputError(
+                f"a loading is for a hydride whose swelling is known, not {fit.material}"
+            )
+
+
 def left_out(fit: Fit | None) -> list[str]:
     """What a prediction and its band do not allow for."""
     omissions = list(LEFT_OUT)
+    if fit and fit.swelling:
+        omissions[-1] = "further decay of the grains or their pressing together"
     if fit and fit.rivals is None:
         omissions.append("the spread of other models")
     if fit and fit.upper_limit:

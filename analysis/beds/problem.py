@@ -7,6 +7,7 @@ import numpy as np
 
 from hotbed.analysis.beds.evaluation import CONDITIONS, LISTS, Bed, checked, resolve_model
 from hotbed.analysis.beds.grain import knot_names
+from hotbed.analysis.beds.hydride_beds import SIZE, fits_size
 from hotbed.analysis.beds.models.registry import MODELS, unknown
 from hotbed.analysis.beds.observations import BED_COLUMNS, Columns, Observations, empty, numbered
 from hotbed.analysis.beds.parameters import PARAMETERS
@@ -42,7 +43,7 @@ def inputs_of(label: str, settings: Mapping[str, Any]) -> set[str]:
     starts = {
         name: p.start for name, p in PARAMETERS.items() if p.required and "filler" not in name
     } | dict.fromkeys(knot_names(settings), 1.0)
-    bed = Bed({**_ANY_BED, "n": 0.0, **starts, **model.defaults, **forms, **settings})
+    bed = Bed({"n": 0.0, **starts, **_ANY_BED, **model.defaults, **forms, **settings})
     try:
         with np.errstate(all="ignore"):
             bed.evaluate(model)
@@ -113,10 +114,12 @@ class Problem:
         self.label, self.data, self.notes = label, data, list[str]()
         self.model, forms = resolve_model(label)
         self.inputs = inputs_of(label, settings)
-        for name in self.inputs.intersection(CONDITIONS):
+        frees_size = fits_size(data.material, data.columns, self.inputs, settings, free)
+        given = self.inputs - {SIZE} if frees_size else self.inputs
+        for name in given.intersection(CONDITIONS):
             if empty(data.columns[name]).any():
                 raise InputError(f"it needs {name} in every row")
-        self.bed = bed_of(data.columns, self.inputs)
+        self.bed = bed_of(data.columns, given)
         self.held = {"material": data.material, **self.model.defaults, **forms, **settings}
         self.knots = knot_names(settings)
         self.adjustable = [
@@ -127,6 +130,11 @@ class Problem:
             and not (name == "peak_pore_m" and "pore_sizes_m" in settings)
         ]
         self.free = self._usual(settings, also_free) if free is None else self._checked(free)
+        if frees_size and free is None:
+            self.notes.append(
+                f"{SIZE} is fitted, since cycling breaks a hydride's grains; "
+                "--free ks0 keeps the stated size"
+            )
         if "accommodation" in self.free:
             self.adjustable = [name for name in self.adjustable if name != "accommodation_scale"]
         elif "accommodation" in self.inputs:
@@ -216,8 +224,8 @@ class Problem:
     def _starts(self) -> dict[str, float]:
         starts = {name: parameter.start for name, parameter in PARAMETERS.items()}
         starts.update(k0=self.data.k.min() / 4, c0=float(np.median(self.data.k)))
-        if "particle_diameter_m" in self.bed:
-            starts["primary_size_m"] = float(np.median(self.bed["particle_diameter_m"]))
+        if SIZE in self.inputs and not empty(sizes := self.data.columns[SIZE]).all():
+            starts[SIZE] = starts["primary_size_m"] = float(np.nanmedian(sizes))
         if material := find_material(self.data.material):
             starts.update(ks0=material.ks0, n=material.n)
         starts |= dict.fromkeys(self.knots, starts["ks0"])

@@ -18,6 +18,7 @@ from hotbed.analysis.beds.evaluation import (
     resolve_model,
 )
 from hotbed.analysis.beds.findings import Finding
+from hotbed.analysis.beds.hydride_beds import SIZE, Swelling
 from hotbed.analysis.beds.observations import Columns, empty, gas_names, read_columns, take
 from hotbed.analysis.beds.parameters import PARAMETERS
 from hotbed.analysis.beds.problem import bed_of, checked_settings, inputs_of, ln_k, slope
@@ -101,6 +102,8 @@ class Fit(BaseModel):
         The temperatures (K) and pressures (Pa) that the data cover in each gas.
     simulated : bool or None
         Whether any row was simulated; None for a fit saved before that was recorded.
+    swelling : Swelling or None
+        For a hydride, how its porosity follows its loading.
     """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
@@ -128,6 +131,7 @@ class Fit(BaseModel):
     rivals: dict[str, dict[str, float]] | None = None
     gas_ranges: dict[str, dict[str, tuple[float, float]]] = {}
     simulated: bool | None = None
+    swelling: Swelling | None = None
 
     @model_validator(mode="after")
     def _is_usable(self) -> Self:
@@ -211,7 +215,8 @@ class Fit(BaseModel):
             Rows of conditions, in SI units.
         **conditions
             In place of a table, and broadcast: ``gas``, ``temperature_K`` (K), ``pressure_Pa``
-            (Pa), ``porosity``, ``particle_diameter_m`` (m), ``particle_shape``.
+            (Pa), ``porosity``, ``particle_diameter_m`` (m), ``particle_shape``. A hydride
+            also takes ``loading_mol_kg``, and its ``porosity`` is then that of the empty bed.
 
         Returns
         -------
@@ -219,7 +224,7 @@ class Fit(BaseModel):
             Rows beyond the gas's range get NaN and a warning; InputError if all are.
         """
         given = self._given()
-        columns = read_columns(conditions if table is None else table, {**self.bed, **given})
+        columns = self.beds(conditions if table is None else table)
         inputs = inputs_of(self.model, given)
         complete = np.ones(len(columns["valid"]), bool)
         for name in inputs.intersection(CONDITIONS):
@@ -245,6 +250,21 @@ class Fit(BaseModel):
             away = np.array([bool(outside[row]) for row in np.flatnonzero(complete)])
             k[complete], u_k[complete] = self._expected(rows, quantities, away)
         return Prediction(k, u_k, outside)
+
+    def beds(self, table: Any) -> Columns:
+        """The columns of a table, with the bed that ``predict`` takes for each row.
+
+        Parameters
+        ----------
+        table : xarray.Dataset, pandas.DataFrame or dict
+            Rows of conditions, in SI units.
+        """
+        columns = read_columns(table)
+        if self.swelling:
+            columns = self.swelling.applied(columns)
+        if SIZE in self.parameters:
+            columns[SIZE][:] = self.parameters[SIZE].value
+        return read_columns(columns, {**self.bed, **self._given()})
 
     def _given(self) -> dict[str, Any]:
         return checked_settings(

@@ -68,7 +68,7 @@ def first_shots(data: Observations, residuals: Array) -> list[Finding]:
 def hysteresis(points: Points) -> Iterator[Finding]:
     """Fillings whose k, in one gas, differs between the way down and the way up."""
     data = points.data
-    bed = numbered(data.filling, data.cycle, data.gas, data.columns["method"])[data.first]
+    bed = numbered(data.filling, data.state, data.gas, data.columns["method"])[data.first]
     sweeps = [
         (name, rows, gaps)
         for name, x, tolerance, steady in (

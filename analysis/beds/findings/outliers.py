@@ -21,7 +21,7 @@ _MOST_SERIES = 500
 def outlier_series(points: Points, porosity_slope: Array) -> Iterator[Finding]:
     """Each series is predicted from the rest; the worst is set aside, and the rest tried again."""
     every = members(points.label(points.data.series))
-    cycles = points.label(points.data.cycle)[[rows[0] for rows in every]]
+    cycles = points.label(points.data.state)[[rows[0] for rows in every]]
     for of_cycle in members(cycles):
         for start in range(0, len(of_cycle), _MOST_SERIES):
             series = [every[one] for one in of_cycle[start : start + _MOST_SERIES]]
