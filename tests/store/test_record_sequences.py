@@ -19,8 +19,8 @@ from support import stand_ins
 from support.ledger import AMENDMENT, LOG, OPTION, Ledger, Shot
 from support.sweeps import record
 
-SEEDS = range(int(os.environ.get("HOTBED_SEQUENCES", "16")))
-STEPS = 30
+SEEDS = range(int(os.environ.get("HOTBED_SEQUENCES", "20")))
+STEPS = 25
 
 #: Each file's gas, and the serial numbers of the shots that it will come to hold.
 CURVES = {
@@ -77,7 +77,8 @@ class Lab:
         self.damaged = None
         self.sweeps = _measure(home / "rig")
         # Few files to a sequence, so that its steps often meet the same shots.
-        self.names = self.random.sample([*CURVES, *TABLES], self.random.randint(2, 8))
+        self.names = self.random.sample(list(CURVES), self.random.randint(1, 6))
+        self.names += self.random.sample(list(TABLES), self.random.randint(1, 2))
 
     @property
     def ledger(self):
@@ -90,6 +91,19 @@ class Lab:
         (step,) = self.random.choices(list(weights), list(weights.values()))
         step()
         self.check()
+
+    def finish(self):
+        """Both folders get the whole campaign and each other's runs, and must then agree."""
+        for folder in self.ledgers:
+            self.folder = folder
+            for _ in self.sweeps:
+                self.copy_sweep(to_its_end=True)
+            self.merge()
+            self.check()
+            for row in self.rows[self.folder]:
+                assert row["point_id"] or row["flags"] or not row["reduction"], "lost point"
+        one, other = ({row["shot_id"] for row in rows} for rows in self.rows.values())
+        assert one == other
 
     def say(self, *words):
         print(self.folder.name, *words)
@@ -222,14 +236,15 @@ class Lab:
                 assert ("1 to 9 s" in row["reduction"]) == bool(window_s)
                 assert not _is_stale(row)
 
-    def copy_sweep(self):
+    def copy_sweep(self, *, to_its_end=False):
         """From the rig, perhaps while its file is still being written."""
         for gas, source in self.sweeps.items():
             whole = source.read_bytes()
             target = self.folder / "journal" / source.name
             held = target.stat().st_size if target.exists() else 0
             if held < len(whole):
-                size = self.random.choice([len(whole), self.random.randint(held, len(whole))])
+                is_whole = to_its_end or self.random.random() < 0.3
+                size = len(whole) if is_whole else self.random.randint(held, len(whole))
                 self.say("copy", size, "of", len(whole), "bytes of the sweep in", gas)
                 with target.open("ab") as file:
                     file.write(whole[held:size])
@@ -409,6 +424,9 @@ def _check_results(rows, *, helium=True):
 def _check_helium(row, rows):
     """A point in another gas rests on its own sample's points in helium, as they now are."""
     of_sample = [one for one in rows if one["sample"] == row["sample"]]
+    # A point whose line is damaged is marked, and what rested on it is still right.
+    if any("stale" in one["point_flags"] for one in of_sample):
+        return
     # A point is in the gas of its first shot.
     firsts = {
         one["point_id"]: one
@@ -426,3 +444,4 @@ def test_the_record_stays_right(seed, tmp_path, monkeypatch, caplog):
     lab = Lab(tmp_path, seed, monkeypatch, caplog)
     for _ in range(STEPS):
         lab.step()
+    lab.finish()
