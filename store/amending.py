@@ -14,6 +14,7 @@ from hotbed.store.corrections import filling_key
 from hotbed.store.facts import read_changes
 from hotbed.store.identity import is_table, table_key
 from hotbed.store.record import Record
+from hotbed.store.rows import BEGINNING
 from hotbed.store.targets import Item, Target, chosen
 
 __all__ = ["Target", "amendment", "undoing"]
@@ -136,6 +137,8 @@ def _covers(items: Sequence[Item], whole_fillings: bool) -> dict[str, Any]:
     for item in items:
         if is_table(item.raw):
             covers["row_ids"].append(item.shot_id)
+            if beginning := item.facts.get(BEGINNING):
+                covers.setdefault("row_beginnings", {})[item.shot_id] = beginning
         elif item.number and item.raw.curves:
             covers["curves"].append(item.raw.curves[item.number - 1][0])
         else:

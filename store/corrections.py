@@ -88,7 +88,8 @@ class Corrections:
             names = list(one.start.covers.get("row_ids", ()))
             for key, places in one.start.covers.get("rows", {}).items():
                 names += [row_id_by_place(key, place) for place in places]
-            for identity in dict.fromkeys(map(rows.identity, names)):
+            beginnings = one.start.covers.get("row_beginnings", {})
+            for identity in {rows.named(name, beginnings.get(name, "")) for name in names}:
                 by_row[identity].append(one)
         return CorrectedRows(rows, by_row)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -214,13 +214,23 @@ class Record:
             return []
         filling = filling_of(start)
         if filling not in self._helium:
-            events = []
-            for uid in self.helium_runs.get(filling, ()):
-                if self.amended(uid).gas == "He":
-                    stored = self.fetch(self.results_of(uid).uid, (Stream.POINTS,)).streams
-                    events += self.standing_points(uid, stored.get(Stream.POINTS, ()))
-            self._helium[filling] = helium_points(events)
+            self._helium[filling] = helium_points(self._points_in_helium(filling))
         return list(self._helium[filling])
+
+    def _points_in_helium(self, filling: Filling) -> Iterator[dict[str, Any]]:
+        uids = {uid for uid in self.helium_runs.get(filling, ()) if self.amended(uid).gas == "He"}
+        # An imported point may be held by any run of its family of files, in whatever gas.
+        imported = {text for uid in uids for text in self.imports.points_from.get(uid, ())}
+        holders = uids | {self.imports.standing[members] for members in imported}
+        for uid in sorted(holders, key=self._places.__getitem__):
+            stored = self.fetch(self.results_of(uid).uid, (Stream.POINTS,)).streams
+            for event in self.standing_points(uid, stored.get(Stream.POINTS, ())):
+                if "members" not in event or event["members"] in imported:
+                    yield event
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {uid: place for place, uid in enumerate(self.runs)}
 
     def parts(self, uid: str) -> list[str]:
         """The runs of a sweep that was cut short and resumed, in order: a point may span them."""

@@ -115,6 +115,11 @@ class Imports:
                 free.difference_update(members.split(";"))
                 self.standing[members] = uid
                 self._point_of.update(dict.fromkeys(members.split(";"), members))
+        #: By an import's uid, the ``members`` of the standing points that have a shot of it.
+        self.points_from: dict[str, set[str]] = defaultdict(set)
+        for shot in self._shots:
+            if shot.member in self._point_of:
+                self.points_from[shot.start.uid].add(self._point_of[shot.member])
 
     def to_fit(self, families: Collection[tuple[str, str]]) -> list[ImportedPoint]:
         """In these families of files, the points with a shot that no stored point holds.

@@ -106,6 +106,10 @@ class Rows:
         for older, newer in _rows_of_grown_files(imports):
             self._names.join(older["shot_id"], newer["shot_id"])
         newest = {self.identity(row["shot_id"]): row for _, row in versions}
+        self._held = newest.keys()
+        self._by_beginning: dict[str, set[str]] = defaultdict(set)
+        for identity, row in newest.items():
+            self._by_beginning[row.get(BEGINNING, "")].add(identity)
         self._standing: dict[str, list[Row]] = defaultdict(list)
         for uid, row in versions:
             identity = self.identity(row["shot_id"])
@@ -115,6 +119,12 @@ class Rows:
     def identity(self, name: str) -> str:
         """The one name of the row that has this name."""
         return str(self._names.leader(name))
+
+    def named(self, name: str, beginning: str) -> str:
+        """As ``identity``. If the only line with that name is damaged, its ``BEGINNING`` serves."""
+        identity = self.identity(name)
+        alike = self._by_beginning.get(beginning, ()) if beginning else ()
+        return next(iter(alike)) if identity not in self._held and len(alike) == 1 else identity
 
     def standing(self, uid: str) -> list[Row]:
         """The rows of one run that no other version has replaced, as they were stored."""

@@ -144,6 +144,14 @@ class TestStaleResults:
         assert set(column(store, "reduction")) == {"iso 3"}
         assert len(set(column(store, "point_id"))) == 2
 
+    def test_helium_serves_from_whichever_file_holds_its_point(self, store, tmp_path):
+        store.import_files(save_curves(tmp_path / "n2.csv", [3]))
+        store.import_files(save_curves(tmp_path / "he_1.csv", [1], gas="He"))
+        with_first = column(store, "rho_c_point_J_m3K")[0]
+        (uid, *_) = store.import_files(save_curves(tmp_path / "he_2.csv", [2], gas="He")).uids
+        store.amend({"gas": "Ar"}, run=uid, reason="the wrong bottle")
+        assert column(store, "rho_c_point_J_m3K")[0] == with_first
+
     def test_a_point_forgets_helium_that_turns_out_to_be_another_gas(self, store, tmp_path):
         store.import_files(save_curves(tmp_path / "n2.csv", [2]))
         without = column(store, "rho_c_point_J_m3K")[0]
@@ -190,6 +198,17 @@ class TestDamage:
         damage(file_of(store, uid), b'"k_W_mK":0.2,')
         store.import_files(save_rows(tmp_path / "log.csv", [0.2, 0.2, 0.3]))
         assert sorted(column(store, "k_W_mK")) == [0.2, 0.2, 0.3]
+
+    def test_a_rejection_outlasts_the_only_line_with_the_name_that_it_used(
+        self, store, other, tmp_path
+    ):
+        path = save_rows(tmp_path / "log.csv", [0.1, 0.2])
+        (uid,) = store.import_files(path).uids
+        store.amend(run=uid, shot=2, reject=True, reason="bad")
+        other.import_files(path, porosity=0.4)
+        merge(other, store)
+        damage(file_of(store, uid), b'"k_W_mK":0.2,')
+        assert flagged(store, "set_aside") == [0.2]
 
     def test_a_half_copied_import_hides_no_shots_of_the_one_before(self, store, other, tmp_path):
         book = save_curves(tmp_path / "book.xlsx", [1, 2, 3])
