@@ -92,7 +92,7 @@ def of_changes(
 
 def of_outranked(record: Record, found: Sequence[Found]) -> Iterator[str]:
     """The amendments to these files that their new options have overruled."""
-    overruled = {}
+    overruled: dict[tuple[str, str], None] = {}
     for one in filter(has_other_options, found):
         earlier = {start.uid for start in one.earlier}
         options = (one.options or {}).items()
@@ -134,7 +134,7 @@ def of_logs(record: Record, logs: Sequence[LogFile], *, following: bool) -> Iter
 
 def _overlapped(record: Record, new: Sequence[StartDocument]) -> list[str]:
     """The names of the logs of lower rank that hold the same quantity at the same time."""
-    names = {}
+    names: dict[str, None] = {}
     for quantity in DRIFT_COLUMNS:
         extents = [start.extent for start in new if quantity in start.extent["quantities"]]
         rows = [(extent["first_s"], extent["last_s"], extent["rank"]) for extent in extents]
