@@ -10,13 +10,14 @@ from typing import Any
 
 from hotbed.analysis.gases import GAS_CONSTANT
 from hotbed.analysis.hydrides import HYDROGENS, Hydride, hydride_of
+from hotbed.analysis.transient.reaction import PLATEAU_MARGIN
 from hotbed.devices import RigSettings
 from hotbed.plans.route import Point
 
 ABSORBING = "absorbing"
 DESORBING = "desorbing"
-#: Chosen: a real plateau may lie this far from the tabulated one, in ln p.
-PLATEAU_DOUBT = 0.2
+#: How far a real plateau may lie from the tabulated one, in ln p. The point's fit allows the same.
+PLATEAU_DOUBT = PLATEAU_MARGIN
 # Chosen: the middle of the sensor is a fifth warmer than its mean, a shot may overshoot its aim,
 # and the hysteresis is not exactly known.
 _SHARE_OF_ROOM = 0.6

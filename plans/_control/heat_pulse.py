@@ -33,6 +33,9 @@ _GRADES = (1.0, 0.25, 4.0)
 # Of two shots, a long second one narrows k far more than a short one.
 _TWO_GRADES = (1.0, 4.0)
 EQUAL = (1.0,)
+#: Chosen: shots that drive a reaction last this share of the usual time. It takes seconds to set
+#: in, so conduction shows best at the start.
+REACTING_SHARE = 0.25
 # Chosen: a heat of sorption of less than this, over ρc, hardly moves k.
 _UPTAKE_WORTH_GRADING = 0.05
 

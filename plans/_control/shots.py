@@ -25,6 +25,7 @@ from hotbed.core import Stream
 from hotbed.core.errors import InputError
 from hotbed.core.units import show_pressure, show_temperature
 from hotbed.devices import RigFault
+from hotbed.plans._bed_guess import expected_alpha
 from hotbed.plans._control import heat_pulse
 from hotbed.plans._control.bed_shot import BedShot
 from hotbed.plans._control.pressure import Hold
@@ -42,6 +43,8 @@ _FEWEST_FOR_A_TARGET = 3
 _SAME_DOSE = 0.2
 _WRONG_LENGTH = {"low_capacity", "short_time", "probing_depth"}
 _FAINT = 0.02
+# Chosen: a shot that is dosed from the last point's k may rise this many times too far.
+_ROOM_FOR_A_GUESS = 2.0
 _SWAMPING_DRIFT_K = 0.1
 _CANNOT_HEAT_LONGER = (
     "the bed needs a longer shot than its clearance or limits.max_heating_time allows; "
@@ -61,6 +64,8 @@ class Measurer:
         #: The lengths of the point's shots, and of the next one, over the usual length.
         self._factors: tuple[float, ...] = heat_pulse.EQUAL
         self._factor = 1.0
+        #: Whether the point's shots drive a hydride's reaction, so that their own k and α mislead.
+        self._reacts = False
         self._shots, self._told_of_mismatch = 0, False
         self._shot = BedShot(job.rig)
         self._resistances: list[tuple[float, float]] = []
@@ -75,8 +80,13 @@ class Measurer:
         if point.filled_at_K is not None:
             point = replace(point, pressure_Pa=job.rig.monitor.pressure_Pa)
         self._point = point
+        quiet_K = self._quiet_rise_K()
+        # Swelling changes k by more than a rise that must stay inside the hysteresis can stand.
+        if self._reacts or (quiet_K or math.inf) < _ROOM_FOR_A_GUESS * job.measurement.rise:
+            self._guess = None
+        self._reacts = quiet_K is None
         self._factors = heat_pulse.length_factors(
-            job.measurement, self._sample, point, reacts=self._quiet_rise_K() is None
+            job.measurement, self._sample, point, reacts=self._reacts
         )
         self._factor = 1.0
         yield from job.per_step(job.rig.bath.target_K or point.temperature_K)
@@ -148,7 +158,7 @@ class Measurer:
         if reduction.valid or self._factors == heat_pulse.EQUAL:
             return reduction.valid
         # The usual length sets the others, so it must not be far out.
-        spoiling = {"drift"} | (_WRONG_LENGTH if self._factor == 1 else set())
+        spoiling = {"drift"} | (_WRONG_LENGTH if self._factor == 1 and not self._reacts else set())
         return suits_joint_fit(reduction) and spoiling.isdisjoint(reduction.flags)
 
     def _would_recur(self, rejected: Reduction) -> bool:
@@ -184,6 +194,9 @@ class Measurer:
         clearance = heat_pulse.nearest_wall_m(self._sample, rig.sensor)
         limits = rig.settings.limits
         alpha, offered = guess.k / guess.rho_c, rig.settings.heating_times
+        if self._reacts and (point := self._point):
+            alpha = expected_alpha(self._sample, point.gas, point.temperature_K, point.pressure_Pa)
+            alpha /= heat_pulse.REACTING_SHARE
         duration = heat_pulse.heating_time(alpha, rig.sensor, clearance, limits, offered)
         duration = heat_pulse.scaled_time(duration, self._factor, limits, offered)
         power = heat_pulse.power(guess, rig.sensor, duration, self._rise(), limits, self._sample)
@@ -298,7 +311,7 @@ class Measurer:
             # Only shots of the usual length steer, or each grade would lead on from the last.
             watch.note_pulse(reduction if fitted and not rig.bridge.mismatch else None, accepted)
             return
-        if "low_capacity" in reduction.flags:
+        if "low_capacity" in reduction.flags and not self._reacts:
             self._guess, fitted = self._after_too_short(point, shot), False
         elif faint and drifted:
             fitted = False  # Its rise says nothing of the bed.
