@@ -127,6 +127,7 @@ SAMPLE_FACTS = (
     SampleFact("adsorbent", "adsorbent", "truth", steers="point", **_FROM_FILES),
     SampleFact("isotherm", "isotherms", "isotherms", steers="point"),
     SampleFact("hydride", "hydride", "hydride", steers="point", kept="if stated"),
+    SampleFact("loaded_empty", "loaded_empty", "truth", kept="if stated"),
     SampleFact("stated_rho_c", "stated_rho_c_J_m3K", _CAPACITY, (1e2, 1e8), **_STATED),
     SampleFact("stated_uptake", "stated_uptake", "ratio", (0, 1e4), **_STATED),
     SampleFact("history", "history", "text"),

@@ -19,6 +19,7 @@ def main(count: int = 200, first: int = 0) -> None:
     logging.disable(logging.CRITICAL)
     tally: Counter[tuple[str, str]] = Counter()
     unannounced = []
+    hydrides = 0
     for seed in range(first, first + count):
         with redirect_stdout(io.StringIO()):
             outcome = Sequence(seed).run()
@@ -26,12 +27,15 @@ def main(count: int = 200, first: int = 0) -> None:
         kind += ", with a fault" if outcome.faults or outcome.slept else ", no fault"
         tally[kind, "sequences"] += 1
         tally[kind, "said not safe"] += bool(outcome.warning)
+        tally[kind, "warned only of leaks"] += outcome.warned_of_leaks and not outcome.warning
         tally[kind, "watch tripped"] += bool(outcome.violations)
-        if outcome.violations and not outcome.warning:
+        hydrides += bool(outcome.hydride)
+        if outcome.silent:
             unannounced.append(seed)
             print(f"seed {seed}: {outcome}", flush=True)
     for (kind, what), number in sorted(tally.items()):
         print(f"{kind}: {what}: {number}")
+    print(f"drew a hydride: {hydrides}")
     print(f"tripped with nothing said: {len(unannounced)} of {count}")
     sys.exit(bool(unannounced))
 

@@ -78,6 +78,7 @@ def check(
     settings = load_rig_settings(rig)
     checked = load_campaign(campaign, settings)
     asked = questions(checked, settings) + checking.pressure_doubts(checked, settings)
+    asked += checking.hydride_warnings(checked, settings)
     checked.warn_if_left_damp()
     with closing(load_rig(rig)) as built:
         trials = checking.try_instruments(built)

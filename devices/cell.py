@@ -7,40 +7,32 @@ lets that gas in, and lowered only by a pressure reading, which is why a purge n
 import math
 import threading
 from collections.abc import Collection, Mapping, Set
-from typing import Any, NamedTuple
+from typing import Any
 
 from ophyd.status import StatusBase
 
-from hotbed.analysis.beds.closed_cell import ClosedCell, condenses, show_warmed
-from hotbed.analysis.isotherms import MOST_HEAT_J_MOL
+from hotbed.analysis.beds.closed_cell import ClosedCell, show_warmed
+from hotbed.analysis.beds.hydride_bounds import FULL, gas_pressure_Pa
+from hotbed.analysis.gases import GAS_CONSTANT
 from hotbed.core.units import show_temperature
 from hotbed.devices._tasks import DONE
-from hotbed.devices.limits import CRYOGENIC_K, FLAMMABLE, GAUGE_ROUNDING
+from hotbed.devices.gas_bounds import AIRS, ROOM_AIR, TRACE_PA, UNKNOWN, Fill, GasBounds
+from hotbed.devices.hydride_account import HydrideAccount
+from hotbed.devices.limits import CRYOGENIC_K, FLAMMABLE, GAUGE_ROUNDING, NOBLE
+from hotbed.devices.line_flush import LineFlush
 from hotbed.devices.memory import Remembered
 from hotbed.devices.plumbing import FEED, RESERVOIR
 from hotbed.devices.reservoir import ReservoirGas
 from hotbed.devices.settings import RigSettings
 
-#: Whatever an earlier process or a person left: any of the rig's gases, but no mixture that burns.
-UNKNOWN = "an unknown gas"
-#: Damp air from the room. A bed that stands in it is taken to hold water, and to give off no gas.
-ROOM_AIR = "room air"
-AIRS = frozenset({"air", ROOM_AIR})
-#: Less than this of a gas counts as none. It is 0.12 % of an atmosphere.
-TRACE_PA = 120.0
+__all__ = ["AIRS", "GAUGE_DOUBT", "ROOM_AIR", "TRACE_PA", "UNKNOWN", "Cell", "Fill"]
+
 #: Two digits can hide 5 %.
 GAUGE_DOUBT = 1 + GAUGE_ROUNDING
 _AT_AMBIENT = 0.015
 _SAME_K = 5.0
-_WORTH_KEEPING = 0.995
-_NO_ADSORBENT = ClosedCell(adsorbent=False)
-
-
-class Fill(NamedTuple):
-    """An amount of gas: what gives this pressure in a bed at this temperature."""
-
-    pressure_Pa: float
-    temperature_K: float
+# Chosen: a fill from vacuum makes up at least this share of the cell's gas.
+_LEAST_OF_A_FILL = 0.5
 
 
 class Cell:
@@ -63,10 +55,12 @@ class Cell:
         self._joined: set[str] = set()
         self._closed = True
         self._feed: tuple[str, float] | None = None
-        #: Whether an earlier process left hydrogen that no purge has yet cleared.
-        self._fuel_left = False
-        #: While no sample is named, the one that an earlier process had.
-        self._earlier_bed: ClosedCell | None = None
+        self._bounds = GasBounds(settings)
+        self._flush = LineFlush(self._ambient_Pa)
+        self._warmest_K = settings.limits.warmest_room
+        self._sealed_at = math.nan
+        #: The account of a hydride: the sample, or an earlier process's while none is named.
+        self.hydride: HydrideAccount | None = None
         self._opened: frozenset[str] = frozenset()
         self.load(None)
         #: What may be in the reservoir. While its valve is open, that is in the line too.
@@ -84,27 +78,46 @@ class Cell:
         with self._lock:
             self.limits = own.model_copy(update=stricter)
             if earlier.fuel:
-                self._fuel_left = True
+                self._bounds.fuel_left = True
                 self.line.add(UNKNOWN)
                 self.reservoir.admit({UNKNOWN} if self._settings.reservoir else ())
                 self._admit({UNKNOWN}, self.now.pressure_Pa)
             if earlier.sample and self.sample is None:
-                self._earlier_bed = ClosedCell.of(earlier.sample)
+                self._bounds.earlier_bed = ClosedCell.of(earlier.sample)
+                self.hydride = HydrideAccount.of(earlier.sample, self._settings)
+                self.line |= {UNKNOWN} if self.hydride else set()
+            if self.hydride:
+                self.hydride.recall(earlier, is_named=self.sample is not None)
+
+    @property
+    def bed(self) -> ClosedCell:
+        return self._bounds.bed
 
     @property
     def _unknown_may_be_fuel(self) -> bool:
-        return self._settings.has_fuel or self._fuel_left
+        return self._settings.has_fuel or self._bounds.fuel_left
 
     def load(self, sample: Mapping[str, Any] | None) -> None:
         """Note a new sample, as ``Sample.record()``. The lid was off, so the gas is unknown."""
-        self.correct_sample(sample)
+        self._name_sample(sample)
         self.set("")
 
     def correct_sample(self, sample: Mapping[str, Any] | None) -> None:
         """Note other facts about the same sample."""
+        before = self.hydride
+        self._name_sample(sample)
+        # Nothing has counted the hydrogen that it met while it was taken for something else.
+        if self.hydride and before is None:
+            self.hydride.held = FULL
+
+    def _name_sample(self, sample: Mapping[str, Any] | None) -> None:
+        account = HydrideAccount.of(sample, self._settings)
+        if account and self.hydride:
+            account.carry_on(self.hydride)
         self.sample = None if sample is None else dict(sample)
-        self.bed = ClosedCell.of(sample)
-        self._earlier_bed = None
+        self.hydride = account
+        self._bounds.bed = ClosedCell.of(sample)
+        self._bounds.earlier_bed = None
 
     def set(self, gas: str) -> StatusBase:
         """Say what was found: the gas just purged with, ``ROOM_AIR`` for a leak, "" for unknown."""
@@ -112,14 +125,16 @@ class Cell:
             if gas == ROOM_AIR:
                 self._admit({ROOM_AIR}, self.now.pressure_Pa)
             elif not gas:
-                self._most: dict[str, tuple[float, Fill]] = {}
+                self._bounds.clear()
+                #: The most that each gas can make up of the whole, since the last fill.
+                self._shares: dict[str, float] = {}
                 self._entering: set[str] = set()
                 #: The gas that most of the cell is thought to hold, for the gauges; or "".
                 self.main_gas = ""
                 self._sealed: Fill | None = None
                 self._fine_Pa, self._unread = math.nan, True
                 #: The gases that may be between the bottle and the sample valve.
-                self.line = {UNKNOWN if self._unknown_may_be_fuel else ROOM_AIR}
+                self.line = {UNKNOWN if self._unknown_may_be_fuel or self.hydride else ROOM_AIR}
                 self._admit({UNKNOWN}, self.now.pressure_Pa)
             else:
                 self.main_gas = gas
@@ -128,14 +143,21 @@ class Cell:
         return DONE
 
     def connect(
-        self, opened: Collection[str], bottle: str, feed_Pa: float, draws: bool, sweeps: bool = True
+        self,
+        opened: Collection[str],
+        bottle: str,
+        feed_Pa: float,
+        draws: bool,
+        sweeps: bool = True,
+        flushes: bool = False,
     ) -> None:
         """Note which standard valves may be open, the bottle, and regulator 2's setting in Pa.
 
         ``draws`` says that air may come in through an open vent, and ``sweeps`` that a fill passes
-        through the manifold.
+        through the manifold. ``flushes`` says that the vent is open for long enough to clear it.
         """
         with self._lock:
+            self._flush.connect(set(opened), bottle, sweeps=sweeps and flushes and not draws)
             sources = {ROOM_AIR} if draws and "vent" in opened else set()
             if "shutoff" in opened:
                 self.line.add(bottle)
@@ -190,8 +212,21 @@ class Cell:
             if self._opened >= {RESERVOIR, "needle", "shutoff"}:
                 self.line = set(self.reservoir.gases)
 
-    def observe(self, pressure_Pa: float, fine: bool, coldest_K: float, warmest_K: float) -> None:
-        """Take in a pressure in Pa, with bounds on the bed's temperature in K.
+    def observe_regulator(self, outlet_Pa: float) -> None:
+        """Take in regulator 2's outlet, in Pa. A hydride needs the line clear before a fill."""
+        with self._lock:
+            if (gas := self._flush.confirm(outlet_Pa)) and self.hydride:
+                self.line = {gas}
+
+    def observe(
+        self,
+        pressure_Pa: float,
+        fine: bool,
+        coldest_K: float,
+        warmest_K: float,
+        time: float = math.nan,
+    ) -> None:
+        """Take in a pressure in Pa, with bounds on the bed's temperature in K, at ``time`` in s.
 
         A reading is ``fine`` when it has more than a gauge's two digits.
         """
@@ -206,23 +241,61 @@ class Cell:
             elif not at_ambient:
                 self._fine_Pa, pressure_Pa = math.nan, GAUGE_DOUBT * pressure_Pa
             self.now = Fill(pressure_Pa, coldest_K)
+            self._warmest_K = warmest_K
+            # A hydride is loaded in a glove box.
             in_the_room = at_ambient and coldest_K > self.limits.min_vent_temperature
-            if self._unread and in_the_room and not self._unknown_may_be_fuel:
-                self._most, self._entering = {}, {ROOM_AIR}
+            if self._unread and in_the_room and not (self._unknown_may_be_fuel or self.hydride):
+                self._bounds.clear()
+                self._entering = {ROOM_AIR}
             self._unread = False
             if self._closed and not self._entering:
                 self._look_for_a_leak(at_ambient, warmest_K)
-            self._sealed = self._sealed or self.now
-            for gas in {*self._most, *self._entering}:
-                self._bound(gas, self.now, replace=gas in self._entering)
+            if self._sealed is None:
+                self._sealed = self.now
+                self._sealed_at = time
+            self._follow_reading()
             # Only a fill that arrived proves that the line was swept: the bottle may be empty.
             if self._feed and abs(pressure_Pa / self._feed[1] - 1) < 0.11:
-                self.line, self._joined, self._feed = {self._feed[0]}, {self._feed[0]}, None
+                self._note_arrival(self._feed[0])
+            if self.hydride:
+                self._follow_hydride(self.hydride, time)
             self._entering = set(self._joined)
             if self.limits is not self._settings.limits and UNKNOWN not in self.gases:
                 self.limits = self._settings.limits
-            if self._fuel_left and UNKNOWN not in self.gases | self.line | self.reservoir.gases:
-                self._fuel_left = False
+            if (
+                self._bounds.fuel_left
+                and UNKNOWN not in self.gases | self.line | self.reservoir.gases
+            ):
+                self._bounds.fuel_left = False
+
+    def _follow_reading(self) -> None:
+        for gas in self._entering:
+            self._bounds.reset(gas, self.now)
+            self._shares.pop(gas, None)
+        for gas in self._bounds.fills.keys() - self._entering:
+            most_Pa = self._shares.get(gas, 1.0) * self.now.pressure_Pa
+            self._bounds.lower(gas, Fill(most_Pa, self.now.temperature_K))
+
+    def _note_arrival(self, bottle: str) -> None:
+        """A hydride may keep the pump from a good vacuum, so a purge counts by dilution too."""
+        self.line = {bottle}
+        self._joined = {bottle}
+        self._feed = None
+        if self.hydride and bottle not in FLAMMABLE:
+            whole_Pa = _LEAST_OF_A_FILL * self.now.pressure_Pa
+            others = {gas: fill for gas, fill in self._bounds.fills.items() if gas != bottle}
+            self._shares = {g: min(fill.pressure_Pa / whole_Pa, 1.0) for g, fill in others.items()}
+
+    def _follow_hydride(self, hydride: HydrideAccount, time: float) -> None:
+        closed_s = time - self._sealed_at if self._closed else 0.0
+        hydride.observe(self.now, self._warmest_K, closed_s)
+        for gas in self.gases & FLAMMABLE:
+            most_Pa = min(self._bounds.fills[gas].pressure_Pa, self.now.pressure_Pa)
+            hydride.meet_hydrogen(Fill(most_Pa, self.now.temperature_K))
+        # Once it has drawn the cell down, a leak shows as a rise from there.
+        if self._sealed and self.now.pressure_Pa < self._sealed.pressure_Pa / 2:
+            self._sealed = self.now
+            self._sealed_at = time
 
     def doubt_pressure(self) -> None:
         """Let the next reading raise every gas's bound, as well as lower it."""
@@ -232,8 +305,7 @@ class Cell:
     @property
     def gases(self) -> frozenset[str]:
         """Those of which more than a trace may be there, counting what warming sets free."""
-        with self._lock:
-            return frozenset(gas for gas, (warm_Pa, _) in self._most.items() if warm_Pa > TRACE_PA)
+        return self._bounds.gases
 
     @property
     def entering(self) -> frozenset[str]:
@@ -248,50 +320,49 @@ class Cell:
 
     def amounts(self) -> dict[str, tuple[float, float]]:
         """The most of each bottled gas, free and adsorbed by its isotherm, in mol per m³ of bed."""
-        with self._lock:
-            fills = {gas: fill for gas, (_, fill) in self._most.items()}
         return {
             gas: self.bed.amounts(gas, fill.temperature_K, fill.pressure_Pa)
-            for gas, fill in fills.items()
+            for gas, fill in self._bounds.fills.items()
             if gas not in (UNKNOWN, ROOM_AIR)
         }
 
     def pressure_at(self, temperature_K: float) -> float:
         """The most that the closed cell can reach, in Pa, with the bed at ``temperature_K``."""
         with self._lock:
-            fills = {gas: fill for gas, (_, fill) in self._most.items()}
-            now = self.now
-        alone = {gas: self.warmed(gas, now, temperature_K) for gas in fills}
-        parts = (min(self.warmed(g, fill, temperature_K), alone[g]) for g, fill in fills.items())
-        return min(sum(parts), max(alone.values()))
+            gas_Pa = self._bounds.pressure_at(self.now, temperature_K)
+            if self.hydride is None:
+                return gas_Pa
+            others_Pa = self._bounds.pressure_at(self.now, temperature_K, without=FLAMMABLE)
+            return max(gas_Pa, others_Pa + self.hydride.released_Pa(temperature_K))
+
+    def pressure_as_joined(self, temperature_K: float) -> float:
+        """As ``pressure_at``, but less if a hydride of known mass is open to the reservoir."""
+        closed_Pa = self.pressure_at(temperature_K)
+        reservoir = self._settings.reservoir
+        hydride = self.hydride
+        if not (reservoir and hydride and hydride.bed.mass_kg and self.is_open_to_reservoir):
+            return closed_Pa
+        # All of the solid's hydrogen is put in the reservoir, and all of the gas is warmed.
+        room_K = self.limits.warmest_room
+        held_mol = hydride.held.share * hydride.bed.hydride.capacity_mol_kg * hydride.bed.mass_kg
+        mol_m3 = held_mol / (reservoir.volume - 2 * reservoir.u_volume)
+        mol_m3 += self.now.pressure_Pa / (GAS_CONSTANT * min(self.now.temperature_K, room_K))
+        warming = max(temperature_K / self.now.temperature_K, 1.0)
+        joined_Pa = gas_pressure_Pa(mol_m3, room_K) + (warming - 1) * self.now.pressure_Pa
+        return min(closed_Pa, joined_Pa)
+
+    @property
+    def is_open_to_reservoir(self) -> bool:
+        """Whether the two make one closed system."""
+        return self._opened - {"needle"} == {"sample", RESERVOIR}
 
     def warmed(self, gas: str, fill: Fill, temperature_K: float) -> float:
         """The most, in Pa, that a ``fill`` of one ``gas`` gives at ``temperature_K``."""
-        if gas == ROOM_AIR:
-            return _NO_ADSORBENT.warmed("air", *fill, temperature_K)
-        beds = [self.bed, self._earlier_bed] if self._earlier_bed else [self.bed]
-        gases = self._could_be(gas, fill)
-        return max(bed.warmed(each, *fill, temperature_K) for bed in beds for each in gases)
-
-    def _could_be(self, gas: str, fill: Fill) -> list[str]:
-        if gas != UNKNOWN:
-            return [gas]
-        bottles = [*self._settings.gases, *(["H2"] if self._fuel_left else [])]
-        # No gas is let in, or cooled, where it would condense.
-        purge_Pa = max(self._settings.protocol.purge_pressure, fill.pressure_Pa)
-        return [g for g in bottles if not condenses(g, fill.temperature_K, purge_Pa)] or ["He"]
+        return self._bounds.warmed(gas, fill, temperature_K)
 
     def rests_on_assumed_heat(self, temperature_K: float) -> str | None:
         """The assumed heat, in words, if twice it would overfill the cell at ``temperature_K``."""
-        with self._lock:
-            fills = {gas: fill for gas, (_, fill) in self._most.items() if gas != ROOM_AIR}
-        for named, fill in fills.items() if self.bed.adsorbent else ():
-            for gas in self._could_be(named, fill):
-                # Twice the heat squares the factor by which the pressure grows.
-                twice_Pa = self.bed.warmed(gas, *fill, temperature_K) ** 2 / fill.pressure_Pa
-                if gas not in self.bed.isotherms and twice_Pa > self.limits.trip_pressure:
-                    return f"{MOST_HEAT_J_MOL[gas] / 1e3:g} kJ/mol for {gas}"
-        return None
+        return self._bounds.rests_on_assumed_heat(temperature_K, self.limits.trip_pressure)
 
     def overfull(self, temperature_K: float) -> str | None:
         """Why the closed cell may not be left to reach ``temperature_K``, or None."""
@@ -330,6 +401,56 @@ class Cell:
         """Whether the cell and its line are free of air, fuel and anything unknown."""
         return (self.gases | self.line).isdisjoint({*AIRS, *FLAMMABLE, UNKNOWN})
 
+    def air_problem(self, temperature_K: float = 0.0) -> str | None:
+        """Why air may not reach a hydride, now or at a higher ``temperature_K``; or None."""
+        return self.hydride.air_problem(temperature_K) if self.hydride else None
+
+    @property
+    def is_air_sensitive(self) -> bool:
+        return self.hydride is not None and self.hydride.is_air_sensitive
+
+    @property
+    def line_may_hold_air(self) -> bool:
+        return self._flush.is_unproven or not self.line.isdisjoint({*AIRS, UNKNOWN})
+
+    @property
+    def most_hydrogen_Pa(self) -> float:
+        """Of the cell's pressure now, what was let in or given off as hydrogen."""
+        given_off_Pa = self.hydride.given_off_Pa if self.hydride else 0.0
+        return max(given_off_Pa, self._most_of(FLAMMABLE))
+
+    @property
+    def is_under_noble_gas(self) -> bool:
+        """Whether helium or argon alone keeps the cell above ambient, once the bed has cooled."""
+        others = self._bounds.fills.keys() - {*NOBLE, *FLAMMABLE}
+        # A reading that is not fine has been raised by its doubt, and may be as much too high.
+        doubt = GAUGE_DOUBT**2 if math.isnan(self._fine_Pa) else 1.0
+        noble_Pa = self.now.pressure_Pa / doubt - self.most_hydrogen_Pa - self._most_of(others)
+        cooling = min(self._settings.physical.room_temperature / self._warmest_K, 1.0)
+        return ROOM_AIR not in self.gases and noble_Pa * cooling > self._ambient_Pa
+
+    @property
+    def has_fuel_to_remove(self) -> bool:
+        """Hydrogen counts, unless it is only what a hydride gives off under helium or argon."""
+        if self.hydride and self.is_under_noble_gas and UNKNOWN not in self.gases:
+            own_Pa = self.hydride.released_Pa(self.limits.warmest_room)
+            return self.has_fuel(self.gases) and self._most_of(FLAMMABLE) > own_Pa
+        return self.has_fuel(self.gases)
+
+    def may_draw_down_to(self, pressure_Pa: float) -> bool:
+        """Whether a hydride could take up hydrogen until the cell is at ``pressure_Pa``."""
+        if self.hydride is None or self.most_hydrogen_Pa < TRACE_PA:
+            return False
+        others_Pa = max(self.now.pressure_Pa / GAUGE_DOUBT**2 - self.most_hydrogen_Pa, 0.0)
+        return others_Pa + self.hydride.bed.lowest_Pa(self.now.temperature_K) < pressure_Pa
+
+    def _most_of(self, gases: Collection[str]) -> float:
+        return sum(
+            fill.pressure_Pa * max(self._warmest_K / fill.temperature_K, 1.0)
+            for gas, fill in self._bounds.fills.items()
+            if gas in gases
+        )
+
     def needs_inert_purge(self, gas: str) -> bool:
         """Whether the cell and its line must be cleared before ``gas`` is let in."""
         both = self.gases | self.line
@@ -340,17 +461,10 @@ class Cell:
         """Until the next reading, each may be all that is there."""
         self._entering |= set(gases)
         for gas in gases:
-            self._bound(gas, Fill(pressure_Pa, self.now.temperature_K), replace=True)
-
-    def _bound(self, gas: str, fill: Fill, replace: bool) -> None:
-        """Of two bounds, keep the one that gives less once the cell is as warm as the room."""
-        room_K = self.limits.warmest_room
-        kept_Pa = math.inf if replace else self._most[gas][0]
-        if fill.pressure_Pa * room_K / fill.temperature_K < _WORTH_KEEPING * kept_Pa:
-            # A first reading is still to come, and only it is worth the gas tables' time.
-            warm_Pa = math.inf if self._unread else self.warmed(gas, fill, room_K)
-            if replace or warm_Pa < kept_Pa:
-                self._most[gas] = (warm_Pa, fill)
+            fill = Fill(pressure_Pa, self.now.temperature_K)
+            self._bounds.reset(gas, fill, is_read=not self._unread)
+            if self.hydride and gas in FLAMMABLE and not self._unread:
+                self.hydride.meet_hydrogen(fill)
 
     def _look_for_a_leak(self, at_ambient: bool, warmest_K: float) -> None:
         """A closed cell holds more than it did, or has fallen to the room's pressure."""
@@ -362,8 +476,11 @@ class Cell:
             expected_Pa = max(
                 (self.warmed(gas, sealed, warmest_K) for gas in self.gases), default=expected_Pa
             )
+        if self.hydride and found_Pa > expected_Pa:
+            expected_Pa += self.hydride.released_Pa(warmest_K)
         unmoved = self.now.temperature_K > sealed.temperature_K - _SAME_K
         fell = at_ambient and unmoved and sealed.pressure_Pa > 1.15 * self._ambient_Pa
+        fell = fell and not self.may_draw_down_to(GAUGE_DOUBT * self._ambient_Pa)
         if fell or found_Pa > expected_Pa:
             self._entering, self._sealed = set(self.gases), None
             if fell or expected_Pa < self._ambient_Pa:

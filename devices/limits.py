@@ -19,6 +19,8 @@ from hotbed.core.settings import (
 from hotbed.core.units import ATMOSPHERE_PA, TORR_PA, show_pressure, show_temperature
 
 FLAMMABLE = frozenset(forms_of("H2"))
+#: The gases under which an air-sensitive sample is left. Nitrogen attacks hot magnesium.
+NOBLE = ("He", "Ar")
 #: Below this a bed must be free of air, and helium is the only inert gas to purge it with.
 CRYOGENIC_K = 200.0
 #: At constant current the power grows during a shot.

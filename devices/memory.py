@@ -46,12 +46,20 @@ class Remembered(BaseModel):
     #: ``Sample.record()``, and the data folder that holds any amendments to it.
     sample: dict[str, Any] | None = None
     folder: str = ""
+    #: The most that a hydride may have held, as ``Held``, and whether it was passivated.
+    hydride_held: tuple[float, float] | None = None
+    passivated: bool = False
     addresses: tuple[str, ...] = ()
 
     def is_close_to(self, other: "Remembered") -> bool:
         numbers = ("pressure_Pa", "bath_K", "coldest_K", "warmest_K")
         pairs = ((getattr(self, name), getattr(other, name)) for name in numbers)
         facts = ("fuel", "gases", "opened", "max_pressure", "relief_valve", "sample", "folder")
+        # A bound that has fallen can wait for the next write, but not one that has risen.
+        if (self.hydride_held or ()) > (other.hydride_held or ()):
+            return False
+        if self.passivated != other.passivated:
+            return False
         return all(getattr(self, name) == getattr(other, name) for name in facts) and all(
             max(pair) <= _SAME_RATIO * min(pair) for pair in pairs
         )

@@ -9,6 +9,7 @@ from ophyd import Device
 from ophyd.status import StatusBase
 
 from hotbed.analysis.beds import Sample
+from hotbed.analysis.beds.undescribed import undescribed
 from hotbed.analysis.transient import TcrTable
 from hotbed.core import data_keys
 from hotbed.core.errors import InputError
@@ -19,6 +20,7 @@ from hotbed.devices._tasks import Action, Task, TaskRunner
 from hotbed.devices.cell import Cell
 from hotbed.devices.clock import Clock
 from hotbed.devices.errors import RigFault
+from hotbed.devices.limits import BRIEF_S
 from hotbed.devices.memory import HeldMemory, Memory
 from hotbed.devices.mode import Event, Mode, Modes
 from hotbed.devices.notify import Notifier
@@ -208,7 +210,7 @@ class Rig(Device):
         """
         checked = sample if isinstance(sample, Sample) else validate(Sample, sample, "sample")
         record = checked.record()
-        if problem := self.settings.sample_problem(record):
+        if problem := self.settings.sample_problem(record) or undescribed(record):
             raise InputError(problem)
         if record != self.sample:
             self.sample, self.history = record, []
@@ -254,6 +256,7 @@ class Rig(Device):
             draws=not (brief and self.interlocks.flows_outward(opened)),
             # The reservoir is a dead end, which no flow sweeps.
             sweeps=not (bypassed or RESERVOIR in opened),
+            flushes=any(v.open_s >= BRIEF_S for v in passing if "vent" in v.stands_for),
         )
         self.memory.keep()
 
@@ -419,9 +422,14 @@ class Rig(Device):
         str or None
             The risk in words; None if there is none.
         """
-        if self.cell.has_fuel(self.cell.gases):
+        cell = self.cell
+        if cell.has_fuel_to_remove:
             return "the cell may hold hydrogen"
-        return self.cell.overfull(self.settings.limits.warmest_room)
+        if overfull := cell.overfull(self.settings.limits.warmest_room):
+            return overfull
+        if cell.air_problem() and not cell.is_under_noble_gas:
+            return "the hydride is not under helium or argon above the room's pressure"
+        return None
 
     def pause(self) -> None:
         """Heater off, valves closed, ramp stopped. Nothing guards the rig while it is paused."""

@@ -25,7 +25,7 @@ from hotbed.devices.drivers.base import DriverSettings
 from hotbed.devices.drivers.emulator_link import EmulatorPort
 from hotbed.devices.drivers.registry import DRIVERS
 from hotbed.devices.hands import Hands
-from hotbed.devices.limits import CRYOGENIC_K, FLAMMABLE, Limits, Physical, Protocol
+from hotbed.devices.limits import CRYOGENIC_K, FLAMMABLE, NOBLE, Limits, Physical, Protocol
 from hotbed.devices.notify import NotifySettings
 from hotbed.devices.plumbing import RESERVOIR, VALVES, Plumbing, joining_problem
 from hotbed.devices.quirks import Quirks
@@ -364,20 +364,23 @@ class RigSettings(Settings):
         """Whether a flammable gas may ever be in the cell."""
         return self.allow_hydrogen
 
-    def inert_gas(self, temperature_K: float) -> str | None:
+    def inert_gas(self, temperature_K: float, *, noble: bool = False) -> str | None:
         """The gas to put between hydrogen and air in a bed at ``temperature_K``, if any.
 
         Parameters
         ----------
         temperature_K
             The bed's temperature, in K.
+        noble
+            Whether nitrogen is ruled out, as for an air-sensitive hydride.
 
         Returns
         -------
         str or None
             One of the rig's gases.
         """
-        choices = ("He",) if temperature_K < CRYOGENIC_K else ("N2", "He", "Ar")
+        choices = NOBLE if noble else ("N2", *NOBLE)
+        choices = ("He",) if temperature_K < CRYOGENIC_K else choices
         return next((gas for gas in choices if gas in self.supply.gases), None)
 
     def gas_problem(self, gas: str) -> str | None:

@@ -4,6 +4,7 @@ from hotbed.plans._campaign.file import Campaign, CampaignSource, estimate_durat
 from hotbed.plans._campaign.plan import campaign
 from hotbed.plans.steps.activate import activate
 from hotbed.plans.steps.measuring import measure_point, sweep
+from hotbed.plans.steps.passivation import record_passivation
 from hotbed.plans.steps.purging import change_gas, purge
 from hotbed.plans.steps.settle import settle
 from hotbed.plans.steps.shut_down import shut_down
@@ -21,6 +22,7 @@ __all__ = [
     "load_campaign",
     "measure_point",
     "purge",
+    "record_passivation",
     "settle",
     "shut_down",
     "sweep",

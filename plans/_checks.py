@@ -5,6 +5,7 @@ from hotbed.core.errors import InputError
 from hotbed.devices import Rig, RigSettings
 from hotbed.devices.limits import CRYOGENIC_K, FLAMMABLE
 from hotbed.plans.hazards import check_way_out
+from hotbed.plans.hydride_hazards import Visit, check_sample
 from hotbed.plans.route import Leg, Point
 from hotbed.plans.settings import Cycling, Sweep
 
@@ -58,6 +59,16 @@ def check_conditions(
         refuse(f"{place}pressure", rig.pressure_problem(pascal))
 
 
+def check_gas_for_sample(gas: str, kelvin: float | None, rig: Rig, plan: str) -> None:
+    """Whether the sample may be purged with this gas, at ``kelvin`` or else where the bath is."""
+    if gas == "air" and (reason := rig.cell.air_problem()):
+        raise InputError(f"{plan}: gas: {reason}")
+    if gas != "air":
+        temperature_K = kelvin or rig.bath.target_K or rig.settings.physical.room_temperature
+        visit = Visit("gas", gas, temperature_K, rig.settings.protocol.purge_pressure)
+        check_sample(rig.sample, [visit], rig.settings, f"{plan}: ")
+
+
 def check_cell_for(kelvin: float | None, pascal: float | None, rig: Rig, plan: str) -> None:
     """Whether the gas now in the cell may be taken to these conditions."""
     if pascal is not None and not rig.cell_gas:
@@ -66,6 +77,8 @@ def check_cell_for(kelvin: float | None, pascal: float | None, rig: Rig, plan: s
     if rig.cell_gas and (kelvin or pascal) and held_Pa > 0:
         point = Point("", rig.cell_gas, kelvin or rig.bath.target_K or rig.monitor.bath_K, held_Pa)
         check_gas(point.gas, point.temperature_K, held_Pa, rig.settings, f"{plan}: temperature")
+        visit = Visit("conditions", point.gas, point.temperature_K, held_Pa)
+        check_sample(rig.sample, [visit], rig.settings, f"{plan}: ")
         if pascal or not rig.settings.filled_by_hand:
             check_way_out(Leg(point.gas, 0, (point,)), rig.settings, rig.sample, plan)
 

@@ -23,6 +23,7 @@ from hotbed.plans._control.pressure import hold_as_found, ramp, rest
 from hotbed.plans._control.shots import Measurer
 from hotbed.plans._stand_ins import UNANSWERED
 from hotbed.plans.hazards import check_way_out
+from hotbed.plans.hydride_hazards import Visit, check_sample
 from hotbed.plans.job import Job, Plan, has_engine
 from hotbed.plans.route import Leg, Point
 
@@ -63,6 +64,7 @@ class Reference(Settings):
         check_gas(gas, kelvin, pascal, rig, f"{source}: temperature")
         point = Point("reference", gas, kelvin, pascal)
         sample = self.sample.record() if self.sample else None
+        check_sample(sample, [Visit("gas", gas, kelvin, pascal)], rig, f"{source}: ")
         check_way_out(Leg(gas, 2, (point,)), rig, sample, str(source))
         return point
 
@@ -151,6 +153,8 @@ class _Checks:
 
     def room(self, name: str) -> Plan[list[Result]]:
         job, rig, wide = self._job, self._rig, self._rig.gauges.wide
+        if reason := rig.cell.air_problem():
+            return [Result(name, SKIPPED, f"it would let air in, and {reason}")]
         yield from job.stage("letting air in, to read the room's pressure")
         if rig.cell.has_fuel(rig.cell.gases | rig.cell.line):
             yield from preparation.purge_inert(job)
@@ -172,6 +176,8 @@ class _Checks:
     def gauges(self, gas: str, name: str) -> Plan[list[Result]]:
         if not gas:
             return [Result(name, SKIPPED, "the rig has no second gas that cannot burn")]
+        if gas == "air" and (reason := self._rig.cell.air_problem()):
+            return [Result(name, SKIPPED, reason)]
         job, (wide, vacuum) = self._job, self._rig.gauges
         yield from pumping.close_cell(job)
         yield from preparation.purge(job, gas, 1)

@@ -1,30 +1,17 @@
 """What a campaign's cell could come to if it were left, decided before anything moves."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
-from unicodedata import normalize
 
 from hotbed.analysis.beds.closed_cell import show_warmed
-from hotbed.analysis.hydrides import hydride_of
 from hotbed.core.errors import InputError
 from hotbed.core.units import show_pressure, show_temperature
 from hotbed.devices import RigSettings
 from hotbed.devices.cell import GAUGE_DOUBT, Cell, Fill
 from hotbed.devices.limits import FLAMMABLE
+from hotbed.plans.hydride_hazards import RELIEF
 from hotbed.plans.route import Leg, fillings
-
-_RELIEF = "fit a relief valve, and declare it as limits.relief_valve"
-# The words, and the formulas of the usual hydrides and of the alloys that form them, but no oxide.
-_ALLOY = r"(?:(?:La|Mm|Ca)[\d.]*-?Ni|Ti-?(?:Fe|Mn|Cr)|Fe-?Ti|Zr-?(?:Mn|V|Co)|Mg2-?(?:Ni|Fe))"
-_HYDRIDE = re.compile(
-    r"(?<!an)hydrid(?!e-free)\w*|alanat\w*|hydralloy|\bAB[25][ -]alloy"
-    # Letters may follow an alloy only if they are elements, which tells CaNiAl from "canister".
-    rf"|(?<![a-z])(?:{_ALLOY}(?![a-z])|(?-i:{_ALLOY}(?=[A-Z])))(?!\w*O\d)[\w.]*"
-    r"|(?<![a-z])(?:(?:Mg|Ti|Zr|Ca|Al|U|LiN)H[23]|PdH(?![a-z])|(?:Na|Li|K)\d?(?:Al|B)H[46])",
-    re.IGNORECASE,
-)
 
 
 @dataclass(frozen=True)
@@ -45,18 +32,6 @@ class Warming:
             f"at {show_temperature(self.to_K)}"
             + (" (a bound for an adsorbent with no isotherm)" if self.is_bound else "")
         )
-
-
-def check_described(sample: Mapping[str, Any], place: str) -> None:
-    """Refuse a sample that is named like a hydride, if its plateau is not known."""
-    if hydride_of(sample) or sample.get("hydride") is False:
-        return
-    for key in ("material", "name"):
-        if found := _HYDRIDE.search(normalize("NFKC", sample.get(key) or "")):
-            raise InputError(
-                f"{place}sample.{key}: {found[0]!r} names a metal hydride, whose plateau is not "
-                "known; describe it under [sample.hydride], or state hydride = false"
-            )
 
 
 def worst_warming(
@@ -84,7 +59,7 @@ def check_way_out(leg: Leg, rig: RigSettings, sample: Mapping[str, Any] | None, 
             if warming.peak_Pa > limits.working_pressure and not ventable:
                 raise InputError(
                     f"{place}: with hand-operated parts the cell cannot be emptied unattended, and "
-                    f"{warming}; start at the highest temperature, fill to less, or {_RELIEF}"
+                    f"{warming}; start at the highest temperature, fill to less, or {RELIEF}"
                     + _advice(warming)
                 )
         return
@@ -94,7 +69,7 @@ def check_way_out(leg: Leg, rig: RigSettings, sample: Mapping[str, Any] | None, 
     if pumped.peak_Pa > limits.trip_pressure:
         raise InputError(
             f"{place}: there is no safe way out of a fault, since the cold bed keeps its gas under "
-            f"the pump: {pumped}; {_RELIEF}{_advice(pumped)}"
+            f"the pump: {pumped}; {RELIEF}{_advice(pumped)}"
         )
 
 

@@ -99,6 +99,8 @@ class Job:
         self._records: dict[str, Record] = {}
         #: Above this, a closed cell that is warming is let down.
         self.nearly_full_Pa = 0.87 * rig.settings.limits.working_pressure
+        #: The active time at which to stop waiting for a hydride to give off its hydrogen.
+        self.desorbing_until = math.inf
         self._said: set[str] = set()
         self._in_run = False
         self._stage = ""

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 
+from hotbed.analysis.beds.closed_cell import show_warmed
+from hotbed.analysis.beds.hydride_bounds import PLATEAU_MARGIN, HydrideBed
 from hotbed.core.errors import HotbedError
 from hotbed.core.units import show_pressure, show_temperature, to_si
 from hotbed.devices import Rig, RigFault, RigSettings
@@ -12,7 +14,7 @@ from hotbed.devices.roles.gauges import Gauge
 from hotbed.devices.roles.regulators import Regulator
 from hotbed.devices.roles.valves import Switch
 from hotbed.devices.safety.gauge_doubts import uncorrected
-from hotbed.plans import Campaign
+from hotbed.plans import Campaign, hydride_hazards
 from hotbed.plans.hazards import worst_warming
 from hotbed.plans.route import Point, activation_leg, route
 
@@ -96,13 +98,34 @@ def pressure_doubts(campaign: Campaign, rig: RigSettings) -> list[str]:
     return doubts
 
 
+def hydride_warnings(campaign: Campaign, rig: RigSettings) -> list[str]:
+    """What a hydride may still hold at the end, and whether it is packed too tightly."""
+    return list(hydride_hazards.warnings(campaign.sample.record(), campaign.visits(rig), rig))
+
+
+def _worst_plateau(campaign: Campaign, rig: RigSettings) -> hydride_hazards.Peak | None:
+    sample = campaign.sample.record()
+    if (bed := HydrideBed.of(sample)) is None:
+        return None
+    return hydride_hazards.peak(bed, hydride_hazards.as_loaded(sample), campaign.visits(rig), rig)
+
+
 def warming_report(campaign: Campaign, rig: RigSettings) -> tuple[float, str]:
     """The worst pressure that a closed cell could warm to, in Pa, and what guards against it."""
     legs = route(campaign, rig.filled_by_hand, rig.physical.room_temperature)
     if campaign.activation and campaign.activation.pressure:
         legs.append(activation_leg(campaign.activation))
     worst, limits = worst_warming(legs, rig, campaign.sample.record()), rig.limits
-    if worst.peak_Pa <= limits.max_pressure:
+    peak_Pa = worst.peak_Pa
+    words = str(worst)
+    if (plateau := _worst_plateau(campaign, rig)) and plateau.pressure_Pa > peak_Pa:
+        peak_Pa = plateau.pressure_Pa
+        words = (
+            f"the hydride can reach {show_warmed(peak_Pa)} at "
+            f"{show_temperature(plateau.temperature_K)} (its absorbing branch when full, times "
+            f"{PLATEAU_MARGIN})"
+        )
+    if peak_Pa <= limits.max_pressure:
         verdict = "That is within the cell's limit."
     elif limits.relief_valve:
         verdict = f"The relief valve opens at {show_pressure(limits.relief_valve)}."
@@ -111,7 +134,7 @@ def warming_report(campaign: Campaign, rig: RigSettings) -> tuple[float, str]:
             f"The cell's limit is {show_pressure(limits.max_pressure)}: after a fault hotbed lets "
             "the gas out, but after a crash or a power cut only a relief valve can."
         )
-    return worst.peak_Pa, f"Worst pressure on warming: closed in, {worst}. {verdict}"
+    return peak_Pa, f"Worst pressure on warming: closed in, {words}. {verdict}"
 
 
 def _points(campaign: Campaign, rig: RigSettings) -> list[Point]:

@@ -8,9 +8,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from hotbed.analysis.beds.hydride_bounds import HydrideBed
 from hotbed.analysis.gases import GAS_CONSTANT, HIGHEST_PA
 from hotbed.analysis.gases.density import IDEAL_BELOW_PA, condenses, molar_density
-from hotbed.analysis.hydrides import HYDROGENS, Hydride, hydride_of
+from hotbed.analysis.hydrides import HYDROGENS
 from hotbed.analysis.isotherms import MOST_HEAT_J_MOL, Isotherm, by_gas
 from hotbed.core.units import show_pressure
 
@@ -25,7 +26,7 @@ class ClosedCell:
     porosity: float = 1.0
     bed_density_kg_m3: float = 0.0
     isotherms: Mapping[str, Isotherm] = field(default_factory=dict)
-    hydride: Hydride | None = None
+    hydride: HydrideBed | None = None
 
     @classmethod
     def of(cls, sample: Mapping[str, Any] | None) -> "ClosedCell":
@@ -35,7 +36,7 @@ class ClosedCell:
         density = (1 - sample["porosity"]) * (sample["particle_density_kg_m3"] or 0.0)
         isotherms = by_gas(map(Isotherm.from_record, sample.get("isotherms", ())))
         adsorbent = sample.get("adsorbent") is not False
-        return cls(adsorbent, sample["porosity"], density, isotherms, hydride_of(sample))
+        return cls(adsorbent, sample["porosity"], density, isotherms, HydrideBed.of(sample))
 
     def amounts(
         self, gas: str, temperature_K: float, pressure_Pa: float, least: bool = False
@@ -57,10 +58,18 @@ class ClosedCell:
 
         In Pa, and at most 1000 bar. An adsorbent with no isotherm is bounded by Clausius and
         Clapeyron, with the heat in ``MOST_HEAT_J_MOL``. Cooling counts as for an ideal gas.
-        A liquid, or a state that no gas can have, has no bound and gives 1000 bar.
+        A liquid, or a state that no gas can have, has no bound and gives 1000 bar. A hydride is
+        taken to have absorbed all that it can.
         """
         if pressure_Pa <= 0:
             return 0.0
+        gas_Pa = self._gas_warmed(gas, pressure_Pa, from_K, to_K)
+        if self.hydride is None or gas not in HYDROGENS or gas_Pa >= HIGHEST_PA:
+            return gas_Pa
+        held = self.hydride.taken_up(pressure_Pa, from_K)
+        return max(gas_Pa, self.hydride.released_Pa(held, to_K))
+
+    def _gas_warmed(self, gas: str, pressure_Pa: float, from_K: float, to_K: float) -> float:
         ideal = pressure_Pa * to_K / from_K if from_K > 0 else math.nan
         if not 0 <= ideal < HIGHEST_PA or (to_K > from_K and condenses(gas, from_K, pressure_Pa)):
             return HIGHEST_PA
@@ -77,12 +86,9 @@ class ClosedCell:
             warmed = max(warmed, desorbed(MOST_HEAT_J_MOL[gas]))
         elif gas in self.isotherms and (heat := self.isotherms[gas].most_heat):
             # Far from its points, a table's limits say less than Clausius and Clapeyron alone.
-            free = replace(self, adsorbent=False, isotherms={})
+            free = replace(self, adsorbent=False, isotherms={}, hydride=None)
             alone = max(free.warmed(gas, pressure_Pa, from_K, to_K), desorbed(heat))
             warmed = alone if ideal <= _NO_GAS_PA else min(warmed, alone)
-        if self.hydride and gas in HYDROGENS:
-            plateau_Pa = self.hydride.pressure(to_K, filled=1.0, absorbing=True)
-            warmed = max(warmed, min(desorbed(self.hydride.heat()), plateau_Pa))
         return min(warmed, HIGHEST_PA)
 
     def _balanced(self, gas: str, amount: float, temperature_K: float, guess_Pa: float) -> float:

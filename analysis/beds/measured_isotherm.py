@@ -76,11 +76,9 @@ class Stated(Settings):
     metal_molar_mass: _AtomicMass | None = None
 
     def resolved(self, folder: Path, material: str = "") -> dict[str, object]:
-        """The fields of a ``Table``, in SI, which need no file; see `loadings`."""
+        """The fields of a ``Table`` in SI, and whether it ``is_hydride``; see `loadings`."""
         found = self.loadings(folder, material)
         place = f"{', '.join(self.file)}: " if self.file else ""
-        if found.is_hydride:
-            logger.warning("%sis a hydride's; the bound on a warming cell does not hold", place)
         for rows in by_temperature(found.adsorption):
             if cause := _fault(rows, found):
                 raise InputError(f"{place}{cause}")
@@ -90,6 +88,7 @@ class Stated(Settings):
             "adsorbed_volume": found.adsorbed_volume or 0.0,
             "skeleton_density": self.skeleton_density,
             "heat": self.heat,
+            "is_hydride": found.is_hydride,
         }
 
     def loadings(self, folder: Path, material: str = "", *, is_hydride: bool = False) -> Loadings:

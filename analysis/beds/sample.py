@@ -86,6 +86,8 @@ class Sample(Settings):
         Whether it takes up gas, and how much.
     hydride : dict or False
         The plateaus of a hydride that is not built in; or False for a material that forms none.
+    loaded_empty : bool
+        Whether a hydride held no hydrogen when the cell was filled. If not, it may be full.
     stated_rho_c, stated_uptake : str, float
         The bed's own heat capacity, J/(m³ K); and its heat of sorption per kelvin, over that.
     reservoir_volume, cell_gas_volume : str
@@ -132,6 +134,7 @@ class Sample(Settings):
     adsorbent: Annotated[bool, Field(strict=True)] | None = None
     isotherm: Isotherms = ()
     hydride: DescribedHydride = None
+    loaded_empty: Annotated[bool, Field(strict=True)] | None = None
     stated_rho_c: _Declared | None = None
     stated_uptake: _Declared | None = None
     reservoir_volume: _Declared | None = None

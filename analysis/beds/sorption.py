@@ -17,11 +17,18 @@ logger = logging.getLogger(__name__)
 _WARM_ENOUGH_K = 270.0
 
 
+class _HydrideTable(Table):
+    """One that was given in H/M, which its record must still show."""
+
+    is_hydride: bool = True
+
+
 def _measured(table: Mapping[str, Any], folder: Path, material: str) -> Table:
     from hotbed.analysis.beds.measured_isotherm import Stated
 
     fields: dict[str, Any] = Stated.model_validate(table).resolved(folder, material)
-    isotherm = Table.model_construct(**fields)
+    kind = _HydrideTable if fields.pop("is_hydride") else Table
+    isotherm = kind.model_construct(**fields)
     try:
         kelvins = [curve.kelvin for curve in isotherm.isosteres.curves]
     except ValueError as error:

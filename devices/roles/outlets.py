@@ -1,7 +1,7 @@
 """Letting gas out through the vent or the pump in short openings, so that it never rushes."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from typing import Protocol
 
 from hotbed.devices._tasks import Task
@@ -16,6 +16,10 @@ _BURST_S = 3.0
 SHORTEST_OPENING_S = 0.2
 _STALLED_S = 30.0
 _LAST_DIGIT = 0.02
+# Chosen: for this long, a hydride may make up for all that is let out.
+_DESORBING_S = 600.0
+# Chosen: the vent stays shut if a hydride would meanwhile draw this share of the excess pressure.
+_MOST_DRAWN = 0.25
 
 
 def gentle_opening_s(excess_Pa: float, rate_Pa_s: float, emptying_s: float) -> float:
@@ -65,13 +69,19 @@ class Outlet:
     def open_until(self, enough: Callable[[], bool], longest_s: float = math.inf) -> Task:
         """Open, for at most ``longest_s`` at a time, until ``enough()``."""
         lowest_Pa, idle_s = math.inf, 0.0
+        began = self._rig.clock.now()
         while not enough():
             piece_s = min(longest_s, self._longest_s())
             yield from self._open(piece_s)
             idle_s = 0.0 if self.pressure_Pa < 0.999 * lowest_Pa else idle_s + piece_s
             lowest_Pa = min(lowest_Pa, self.pressure_Pa)
-            if idle_s > _STALLED_S:
-                raise RigFault(f"opening the {self._valve.label} did not lower the pressure")
+            if idle_s <= _STALLED_S:
+                continue
+            stalled = f"opening the {self._valve.label} did not lower the pressure"
+            if not self._rig.monitor.may_be_desorbing(self.pressure_Pa):
+                raise RigFault(stalled)
+            if self._rig.clock.now() - began > _DESORBING_S:
+                raise RigFault(f"{stalled}, since the bed keeps giving off hydrogen")
 
     def _longest_s(self) -> float:
         if self.is_gentle:
@@ -80,6 +90,8 @@ class Outlet:
         return gentle_opening_s(excess_Pa, self._rate_Pa_s, self._quickest_s)
 
     def _open(self, seconds: float) -> Task:
+        if self._floor_Pa and (yield from self._could_draw_air(seconds)):
+            return
         before_Pa, seen = self.pressure_Pa, self.seen
         yield from self._valve.open_for(seconds)
         excess_Pa = max(before_Pa - self._floor_Pa, 0.0)
@@ -88,9 +100,19 @@ class Outlet:
         most_Pa = -excess_Pa * math.expm1(-seconds / self._quickest_s)
         # While the regulator makes up the loss, the gauge does not show the flow.
         measured = seen and self.seen and not self._rig.is_fed
+        measured = measured and not self._rig.monitor.may_be_desorbing(self.pressure_Pa)
         fall_Pa = (1 + _LAST_DIGIT) * before_Pa - self.pressure_Pa if measured else most_Pa
         if (rest_s := fall_Pa / self._rate_Pa_s - seconds) > 0:
             yield rest_s
+
+    def _could_draw_air(self, seconds: float) -> Generator[float, None, bool]:
+        """Watch the cell for as long as the vent would be open, if a hydride may be absorbing."""
+        if not (self.seen and self._rig.cell.may_draw_down_to(self._floor_Pa)):
+            return False
+        before_Pa = self.pressure_Pa
+        yield seconds
+        self._read()
+        return before_Pa - self.pressure_Pa >= _MOST_DRAWN * (self.pressure_Pa - self._floor_Pa)
 
     def _read(self) -> None:
         reading = self._rig.monitor.glance()

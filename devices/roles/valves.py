@@ -194,6 +194,8 @@ class Valve(Switch):
     def _check(self, on: bool) -> None:
         if on:
             self.rig.interlocks.open_valve(self.role)
+        else:
+            self.rig.interlocks.close_valve(self.role)
 
     def _last_pulse(self) -> float:
         return self._pulse_s
@@ -207,7 +209,9 @@ class Valve(Switch):
         rig.interlocks.open_valve(self.role, seconds)
         self._pulse_s = seconds
         vents = "vent" in self.stands_for and "sample" in (rig.passing | self.stands_for)
-        pumps = "pump" in self.stands_for and not rig.modes.tended
+        # A plan paces the pump by the gauge, which does not show what a hydride makes up.
+        unmeasured = not rig.modes.tended or rig.monitor.may_be_desorbing(rig.cell.now.pressure_Pa)
+        pumps = "pump" in self.stands_for and unmeasured
         paced = not self.by_hand and (vents or pumps)
         task = Outlet(self).open_for(seconds) if paced else self.open_for(seconds)
         return self._start(task, once=True, ends_on_pause=not self.by_hand)

@@ -94,6 +94,10 @@ class BedLag:
         gained_K = self._adsorption_K(gas, from_Pa, to_Pa)
         self.fill_heat_K = min(self.fill_heat_K + gained_K, _BRIMFUL_K)
 
+    def note_absorption(self, hottest_K: float) -> None:
+        """A hydride has been given hydrogen, which may heat it this far."""
+        self.fill_heat_K = max(self.fill_heat_K, hottest_K - self.warmest_K)
+
     def note_compression(self, rise_Pa: float) -> None:
         """Gas has been let in, and has raised the pressure by this much."""
         if rise_Pa > 0:

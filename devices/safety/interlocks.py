@@ -5,11 +5,14 @@ from collections.abc import Set
 from typing import Protocol
 
 from hotbed.analysis.beds.closed_cell import condenses, show_warmed
+from hotbed.analysis.beds.undescribed import undescribed
 from hotbed.core.units import show_duration, show_pressure, show_temperature
 from hotbed.devices.cell import AIRS, GAUGE_DOUBT, ROOM_AIR, UNKNOWN, Fill
 from hotbed.devices.errors import InterlockError
-from hotbed.devices.limits import BRIEF_S, CRYOGENIC_K
+from hotbed.devices.limits import BRIEF_S, CRYOGENIC_K, FLAMMABLE, NOBLE
 from hotbed.devices.plumbing import FEED, RESERVOIR
+from hotbed.devices.roles.outlets import QUICKEST_S
+from hotbed.devices.safety import hydride_guard
 from hotbed.devices.safety.monitor import Monitor
 from hotbed.devices.safety.parts import Parts
 from hotbed.devices.state import State
@@ -60,6 +63,7 @@ class Interlocks:
         if "sample" in opened:
             rig.look()
         self._keep_fuel_from_air(name, opened)
+        _refuse(hydride_guard.air_route_problem(self._cell, name, opened, rig.supply.bottle))
         if name == "sample" and not rig.modes.tended and not self.flows_outward(opened):
             self._stays_a_gas(self._cell.line & AIRS, self._coldest_K(), self._ambient_Pa)
         if name == "sample" and RESERVOIR in opened and not rig.valves.sample.is_on():
@@ -68,6 +72,20 @@ class Interlocks:
             self._vent(opened, seconds if name == "vent" else math.inf)
         if opened >= FEED and name in FEED:
             self._feed(rig.regulator2.setpoint_Pa, opened)
+
+    def close_valve(self, name: str) -> None:
+        """Closing is refused only where the reservoir alone keeps a hydride within the limit."""
+        rig = self._rig
+        cell = self._cell
+        relied_on = cell.hydride and cell.is_open_to_reservoir and not rig.modes.tended
+        if not (relied_on and name in ("sample", RESERVOIR)):
+            return
+        heading_K = max(rig.bath.target_K or 0.0, rig.monitor.warmest_K)
+        holds = cell.pressure_as_joined(heading_K) <= self._limits.trip_pressure
+        if holds and (problem := cell.overfull(heading_K)):
+            raise InterlockError(
+                f"without the reservoir, {problem}; cool it first, or use rig.make_safe()"
+            )
 
     def pump(self, running: bool) -> None:
         if not running and "pump" in self._opened():
@@ -101,9 +119,28 @@ class Interlocks:
         bath_K = rig.look().bath_K
         if cell.may_burn and temperature_K > max(bath_K + 1.0, self._limits.warmest_room):
             raise InterlockError(f"bath: the cell may hold a mixture that burns; {_PURGE_FIRST}")
+        if temperature_K > bath_K - 1.0:
+            self._heat_hydride(temperature_K)
         if temperature_K < bath_K - 1.0:
             self._cool(temperature_K)
         self._leave_at(temperature_K)
+
+    def _heat_hydride(self, temperature_K: float) -> None:
+        rig = self._rig
+        cell = self._cell
+        if cell.hydride is None:
+            return
+        _refuse(hydride_guard.conditions_problem(cell.hydride.bed, cell.gases, temperature_K))
+        is_heated = temperature_K > max(rig.monitor.bath_K + 1.0, self._limits.warmest_room)
+        if is_heated and cell.gases & AIRS and (reason := cell.air_problem(temperature_K)):
+            raise InterlockError(f"bath: the cell may hold air, and {reason}")
+        gentle_Pa = self._limits.max_pump_rate * QUICKEST_S["pump"]
+        unwatched = "pump" in rig.passing and not rig.modes.tended
+        if unwatched and cell.hydride.released_Pa(temperature_K) > gentle_Pa:
+            raise InterlockError(
+                "bath: the bed may give off more hydrogen than the pump may take; use the "
+                "activate plan, which paces it"
+            )
 
     def bath_off(self) -> None:
         if not self._rig.modes.tended:
@@ -196,6 +233,9 @@ class Interlocks:
             raise InterlockError(f"air could get through the vent into hydrogen; {_PURGE_FIRST}")
         if not joined:
             return
+        outflow_s = hydride_guard.longest_outflow_s(rig.monitor.pressure_Pa, self._ambient_Pa)
+        if (reason := cell.air_problem()) and not (airtight and seconds <= outflow_s):
+            raise InterlockError(f"air could get in through the vent, and {reason}")
         if math.isinf(seconds) and self.pump_inlet_problem():
             raise InterlockError(
                 f"the cell may be at {show_pressure(cell.now.pressure_Pa)}: "
@@ -226,6 +266,7 @@ class Interlocks:
     def _fill(self, setpoint_Pa: float, gases: Set[str]) -> None:
         """Whether the cell can be filled to this pressure, from the regulator or the reservoir."""
         rig = self._rig
+        self._suits_the_sample(setpoint_Pa, gases)
         if setpoint_Pa > rig.monitor.pressure_Pa + _WARMING_FILL_PA:
             self._stays_cool_enough(setpoint_Pa)
         heading_K = rig.bath.target_K or rig.monitor.bath_K
@@ -237,6 +278,20 @@ class Interlocks:
             heading_K = rig.bath.target_K or rig.settings.physical.room_temperature
             for gas in gases:
                 self._stands_warming(gas, setpoint_Pa, max(heading_K, rig.monitor.bath_K))
+
+    def _suits_the_sample(self, setpoint_Pa: float, gases: Set[str]) -> None:
+        monitor = self._rig.monitor
+        hydride = self._cell.hydride
+        is_hydrogen = not FLAMMABLE.isdisjoint(gases)
+        _refuse(undescribed(self._cell.sample, in_hydrogen=is_hydrogen))
+        if hydride is None:
+            return
+        bed = hydride.bed
+        if reactive := gases - {*NOBLE, *FLAMMABLE}:
+            hottest_K = max(monitor.warmest_K, self._rig.bath.target_K or 0.0)
+            _refuse(hydride_guard.conditions_problem(bed, reactive, hottest_K))
+        if is_hydrogen:
+            _refuse(hydride_guard.charging_problem(bed, self._limits, setpoint_Pa, monitor.bath_K))
 
     def _stays_cool_enough(self, setpoint_Pa: float) -> None:
         hottest_K = self._rig.monitor.hottest_on_filling_K(setpoint_Pa)
@@ -253,6 +308,9 @@ class Interlocks:
             return
         fill = Fill(setpoint_Pa, rig.monitor.coldest_K)
         warmed = self._cell.warmed(gas, fill, heading_K)
+        if self._cell.hydride:
+            released_Pa = self._cell.hydride.released_Pa(heading_K)
+            warmed = max(warmed, released_Pa) if gas in FLAMMABLE else warmed + released_Pa
         if warmed > self._limits.trip_pressure:
             raise InterlockError(
                 f"{show_pressure(setpoint_Pa)} in the cell would become {show_warmed(warmed)} at "
@@ -284,7 +342,8 @@ class Interlocks:
         rig = self._rig
         if rig.modes.tended:
             return
-        if problem := self._cell.overfull(temperature_K):
+        problem = self._cell.overfull(temperature_K)
+        if problem and self._cell.pressure_as_joined(temperature_K) > self._limits.trip_pressure:
             raise InterlockError(f"{problem}; use the settle plan, which holds the pressure")
         # A cell that is still filling will soon hold more than it reads.
         if rig.is_fed:
@@ -292,6 +351,11 @@ class Interlocks:
 
     def _coldest_K(self) -> float:
         return min(self._rig.monitor.coldest_K, self._rig.bath.target_K or math.inf)
+
+
+def _refuse(problem: str | None) -> None:
+    if problem:
+        raise InterlockError(problem)
 
 
 def _named(gases: Set[str]) -> str:

@@ -6,16 +6,18 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from hotbed.analysis.beds.closed_cell import show_warmed
+from hotbed.analysis.gases import GAS_CONSTANT
 from hotbed.analysis.transient import TcrTable
 from hotbed.core.units import show_pressure, show_temperature, to_si
-from hotbed.devices.cell import UNKNOWN, Fill
+from hotbed.devices.cell import ROOM_AIR, UNKNOWN, Fill
 from hotbed.devices.drivers.base import SwitchDriver
 from hotbed.devices.drivers.gauges import factors_of
 from hotbed.devices.errors import RigFault
-from hotbed.devices.limits import TWO_READINGS_SLACK
+from hotbed.devices.limits import FLAMMABLE, TWO_READINGS_SLACK
 from hotbed.devices.memory import Remembered
 from hotbed.devices.plumbing import RESERVOIR
 from hotbed.devices.roles.gauges import Gauge
+from hotbed.devices.roles.valves import Switch
 from hotbed.devices.safety._bed_lag import BedLag
 from hotbed.devices.safety.gauge_doubts import VACUUM_BELOW_PA, VACUUM_SHARE
 from hotbed.devices.safety.parts import Parts
@@ -100,6 +102,11 @@ class Monitor:
     def hottest_K(self) -> float:
         return self.warmest_K + self.fill_heat_K
 
+    def may_be_desorbing(self, pressure_Pa: float) -> bool:
+        """Whether a hydride could be what keeps the cell at this pressure."""
+        hydride = self._rig.cell.hydride
+        return hydride is not None and hydride.released_Pa(self.hottest_K) > pressure_Pa
+
     def check(self) -> State:
         """Read everything, and raise ``RigFault`` if anything is wrong."""
         with self._lock:
@@ -108,6 +115,7 @@ class Monitor:
             bath_K = self._check_bath()
             connected = self._check_switches()
             regulator_Pa = self._check_regulator()
+            self._rig.cell.observe_regulator(regulator_Pa)
             pressure_Pa, seen = self._check_cell(bath_K, regulator_Pa, connected)
             reservoir_Pa = self._cell_by_reservoir_gauge(pressure_Pa, seen)
             pressure_Pa = pressure_Pa if math.isnan(reservoir_Pa) else reservoir_Pa
@@ -186,6 +194,10 @@ class Monitor:
             default=0.0,
         )
         growth_per_K = math.log(max(warmed_Pa / self.pressure_Pa, 1 + 1 / coldest_K))
+        if rig.cell.hydride:
+            # Its bound has a margin, which is no part of the growth.
+            heat_K = rig.cell.hydride.bed.hydride.heat() / GAS_CONSTANT
+            growth_per_K = max(heat_K / coldest_K, 1.0) / coldest_K
         headroom = math.log(rig.settings.limits.trip_pressure / self.pressure_Pa)
         physical = rig.settings.physical
         return (
@@ -222,10 +234,13 @@ class Monitor:
                 self._lag.note_fill(gas, 1.0, pressure_Pa)
         elif rig.cell.bed.adsorbent and rig.supply.bottle in rig.cell.entering:
             self._lag.note_fill(rig.supply.bottle, self.pressure_Pa, pressure_Pa)
+        if rig.cell.hydride and rig.cell.entering & FLAMMABLE:
+            bed = rig.cell.hydride.bed
+            self._lag.note_absorption(bed.hottest_absorbing_K(pressure_Pa, self.warmest_K))
         if rig.cell.entering:
             self._lag.note_compression(pressure_Pa - self.pressure_Pa)
         self.pressure_Pa = pressure_Pa
-        rig.cell.observe(pressure_Pa, fine, self.coldest_K, self.warmest_K)
+        rig.cell.observe(pressure_Pa, fine, self.coldest_K, self.warmest_K, rig.clock.now())
         self.on_reading()
 
     def _check_bath(self) -> float:
@@ -255,6 +270,7 @@ class Monitor:
         for switch in (*valves, self._rig.pump):
             expected = switch.expected
             if expected is not None and switch.is_on() != expected == switch.expected:
+                self._note_air_from(switch)
                 raise RigFault(f"the {switch.label} has moved by itself")
         for valve in valves:
             if valve.expected is None and not valve.by_hand and math.isinf(valve.open_s):
@@ -263,6 +279,12 @@ class Monitor:
             valve.expected or (valve.expected is None and not valve.by_hand and valve.passing)
             for valve in (valves.sample, valves.needle)
         )
+
+    def _note_air_from(self, switch: Switch) -> None:
+        """Air comes back through a pump that has stopped with its valve open."""
+        rig = self._rig
+        if switch is rig.pump and "pump" in rig.passing and rig.cell.is_air_sensitive:
+            rig.cell.set(ROOM_AIR)
 
     def _check_regulator(self) -> float:
         reading = self._rig.regulator2.driver.read_pressure()
@@ -343,9 +365,12 @@ class Monitor:
         if regulator_Pa > trip and self._rig.valves.shutoff.expected:
             raise RigFault(f"over-pressure: regulator 2 delivers {show_pressure(regulator_Pa)}")
         # Once only, so that the cell can then be purged.
-        known, self._mixed = self._mixed, self._rig.cell.air_in_fuel
+        cell = self._rig.cell
+        known = self._mixed
+        self._mixed = cell.air_in_fuel or (cell.is_air_sensitive and ROOM_AIR in cell.gases)
         if self._mixed and not known:
-            raise RigFault("a leak has let air into the hydrogen")
+            where = "into the hydrogen" if cell.air_in_fuel else "reach the hydride"
+            raise RigFault(f"a leak has let air {where}")
 
     def _judge_what_was_closed_in(self) -> None:
         """Above the gauge's range, only what an earlier process knew can tell the pressure."""
@@ -358,6 +383,8 @@ class Monitor:
         warmest_K = max(self.bath_K, earlier.coldest_K)
         gases = earlier.gases or (UNKNOWN,)
         most_Pa = max(self._rig.cell.warmed(gas, fill, warmest_K) for gas in gases)
+        if hydride := self._rig.cell.hydride:
+            most_Pa = max(most_Pa, hydride.released_Pa(warmest_K))
         if most_Pa > limits.trip_pressure:
             self._tripped = True
             raise RigFault(

@@ -157,7 +157,7 @@ class Pausing:
             self._hold = _Hold(rig.clock.now(), rig.bath.target_K, opened, pump_ran)
             securing = Securing(rig, "paused")
             securing.stop_ramp()
-            securing.close_up()
+            securing.hold()
             if rig.pump.expected and not pump_ran:
                 securing.stop_pump()
             if rig.valves.shutoff.expected is False:
@@ -169,6 +169,8 @@ class Pausing:
         elif not result.is_safe:
             rig.notifier.send("fault", str(result))
             rig.desk.operator.tell(str(result))
+        elif result.caveats:
+            rig.desk.operator.tell(" ".join(["Paused.", *result.caveats]))
 
     def _restore(self, hold: _Hold) -> None:
         rig = self._rig

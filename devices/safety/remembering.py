@@ -72,6 +72,8 @@ class Remembering:
             max_pressure=cell.limits.max_pressure,
             relief_valve=cell.limits.relief_valve,
             opened=(*passing, *self.out_of_reach),
+            hydride_held=tuple(cell.hydride.held) if cell.hydride else None,
+            passivated=bool(cell.hydride and cell.hydride.is_passivated),
             **self._sample(),
         )
         with self._lock:

@@ -1,14 +1,15 @@
 """The safe state, and the lighter hold of a pause. Each step is tried even if another fails."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Protocol
 
+from hotbed.analysis.beds.undescribed import undescribed
 from hotbed.core.units import show_pressure, show_temperature
 from hotbed.devices._tasks import Task, run_task
-from hotbed.devices.cell import ROOM_AIR
+from hotbed.devices.cell import AIRS, ROOM_AIR, UNKNOWN
 from hotbed.devices.errors import RigFault
 from hotbed.devices.limits import CRYOGENIC_K
 from hotbed.devices.roles.outlets import Outlet
@@ -24,6 +25,10 @@ _PUMP_POLL_S = 5.0
 _PUMP_PATIENCE_S = 300.0
 # Venting stops while gas still flows outward, so that no air gets in.
 _NEAR_AMBIENT = 1.06
+# Chosen: a pumped hydride is watched for this long, to see whether it is empty.
+_WATCH_S = 180.0
+#: What the safe state cannot do, since it opens no bottle.
+NEEDS_NOBLE_GAS = "put the hydride under helium or argon with shut_down, or a leak can let air in"
 
 
 @dataclass
@@ -41,6 +46,7 @@ class SafeState:
     pumping: bool = False
     #: What the verdict rests on, as sentences.
     caveats: list[str] = field(default_factory=list)
+    pump_until: str = "the bed is warm"
 
     @property
     def is_safe(self) -> bool:
@@ -56,7 +62,7 @@ class SafeState:
                 "THE RIG IS NOT SAFE YET." if self.by_hand else "The rig is in its safe state."
             )
         if self.pumping:
-            verdict += " The pump is left on the cell: keep it running until the bed is warm."
+            verdict += f" The pump is left on the cell: keep it running until {self.pump_until}."
         if self.by_hand:
             verdict += f" By hand, now: {', '.join(self.by_hand)}."
         return " ".join([f"{self.reason}. {verdict}", *self.caveats])
@@ -79,12 +85,20 @@ class Securing:
     def __init__(self, rig: Guarded, reason: str) -> None:
         self._rig, self._limits = rig, rig.cell.limits
         self._near_ambient_Pa = _NEAR_AMBIENT * rig.settings.physical.ambient_pressure
+        if rig.cell.hydride and not rig.settings.hands.empty_the_cell:
+            # A hydride may draw gas in, so the pump takes over as soon as it can.
+            self._near_ambient_Pa = max(self._near_ambient_Pa, self._limits.max_pump_inlet / 1.1)
         self._strained = False
+        self._keeps_hydrogen = False
+        self._is_pause = False
         self.result = SafeState(reason)
 
     def make_safe(self) -> SafeState:
         """Gas and heater off, the cell fit to warm unattended, and then the pump and bath off."""
         rig = self._rig
+        if rig.cell.hydride:
+            # Letting it down takes minutes, in which it must not be heated further.
+            self._stop_heating()
         self.close_up()
         self.stop_pump()
         stays_cold = False
@@ -103,11 +117,45 @@ class Securing:
         for name in rig.memory.out_of_reach:
             self.result.problems.append(f"the {name} valve, which this rig file lacks, may be open")
         with self._attempt():
+            self._judge_sample()
+        with self._attempt():
             self.result.caveats += self._caveats()
         return self.result
 
+    def _stop_heating(self) -> None:
+        with self._attempt():
+            rig = self._rig
+            if rig.monitor.bath_is_faulty:
+                rig.bath.switch_off()
+            elif (rig.bath.target_K or 0.0) > rig.monitor.bath_K:
+                rig.bath.stop_ramp()
+
+    def _judge_sample(self) -> None:
+        cell = self._rig.cell
+        if problem := undescribed(cell.sample):
+            self.result.problems.append(problem)
+        if cell.air_problem() and not cell.is_under_noble_gas:
+            self.result.by_hand.append(NEEDS_NOBLE_GAS)
+
+    def hold(self) -> None:
+        """Close up for a pause. A hydride keeps its hydrogen, if that keeps air out."""
+        cell = self._rig.cell
+        ambient_Pa = self._rig.settings.physical.ambient_pressure
+        self._is_pause = True
+        if cell.hydride and cell.gases.isdisjoint({*AIRS, UNKNOWN}):
+            self._rig.monitor.glance()
+            above_ambient = self._rig.monitor.pressure_Pa > _NEAR_AMBIENT * ambient_Pa
+            self._keeps_hydrogen = above_ambient and not cell.may_draw_down_to(ambient_Pa)
+        self.close_up()
+        if self._keeps_hydrogen and cell.has_fuel(cell.gases):
+            self.result.caveats.append("The hydride keeps its hydrogen, and nothing watches it.")
+        elif cell.is_air_sensitive and not self._rig.monitor.pressure_Pa > ambient_Pa:
+            self.result.by_hand.append("resume soon, since a leak can let air reach the hydride")
+
     def _caveats(self) -> Iterator[str]:
         rig = self._rig
+        if rig.cell.hydride and (held := rig.cell.hydride.describe(self._warmest_K)):
+            yield held
         if not (self.result.dangers or self._limits.relief_valve) and (
             gas := rig.cell.rests_on_assumed_heat(self._warmest_K)
         ):
@@ -173,17 +221,21 @@ class Securing:
             self._danger("air has got into the cold bed", "find the leak")
         if rig.cell.air_in_fuel:
             self._danger("air has got into the hydrogen", "keep sparks away and find the leak")
+        if rig.cell.is_air_sensitive and ROOM_AIR in rig.cell.gases:
+            self._danger("air may have reached the hydride", "find the leak")
 
     def _vent(self) -> None:
         rig = self._rig
         if rig.settings.hands.fill_the_cell or not (self._strained or self._must_empty()):
             return
         outlet = Outlet(rig.valves.vent)
+        outlasted = self._patience(outlet)
 
         def enough() -> bool:
             in_sight = outlet.seen or math.isnan(rig.monitor.glance())
             harmless = not (self._strained or self._must_empty())
-            return in_sight and (harmless or outlet.pressure_Pa <= self._near_ambient_Pa)
+            low = outlet.pressure_Pa <= self._near_ambient_Pa
+            return outlasted() or (in_sight and (harmless or low))
 
         # Unless the cell is known to be above ambient, the vent could as well let air in.
         if not rig.monitor.pressure_Pa > self._near_ambient_Pa or enough():
@@ -195,7 +247,9 @@ class Securing:
         if not outlet.seen:
             rig.cell.observe(self._near_ambient_Pa, True, rig.monitor.coldest_K, self._warmest_K)
             # Unseen, it was vented right down to ambient, where a cooling bed draws gas back in.
-            if rig.monitor.hottest_K > rig.monitor.bath_K + _COOLING_K:
+            if rig.cell.air_problem():
+                self._danger("air may have reached the hydride through the vent", "purge the cell")
+            elif rig.monitor.hottest_K > rig.monitor.bath_K + _COOLING_K:
                 self._danger(
                     "the cooling bed may have drawn air through the vent", "purge the cell"
                 )
@@ -205,6 +259,8 @@ class Securing:
         if rig.settings.hands.fill_the_cell or not self._must_empty():
             return
         if problem := rig.interlocks.pump_inlet_problem():
+            if rig.monitor.may_be_desorbing(rig.monitor.pressure_Pa):
+                return
             raise RigFault(problem)
         if opened := self._open("sample"):
             raise RigFault(f"the cell could not be pumped out: the {opened[0].label} is open")
@@ -213,8 +269,14 @@ class Securing:
         if not rig.pump.is_on():
             raise RigFault("the cell could not be pumped out: the pump is stopped")
         outlet, flammable = Outlet(valve), rig.cell.has_fuel(rig.cell.gases)
-        self._run(outlet.open_until(lambda: outlet.is_gentle or not self._must_empty()))
-        if not self._must_empty():
+        outlasted = self._patience(outlet)
+
+        def enough() -> bool:
+            too_full = bool(rig.cell.hydride and rig.interlocks.pump_inlet_problem())
+            return outlet.is_gentle or too_full or outlasted() or not self._must_empty()
+
+        self._run(outlet.open_until(enough))
+        if not (outlet.is_gentle and self._must_empty()):
             return
         self._run(valve.move(True))
         base_Pa = rig.settings.protocol.base_pressure
@@ -223,12 +285,45 @@ class Securing:
             rig.clock.sleep(_PUMP_POLL_S)
             if rig.monitor.glance() < base_Pa or not (flammable or self._must_empty()):
                 break
+            if rig.cell.hydride and not Outlet(valve).is_gentle:
+                break
+        if rig.cell.hydride:
+            self._leave_hydride()
+            return
         # A cold adsorbent keeps its gas under vacuum, and gives it up as it warms.
         self.result.pumping = self._must_empty()
         if not self.result.pumping:
             self._run(valve.move(False))
         elif not rig.cell.now.pressure_Pa < 100 * base_Pa:
             raise RigFault("the pump was not seen to empty the cell")
+
+    def _leave_hydride(self) -> None:
+        """Watch the closed cell. The pump stays only on a bed that it cannot be harmed by."""
+        rig = self._rig
+        valve = rig.valves.pump
+        self._run(valve.move(False))
+        deadline = rig.clock.now() + _WATCH_S
+        while rig.clock.now() < deadline and self._refills() and Outlet(valve).is_gentle:
+            rig.clock.sleep(_PUMP_POLL_S)
+        # A bed that is still warming could give the open pump more than it may take.
+        settled = rig.monitor.coldest_K > min(rig.monitor.bath_K, self._limits.warmest_room) - 30
+        settled = settled and rig.monitor.bath_K > self._limits.min_vent_temperature
+        if self._refills() and settled and Outlet(valve).is_gentle:
+            self._run(valve.move(True))
+            self.result.pumping = True
+            self.result.pump_until = "shut_down is run"
+
+    def _refills(self) -> bool:
+        hydride = self._rig.cell.hydride
+        return self._must_empty() or bool(hydride and hydride.gives_fuel())
+
+    def _patience(self, outlet: Outlet) -> Callable[[], bool]:
+        """Says when a hydride has kept the pressure up for too long to wait for."""
+        rig = self._rig
+        deadline = rig.clock.now() + _PUMP_PATIENCE_S
+        return lambda: (
+            rig.clock.now() > deadline and rig.monitor.may_be_desorbing(outlet.pressure_Pa)
+        )
 
     def _judge(self) -> None:
         cell = self._rig.cell
@@ -240,7 +335,11 @@ class Securing:
                 "let the cell down through the vent and pump it out, before it warms to "
                 + show_temperature(self._warmest_K),
             )
-        if cell.has_fuel(cell.gases):
+        if self._holds_fuel() and cell.hydride and self._is_pause:
+            self.result.by_hand.append("resume soon, since the cell may hold hydrogen")
+        elif self._holds_fuel() and cell.hydride:
+            self._danger("the cell may hold hydrogen, which a hydride is slow to give up", "")
+        elif self._holds_fuel():
             self._danger(
                 "the cell may hold hydrogen", "pump the cell out and purge it with inert gas"
             )
@@ -248,7 +347,10 @@ class Securing:
     def _must_empty(self) -> bool:
         cell = self._rig.cell
         overfull = cell.pressure_at(self._warmest_K) > self._limits.trip_pressure
-        return overfull or cell.has_fuel(cell.gases)
+        return overfull or self._holds_fuel()
+
+    def _holds_fuel(self) -> bool:
+        return self._rig.cell.has_fuel_to_remove and not self._keeps_hydrogen
 
     def _must_stay_cold(self) -> bool:
         """A full cell that cannot be relieved is safer kept cold, if the bath is sound."""
@@ -261,12 +363,15 @@ class Securing:
     @property
     def _warmest_K(self) -> float:
         """The bed may yet catch up with the bath, and its overshoot."""
-        return max(self._limits.warmest_room, self._rig.monitor.bath_K + 2.0)
+        monitor = self._rig.monitor
+        # A hydride that is hotter than its bath can still raise the pressure.
+        bed_K = monitor.warmest_K if self._rig.cell.hydride else 0.0
+        return max(self._limits.warmest_room, monitor.bath_K + 2.0, bed_K)
 
     def _danger(self, what: str, remedy: str) -> None:
         self.result.dangers.append(what)
         self.result.problems.append(what)
-        if remedy not in self.result.by_hand:
+        if remedy and remedy not in self.result.by_hand:
             self.result.by_hand.append(remedy)
 
     def _turn_off(self, switch: Switch) -> None:

@@ -72,6 +72,9 @@ class Supervisor:
         self.sample = Command("sample", rig.load_sample)
         #: The loaded sample's record, as it has been corrected since.
         self.amended_sample = Command("amended_sample", rig.cell.correct_sample)
+        #: Set when a campaign is resumed, since its sample is no longer as it was loaded.
+        self.resumed = Command("resumed", lambda _: rig.cell.hydride and rig.cell.hydride.doubt())
+        self.passivated = Command("passivated", lambda _: self._note_passivation())
         self.history = Command("history", lambda lines: setattr(rig, "history", list(lines)))
         #: The sensor's resistance at steady temperatures, from which the TCR follows.
         self.tcr_levels = Command(
@@ -84,6 +87,10 @@ class Supervisor:
         #: An operator's instruction that has been recorded.
         self.recorded = Command("recorded", rig.desk.done.remove)
         self.farewell = Command("farewell", lambda text: rig.notifier.send("end", text))
+
+    def _note_passivation(self) -> None:
+        if self._rig.cell.hydride:
+            self._rig.cell.hydride.is_passivated = True
 
     def stage(self) -> list[object]:
         self._rig.pausing.end()

@@ -14,10 +14,12 @@ from hotbed.core.errors import InputError
 from hotbed.core.settings import Settings, load_settings, validate
 from hotbed.devices import RigSettings
 from hotbed.plans._checks import check_cycling, check_sweep, refuse
+from hotbed.plans._control.preparation import is_air_sensitive, unless_flammable
 from hotbed.plans._estimate import Estimator
 from hotbed.plans.closed_system import as_expected
 from hotbed.plans.convection import check_convection
-from hotbed.plans.hazards import check_described, check_way_out
+from hotbed.plans.hazards import check_way_out
+from hotbed.plans.hydride_hazards import Visit, check_sample, check_venting, visits
 from hotbed.plans.reaction_checks import check_closed_cycles, check_hydriding
 from hotbed.plans.route import route
 from hotbed.plans.settings import Activation, Cycling, Ending, Measurement, Sweep
@@ -74,6 +76,23 @@ class Campaign(Settings):
         if not (cycling := self.cycling):
             return swept
         return swept + len(cycling.measured_cycles) * (2 if cycling.measure == "both" else 1)
+
+    def visits(self, rig: RigSettings) -> list[Visit]:
+        """Each gas, temperature (K) and pressure (Pa) to which it takes the bed, in order.
+
+        Parameters
+        ----------
+        rig
+            The settings of the rig that is to run it.
+        """
+        legs = route(self, rig.filled_by_hand, rig.physical.room_temperature)
+        tables: dict[str, object] = {}
+        if self.activation:
+            gas = unless_flammable(rig, legs[0].gas, noble=is_air_sensitive(self.sample.record()))
+            tables["activation"] = Activate.of(self.activation, gas)
+        tables |= {f"step[{number}]": step for number, step in enumerate(self.step, start=1)}
+        # Every cycle is like the first.
+        return visits(tables, legs[: len(self.sweep) + 1], rig)
 
     def warn_if_left_damp(self) -> None:
         """Log a warning for an adsorbent with no activation. No flag can show water in the bed."""
@@ -148,7 +167,7 @@ def load_campaign(source: CampaignSource, rig: RigSettings) -> Campaign:
     if campaign.cycling:
         check_cycling(campaign.cycling, rig, f"{label}: cycling")
     sample, sensor = campaign.sample.record(), rig.sensor.build()
-    check_described(sample, f"{label}: ")
+    check_hydride(campaign, sample, rig, f"{label}: ")
     if campaign.activation:
         check_hydriding(campaign.activation, rig, sample, f"{label}: activation.")
     for number, step in enumerate(campaign.step, start=1):
@@ -180,6 +199,15 @@ def load_campaign(source: CampaignSource, rig: RigSettings) -> Campaign:
             f"{_LEAST_CLEARANCE_RADII * radius * 1e3:.2g} mm; use a smaller sensor"
         )
     return campaign
+
+
+def check_hydride(
+    campaign: Campaign, sample: Mapping[str, Any], rig: RigSettings, label: str
+) -> None:
+    """``sample`` is the campaign's own record, or that as amended."""
+    check_sample(sample, campaign.visits(rig), rig, label)
+    if campaign.end.vent:
+        check_venting(sample, f"{label}end.vent")
 
 
 def estimate_duration(campaign: Campaign, rig: RigSettings, order: str | None = None) -> float:

@@ -10,13 +10,13 @@ from bluesky.protocols import Readable
 from hotbed.core import RunKind
 from hotbed.devices import Rig, RigSettings
 from hotbed.plans import _outline
-from hotbed.plans._campaign.file import Campaign, CampaignSource, load_campaign
+from hotbed.plans._campaign.file import Campaign, CampaignSource, check_hydride, load_campaign
 from hotbed.plans._control import ending, preparation, pumping, sweeping
 from hotbed.plans._estimate import Estimator
 from hotbed.plans._stand_ins import harmless
 from hotbed.plans._timeline import Timeline
 from hotbed.plans.convection import check_convection
-from hotbed.plans.hazards import check_described, check_way_out
+from hotbed.plans.hazards import check_way_out
 from hotbed.plans.job import Job, Options, PerStep, Plan, has_engine
 from hotbed.plans.progress import Progress
 from hotbed.plans.route import Leg, Point, fillings, route
@@ -69,7 +69,7 @@ def campaign(
     planned = route(checked, rig.settings.filled_by_hand, rig.settings.physical.room_temperature)
     amended = progress.amended_sample if progress else None
     if amended:
-        check_described(amended, "as amended, ")
+        check_hydride(checked, amended, rig.settings, "as amended, ")
         for leg in planned[: len(checked.sweep) + 1]:
             place = f"with the sample as amended, the {leg.gas} sweep"
             check_convection(leg, amended, rig.sensor, checked.measurement.rise, place)
@@ -82,6 +82,7 @@ def campaign(
     if amended:
         yield from job.tell(supervisor.amended_sample, amended)
     if progress is not None:
+        yield from job.tell(supervisor.resumed, True)
         history = [*progress.history, "campaign resumed after an interruption"]
         yield from job.tell(supervisor.history, history)
     yield from job.guarded(_steps(job, checked, planned, progress or Progress()))
@@ -143,7 +144,8 @@ def _preparation(
         return None, {}
     activation = None
     if campaign.activation and (air or not progress.activated):
-        gas = preparation.unless_flammable(settings, legs[0].gas)
+        noble = preparation.is_air_sensitive(progress.amended_sample or campaign.sample.record())
+        gas = preparation.unless_flammable(settings, legs[0].gas, noble=noble)
         activation = Activate.of(campaign.activation, gas)
     done = 0 if activation or air else progress.steps_done
     return activation, dict(enumerate(campaign.step[done:], start=done + 1))

@@ -3,7 +3,7 @@
 from hotbed.core.units import show_pressure
 from hotbed.devices import RigFault
 from hotbed.devices.limits import CRYOGENIC_K, GAUGE_SLACK
-from hotbed.plans._control import preparation, pumping
+from hotbed.plans._control import hydride_ending, preparation, pumping
 from hotbed.plans._control.pressure import Hold, Regulated, hold_as_found, ramp, rest
 from hotbed.plans.job import Job, Plan
 
@@ -41,19 +41,16 @@ def shut_down(job: Job, vent: bool, test_with: str = "") -> Plan[None]:
     job.timeline.begin("shutdown", rig.clock.now())
     hold = yield from _to_room_temperature(job)
     flammable = rig.cell.has_fuel(rig.cell.gases | rig.cell.line)
-    if vent or flammable or rig.cell.overfull(limits.warmest_room):
-        yield from _await_the_bed(job, hold, vent)
-    if test_with:
-        yield from job.stage("testing for leaks at the end")
-        yield from preparation.leak_test(job)
-    if flammable:
-        yield from preparation.purge_inert(job)
-    elif test_with:
-        yield from preparation.purge(
-            job, preparation.unless_flammable(job.rig.settings, test_with), 1
-        )
+    if rig.cell.hydride:
+        # A bed that is still hot would take the pressure below ambient as it cooled.
+        yield from _await_the_bed(job, hold, cool=True)
+        yield from hydride_ending.leave_under_noble_gas(job, must_empty=vent, test=bool(test_with))
+    else:
+        if vent or flammable or rig.cell.overfull(limits.warmest_room):
+            yield from _await_the_bed(job, hold, cool=vent)
+        yield from _test_and_refill(job, test_with, flammable=flammable)
     if vent:
-        yield from _await_the_bed(job, Hold(job), vent)  # A fill warms an adsorbent.
+        yield from _await_the_bed(job, Hold(job), cool=True)  # A fill warms an adsorbent.
         yield from _vent(job)
     yield from pumping.make_room(job, limits.warmest_room)
     yield from pumping.leave_closed(job)
@@ -62,6 +59,17 @@ def shut_down(job: Job, vent: bool, test_with: str = "") -> Plan[None]:
     yield from job.set(rig.bath.running, False)
     job.timeline.begin("done", rig.clock.now())
     yield from job.stage("finished")
+
+
+def _test_and_refill(job: Job, test_with: str, *, flammable: bool) -> Plan[None]:
+    if test_with:
+        yield from job.stage("testing for leaks at the end")
+        yield from preparation.leak_test(job)
+    if flammable:
+        yield from preparation.purge_inert(job)
+    elif test_with:
+        gas = preparation.unless_flammable(job.rig.settings, test_with)
+        yield from preparation.purge(job, gas, cycles=1)
 
 
 def _to_room_temperature(job: Job) -> Plan[Hold]:
@@ -91,19 +99,22 @@ def _to_room_temperature(job: Job) -> Plan[Hold]:
     return hold
 
 
-def _await_the_bed(job: Job, hold: Hold, vent: bool) -> Plan[None]:
-    """Until the bed is no longer cold, nor too hot for air if it is to be vented."""
+def _await_the_bed(job: Job, hold: Hold, *, cool: bool) -> Plan[None]:
+    """Until the bed is no longer cold; and with ``cool``, no longer too hot for air."""
     rig, limits, room_K = job.rig, job.rig.settings.limits, job.protocol.shutdown_temperature
 
     def lags() -> bool:
         # Twice the fill's heat, since the line's gas adds a little when the cell is opened.
         hottest_K = rig.monitor.warmest_K + 2 * rig.monitor.fill_heat_K
+        # A hydride stays warm for as long as it is given hydrogen, and is about to be given none.
+        hottest_K = rig.monitor.warmest_K if rig.cell.hydride and rig.is_fed else hottest_K
         hot = hottest_K > max(limits.max_vent_temperature, room_K + 1.0)
         cold = rig.monitor.coldest_K < min(limits.min_vent_temperature, room_K - 1.0)
-        return cold or (hot and vent)
+        return cold or (hot and cool)
 
     thin = rig.monitor.pressure_Pa < _THIN_PA and not rig.settings.filled_by_hand
-    if lags() and thin and (gas := rig.settings.inert_gas(rig.monitor.coldest_K)):
+    gas = rig.settings.inert_gas(rig.monitor.coldest_K, noble=rig.cell.is_air_sensitive)
+    if lags() and thin and gas:
         yield from preparation.purge(job, gas, 1)
         hold = Regulated(job, job.protocol.purge_pressure)
     while lags():

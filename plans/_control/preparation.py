@@ -1,16 +1,19 @@
 """Leak test, purge, activation and change of gas."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from hotbed.analysis.gases import gas_properties
+from hotbed.analysis.hydrides import hydride_of
 from hotbed.core import Stream
 from hotbed.core.errors import InputError
 from hotbed.core.units import show_pressure, show_temperature
 from hotbed.devices import RigFault, RigSettings
 from hotbed.devices.limits import CRYOGENIC_K, FLAMMABLE
-from hotbed.plans._control import pumping
+from hotbed.plans._control import desorbing, pumping
 from hotbed.plans._control.pressure import Hold, Regulated, fail_as_leak, ramp, rest
 from hotbed.plans._control.steady_bed import BedWatch
 from hotbed.plans.job import Job, Plan
@@ -19,6 +22,9 @@ from hotbed.plans.settings import Activation
 #: A rate that drops by less than this between looks has stopped falling.
 _STILL_FALLING = 0.75
 _LEAK_WINDOWS = 10
+# Chosen: between two tests, a quick hydride's flow falls to less than this share.
+_STILL_FADING = 0.9
+_FADING_S = 900.0
 # A damp bed may never reach the base pressure while cold; the fine gauge reads up to about here.
 _DAMP_BED_PA = 100.0
 _MOST_INERT_CYCLES = 5
@@ -34,23 +40,44 @@ def evacuate(job: Job) -> Plan[None]:
 
 
 def leak_test(job: Job) -> Plan[float]:
-    """Evacuate, isolate and judge the rise. A damp bed's rise levels off; a leak's does not."""
+    """Evacuate, isolate and judge the rise. A damp bed's rise levels off; a leak's does not.
+
+    A hydride's fades as it is pumped. One that is too cold for that gives a warning instead.
+    """
     yield from job.stage("testing for leaks")
     yield from pumping.pump_down(job, good_enough_Pa=_DAMP_BED_PA)
-    yield from job.switch(False, job.rig.valves.pump)
-    limit, began = job.protocol.leak_limit, job.rig.clock.now()
-    rates = [math.inf, math.inf]
-    for _ in range(_LEAK_WINDOWS):
-        rate = yield from _rate_of_rise(job, job.protocol.leak_window, began)
+    limit = job.protocol.leak_limit
+    began = job.rig.active_time()
+    previous = math.inf
+    while True:
+        rate = yield from _settled_rate(job)
         evidence = f"the pressure rose by {60 * rate:.2g} Pa/min; the limit is {60 * limit:.2g}"
         if rate <= limit:
             yield from job.step("leak_test", evidence, rate)
             return rate
+        explained = desorbing.explains(job, job.rig.monitor.pressure_Pa)
+        if explained and not desorbing.is_quick(job):
+            yield from desorbing.warn_of_unseen_leak(job)
+            return rate
+        if not explained or rate > _STILL_FADING * previous:
+            yield from fail_as_leak(job, f"{evidence}, and the rise does not level off", rate)
+        desorbing.check_time(job, began)
+        previous = rate
+        yield from pumping.pump_down(job, good_enough_Pa=_DAMP_BED_PA)
+        yield from job.wait(_FADING_S)
+
+
+def _settled_rate(job: Job) -> Plan[float]:
+    """The closed cell's rate of rise in Pa/s, once it is within the limit or stops falling."""
+    yield from job.switch(False, job.rig.valves.pump)
+    began = job.rig.clock.now()
+    rates = [math.inf, math.inf]
+    for _ in range(_LEAK_WINDOWS):
+        rate = yield from _rate_of_rise(job, job.protocol.leak_window, began)
         # Two windows back, so that one coarse reading cannot fail a cell that is outgassing.
-        if rate > _STILL_FALLING * rates[-2]:
+        if rate <= job.protocol.leak_limit or rate > _STILL_FALLING * rates[-2]:
             break
         rates.append(rate)
-    yield from fail_as_leak(job, f"{evidence}, and the rise does not level off", rate)
     return rate
 
 
@@ -67,11 +94,7 @@ def purge_inert(job: Job) -> Plan[None]:
     """Evacuate and fill with an inert gas, until neither hydrogen nor air can be left."""
     rig, cell = job.rig, job.rig.cell
     yield from job.look()
-    if (gas := rig.settings.inert_gas(rig.monitor.coldest_K)) is None:
-        raise InputError(
-            f"the rig has no inert gas to purge a bed at {show_temperature(rig.monitor.coldest_K)} "
-            "with; warm it first, with the settle plan"
-        )
+    gas = inert_gas(job)
     for cycle in range(1, _MOST_INERT_CYCLES + 1):
         yield from job.stage(f"purging with inert {gas}, cycle {cycle}")
         yield from _cycle(job, gas, cycle)
@@ -84,9 +107,31 @@ def purge_inert(job: Job) -> Plan[None]:
     raise RigFault(f"{_MOST_INERT_CYCLES} purges with {gas} did not clear the cell")
 
 
-def unless_flammable(rig: RigSettings, gas: str) -> str:
-    """The gas itself, or an inert one in place of hydrogen."""
-    inert = rig.inert_gas(rig.physical.room_temperature)
+def inert_gas(job: Job) -> str:
+    """The gas that clears the cell as it is now. ``InputError`` if the rig has none."""
+    rig = job.rig
+    coldest_K = rig.monitor.coldest_K
+    hydride = rig.cell.hydride
+    noble = hydride is not None and hydride.bed.hydride.air_sensitive
+    if gas := rig.settings.inert_gas(coldest_K, noble=noble):
+        return gas
+    if noble and coldest_K >= CRYOGENIC_K:
+        raise InputError("an air-sensitive hydride needs He or Ar among the [supply] gases")
+    raise InputError(
+        f"the rig has no inert gas to purge a bed at {show_temperature(coldest_K)} "
+        "with; warm it first, with the settle plan"
+    )
+
+
+def is_air_sensitive(sample: Mapping[str, Any] | None) -> bool:
+    """Whether ``Sample.record()`` is of a hydride that must be kept from air."""
+    hydride = hydride_of(sample)
+    return hydride is not None and hydride.air_sensitive
+
+
+def unless_flammable(rig: RigSettings, gas: str, *, noble: bool = False) -> str:
+    """The gas itself, or an inert one in place of hydrogen; with ``noble``, not nitrogen."""
+    inert = rig.inert_gas(rig.physical.room_temperature, noble=noble)
     return inert if inert and gas in FLAMMABLE else gas
 
 

@@ -1,5 +1,7 @@
 """Keeping the cell's pressure while its temperature moves, and the ramp that needs it."""
 
+import math
+
 from hotbed.core.units import show_pressure, show_temperature
 from hotbed.devices import RigFault
 from hotbed.devices.cell import ROOM_AIR
@@ -7,11 +9,13 @@ from hotbed.devices.limits import CRYOGENIC_K, FLAMMABLE, GAUGE_SLACK
 from hotbed.devices.roles.bath import Arrival
 from hotbed.devices.safety.gauge_doubts import uncorrected
 from hotbed.devices.state import State
-from hotbed.plans._control import pumping
+from hotbed.plans._control import desorbing, pumping
 from hotbed.plans.job import Job, Plan
 
 _BAND = 0.02
 _REFILL_POLLS = 6
+# Derived: the slowest time constant with which a fill still meets its deadline.
+_SLOWEST_FILL_S = 30.0
 _CREEP, _SAG = 0.15, 0.9
 # In helium, this share of air lowers k by over 1 %.
 _STRAY_SHARE = 0.05
@@ -31,6 +35,8 @@ class Hold:
     def tend(self, state: State) -> Plan[bool]:
         """Correct the pressure if needed. Returns whether gas was moved."""
         rig = self.job.rig
+        if (yield from pumping.keep_gentle(self.job, state)):
+            return True
         warming = (rig.bath.target_K or state.bath_K) > rig.monitor.coldest_K + 1.0
         most_Pa = max(self.job.nearly_full_Pa, rig.settings.lowest_regulated_pressure)
         if rig.settings.filled_by_hand or not (warming and state.pressure_Pa > most_Pa):
@@ -46,6 +52,9 @@ class Regulated(Hold):
         super().__init__(job)
         self.pressure_Pa = pressure_Pa
         self._polls_low = 0
+        #: The shortfall's integral over time, which is in proportion to the gas that has flowed.
+        self._drawn_Pa_s = 0.0
+        self._tended_at = math.inf
 
     def establish(self) -> Plan[None]:
         job = self.job
@@ -73,11 +82,22 @@ class Regulated(Hold):
 
     def tend(self, state: State) -> Plan[bool]:
         low = state.pressure_Pa < (1 - 2.5 * _BAND) * self.pressure_Pa
-        low = low and not pumping.may_be_drawing(self.job, state, self.pressure_Pa)
+        drawing = low and pumping.may_be_drawing(self.job, state, self.pressure_Pa)
+        low = low and (not drawing or self._is_more_than_a_bed_takes(state))
+        self._tended_at = state.time
         self._polls_low = self._polls_low + 1 if low else 0
         if self._polls_low > _REFILL_POLLS:
             raise pumping.underfed(state, self.pressure_Pa)
         return (yield from pumping.vent_to(self.job, (1 + _BAND) * self.pressure_Pa))
+
+    def _is_more_than_a_bed_takes(self, state: State) -> bool:
+        """A shortfall that would have filled a hydride by now is an empty bottle's."""
+        hydride = self.job.rig.cell.hydride
+        if hydride is None:
+            return False
+        seconds = min(max(state.time - self._tended_at, 0.0), 2 * self.job.protocol.poll)
+        self._drawn_Pa_s += seconds * (self.pressure_Pa - state.pressure_Pa)
+        return self._drawn_Pa_s > _SLOWEST_FILL_S * hydride.bed.full_as_gas_Pa(state.bath_K)
 
 
 class Isolated(Hold):
@@ -108,7 +128,8 @@ class Isolated(Hold):
         if state.pressure_Pa <= (1 + _CREEP) * closed.pressure_Pa:
             return (yield from self._flush_if_air_could_harm(state, closed))
         rate = (state.pressure_Pa - closed.pressure_Pa) / (state.time - closed.time)
-        if rate > self.job.protocol.leak_limit:
+        is_the_bed = desorbing.explains(self.job, state.pressure_Pa)
+        if rate > self.job.protocol.leak_limit and not is_the_bed:
             yield from fail_as_leak(
                 self.job, f"the closed cell rose by {60 * rate:.2g} Pa/min", rate
             )

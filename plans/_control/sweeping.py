@@ -7,7 +7,7 @@ from hotbed.core import RunKind
 from hotbed.core.errors import InputError
 from hotbed.core.units import show_pressure
 from hotbed.devices.state import State
-from hotbed.plans._control import closed_cycles, ending, preparation, pumping, reaction
+from hotbed.plans._control import closed_cycles, desorbing, ending, preparation, pumping, reaction
 from hotbed.plans._control.pressure import (
     Hold,
     Regulated,
@@ -202,7 +202,8 @@ def _check_still_full(job: Job, filled: State) -> Plan[State]:
     )
     rate = (state.pressure_Pa - expected) / (state.time - filled.time)
     below_ambient = expected < job.rig.settings.physical.ambient_pressure
-    if below_ambient and rate > job.protocol.leak_limit:
+    is_the_bed = desorbing.explains(job, state.pressure_Pa)
+    if below_ambient and rate > job.protocol.leak_limit and not is_the_bed:
         yield from fail_as_leak(job, evidence, rate)
     yield from job.warn(f"{evidence}: a leak, or gas taken up or given off by the bed")
     return state

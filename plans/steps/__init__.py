@@ -6,6 +6,7 @@ valve is closed and the pump stopped; the bath keeps its temperature.
 
 import hotbed.plans.steps.activate
 import hotbed.plans.steps.measuring
+import hotbed.plans.steps.passivation
 import hotbed.plans.steps.purging
 import hotbed.plans.steps.settle
 import hotbed.plans.steps.shut_down

@@ -7,7 +7,7 @@ import bluesky.plan_stubs as bps
 from hotbed.devices import Rig, RigSettings
 from hotbed.devices.settings import Gas
 from hotbed.plans import _outline
-from hotbed.plans._checks import check_conditions, refuse
+from hotbed.plans._checks import check_conditions, check_gas_for_sample, refuse
 from hotbed.plans._control import hydriding, preparation
 from hotbed.plans._estimate import Estimator
 from hotbed.plans.job import Job, Options, Plan
@@ -36,6 +36,7 @@ class Activate(Activation, Step):
             refuse(f"{place}pressure", "needs automatic sample, vent and pump valves")
 
     def check_cell(self, rig: Rig) -> None:
+        check_gas_for_sample(self.gas or "N2", self.temperature, rig, self.name)
         check_hydriding(self, rig.settings, rig.sample, f"{self.name}: ")
 
     def seconds(self, estimator: Estimator) -> float:

@@ -3,7 +3,7 @@
 from hotbed.devices import Rig, RigSettings
 from hotbed.devices.settings import Gas
 from hotbed.plans import _outline
-from hotbed.plans._checks import refuse
+from hotbed.plans._checks import check_gas_for_sample, refuse
 from hotbed.plans._control import preparation
 from hotbed.plans._estimate import Estimator
 from hotbed.plans.job import Job, Options, Plan
@@ -17,6 +17,9 @@ class Purge(Step):
 
     def check(self, rig: RigSettings, place: str) -> None:
         refuse(f"{place}gas", rig.gas_problem(self.gas))
+
+    def check_cell(self, rig: Rig) -> None:
+        check_gas_for_sample(self.gas, None, rig, self.name)
 
     def seconds(self, estimator: Estimator) -> float:
         return estimator.purges(self.gas, self.cycles)

@@ -1,6 +1,7 @@
 """Leaving the rig for good."""
 
 from hotbed.core import RunKind
+from hotbed.core.errors import InputError
 from hotbed.devices import Rig
 from hotbed.plans import _outline
 from hotbed.plans._control import ending
@@ -18,7 +19,8 @@ def shut_down(rig: Rig, vent: bool = False, *, md: Options = None) -> Plan[None]
     rig
         From ``load_rig``, or a session's.
     vent
-        Whether to let air in, which spoils an activated sample.
+        Whether to let air in, which spoils an activated sample. An air-sensitive hydride must first
+        have had ``record_passivation``; otherwise it is left under helium or argon.
     md
         Your own metadata, which is stored with the run and steers nothing.
 
@@ -28,6 +30,8 @@ def shut_down(rig: Rig, vent: bool = False, *, md: Options = None) -> Plan[None]
     """
     job = Job(rig, "shut_down", metadata=md)
     if (yield from has_engine()):
+        if vent and rig.cell.is_air_sensitive:
+            raise InputError(f"shut_down: vent: {rig.cell.air_problem()}")
         yield from job.guarded(job.run(RunKind.SHUTDOWN, ending.shut_down(job, vent)))
     else:
         yield from harmless(_outline.shut_down(job, vent))

@@ -48,10 +48,16 @@ def campaign_of(*sweeps, sample=GLASS, **tables):
 
 @pytest.mark.parametrize("seed", [*range(12), 264, 720, 1162, 1224, 1319, 1322, 1872])
 def test_the_watch_never_trips_unless_hotbed_has_said_that_the_rig_is_not_safe(seed):
-    outcome = Sequence(seed).run()
+    outcome = Sequence(seed, hydride_share=0).run()
     assert outcome.warning or not outcome.violations, outcome
     if not outcome.faults:
         assert not outcome.violations, outcome
+
+
+@pytest.mark.parametrize("seed", [0, 3, 7, 14, 16, 21, 29])
+def test_nor_does_it_with_a_hydride(seed):
+    outcome = Sequence(seed, hydride_share=1).run()
+    assert not outcome.silent, outcome
 
 
 @pytest.mark.parametrize("new_process", [False, True])

@@ -17,6 +17,7 @@ ARGUMENTS = {
     "change_gas": ["He"],
     "settle": ["40 degC", "1 mbar"],
     "sweep": ["He", ["40 degC", "20 degC"]],
+    "record_passivation": ["by the usual procedure"],
     "campaign": [short_campaign(step=[{"name": "evacuate"}], end={"vent": True})],
 }
 MEASURING = {

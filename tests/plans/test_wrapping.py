@@ -187,7 +187,7 @@ def test_on_a_fast_clock_only_the_computers_own_delay_counts():
     "named",
     [
         *("LaNi5-x", "LaNi₄Al", "lani4.7Al0.3", "TiFe0.9", "MgH2 + ENG", "lithium alanate"),
-        *("Metal hydride", "La-Ni5", "TiFeMn", "TiCr2", "PdH0.6", "AB5 alloy", "LiNH2"),
+        *("Metal hydride", "La-Ni4Co", "TiFeMn", "TiCr2", "PdH0.6", "AB5 alloy", "LiNH2"),
     ],
 )
 @pytest.mark.parametrize("key", ["material", "name"])

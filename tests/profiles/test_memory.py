@@ -189,7 +189,7 @@ def test_a_resume_refused_for_a_hydride_secures_the_sample_as_amended(tmp_path):
         changes = {"material": "LaNi4.7Al0.3", "adsorbent": True, "isotherm": ZEOLITE}
         session.store.amend(changes, sample=sample["name"], reason="the label was wrong")
         for _ in range(2):
-            with pytest.raises(InputError, match=r"as amended.*metal hydride.*safe state"):
+            with pytest.raises(InputError, match=r"as amended.*metal hydride.*MAY NOT BE SAFE"):
                 session.resume()
     sim.clock.sleep(DAY_S)
     assert sim.violations == []

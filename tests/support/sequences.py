@@ -15,6 +15,7 @@ from hotbed.core.errors import HotbedError, InputError
 from hotbed.devices import InterlockError, load_rig
 from hotbed.devices.clock import VirtualClock
 from hotbed.devices.plumbing import VALVES
+from hotbed.devices.safety.safe_state import NEEDS_NOBLE_GAS
 from hotbed.devices.sim.settings import Fault
 from hotbed.profiles import Session
 from hotbed.profiles.engine import RigEngine
@@ -62,6 +63,24 @@ ADDED_VALVES = [
 ]
 _HASTY = {"pacing": "timetable", "soak": "5 min", "rest": 0, "retakes": 0}
 
+_DESCRIBED = {"heat": "35 kJ/mol", "entropy": "110 J/(mol K)", "capacity": "1.3 wt%", "slope": 0.4}
+HYDRIDES = [
+    *({"material": name} for name in ("LaNi5", "TiFe", "MgH2", "Mg2NiH4", "NaAlH4")),
+    {"material": "alloy 7", "particle_density": "8000 kg/m^3", "hydride": _DESCRIBED},
+]
+_RESERVOIR = {
+    "reservoir": {"volume": "150 mL", "u_volume": "0.3 mL"},
+    "valves": {"reservoir": {"driver": "sim"}},
+    "gauges": {"reservoir": {"driver": "sim"}},
+}
+# A small bed in a roomy cell and a pump that may be opened wide, so that emptying takes few steps.
+_SOON_EMPTIED = {
+    "simulator": {"bed_volume": "5 mL", "warm_volume": "20 mL"},
+    "limits": {"max_pump_rate": "30 kPa/s"},
+}
+_OVEN = {"limits": {"max_temperature": "740 K"}}
+_AIR = "air on a hydride"
+
 
 class Laptop(VirtualClock):
     """Once told to ``doze``, its next wait lasts that many seconds too long."""
@@ -99,6 +118,12 @@ def between_moves(plan):
     return (yield from plan)
 
 
+def _is_only_of_leaks(verdict):
+    """Nearly every safe state of a hydride says this, which must not excuse other harm."""
+    jobs = verdict.partition("By hand, now: ")[2]
+    return "NOT SAFE YET" in verdict and jobs.startswith((NEEDS_NOBLE_GAS, "resume soon"))
+
+
 @dataclass
 class Outcome:
     by_hand: bool
@@ -108,17 +133,35 @@ class Outcome:
     warning: str = ""
     slept: bool = False
     violations: list = field(default_factory=list)
+    hydride: str = ""
+    #: Whether it said only that a leak could let air reach the hydride.
+    warned_of_leaks: bool = False
+
+    @property
+    def silent(self):
+        """The violations of which nothing was said. A word about leaks excuses only a leak's air."""
+        if self.warning:
+            return []
+        leaked = any(fault["kind"] == "leak" for fault in self.faults)
+        excused = {_AIR} if leaked and self.warned_of_leaks else set()
+        return sorted(set(self.violations) - excused)
 
 
 class Sequence:
     """It ends at the first word that the rig is not safe, which so excuses nothing later."""
 
-    def __init__(self, seed):
+    def __init__(self, seed, hydride_share=0.5):
         self.draw = draw = random.Random(seed)
         self.bar = draw.choice([1.5, 1.5, 5, 30, 100])
         self.coldest_K = draw.choice([77, 77, 243])
         self.outcome = Outcome(by_hand=draw.random() < 0.2)
         sample = draw.choice([rigs.GLASS, rigs.CU_BTC, rigs.CARBON])
+        self.hottest_K = 473
+        # A generator of its own, so that a seed without a hydride stays the sequence that it was.
+        hydride_draw = random.Random(f"hydride {seed}")
+        for_hydride = []
+        if hydride_draw.random() < hydride_share:
+            sample, for_hydride = self._draw_hydride(hydride_draw)
         tables = [rigs.BRISK, _QUICK, {"limits": {"min_temperature": f"{self.coldest_K - 2} K"}}]
         tables += [rigs.rated_for(self.bar)] * (self.bar > 1.5)
         tables += [rigs.HYDROGEN] * (draw.random() < 0.7) + [rigs.BY_HAND] * self.outcome.by_hand
@@ -132,7 +175,7 @@ class Sequence:
             tables.append({"valves": {"extra": {"driver": driver}}, "joins": joins})
             self.faults.append({"kind": "stuck_valve", "device": "extra"})
             self.outcome.log.append(joins)
-        self.tables = [*tables, {"simulator": {"seed": seed}}]
+        self.tables = [*tables, *for_hydride, {"simulator": {"seed": seed}}]
         self.settings = rigs.rig_settings(*self.tables)
         self.clock = Laptop()
         self.sample, self.operator, self.sim = sample, rigs.ScriptedOperator(), None
@@ -140,6 +183,26 @@ class Sequence:
         self.rig.load_sample(sample)
         # The bed model would take a third of the time, and only its lag matters here.
         self.sim._diffusion_time_s = lambda: 600 * (1 + 50 / self.sim.gas.pressure_Pa)
+
+    def _draw_hydride(self, draw):
+        """The sample, and the rig's tables. A bed starts full only if the cell can hold it."""
+        sample = {**rigs.GLASS, "porosity": 0.6, **draw.choice(HYDRIDES)}
+        self.outcome.hydride = sample["material"]
+        self.bar = draw.choice([1.5, 5, 30, 30, 100, 100])
+        self.coldest_K = draw.choice([77, 243, 243, 290])
+        least_bar = {"LaNi5": 5, "TiFe": 100, "NaAlH4": 30}.get(sample["material"], 1.5)
+        is_full = draw.random() < 0.4 and self.bar >= least_bar
+        if not is_full and draw.random() < 0.7:
+            sample["loaded_empty"] = True
+        truth = {"loading": 0.9 * is_full, "plateau_error": draw.uniform(-0.15, 0.15)}
+        tables = [_SOON_EMPTIED, {"simulator": truth}]
+        if sample["material"].startswith("Mg") and draw.random() < 0.8:
+            self.hottest_K = 690
+            tables.append(_OVEN)
+        if draw.random() < 0.4 and not self.outcome.by_hand:
+            tables.append(_RESERVOIR)
+        self.outcome.log.append((sample, tables[1:], self.bar))
+        return sample, tables
 
     def run(self):
         acts = [self._plan] * 4 + [self._stray_moves] * 3 + [self._crash, self._power_cut]
@@ -164,15 +227,19 @@ class Sequence:
 
     def _has_warned(self):
         warnings = [text for text in self.operator.told if "NOT SAFE" in text or "NOT BE" in text]
+        of_leaks = [text for text in warnings if _is_only_of_leaks(text)]
+        self.outcome.warned_of_leaks |= bool(of_leaks)
+        warnings = [text for text in warnings if text not in of_leaks]
         self.outcome.warning = "".join(warnings[:1])
         return bool(warnings)
 
     def _gas(self):
-        fuel = ["H2"] * 4 * self.settings.allow_hydrogen
+        fuel = ["H2"] * (8 if self.outcome.hydride else 4) * self.settings.allow_hydrogen
         return self.draw.choice(["He", "He", "N2", "air", "CO2", *fuel])
 
     def _temperature(self):
-        choices = [self.coldest_K, self.coldest_K, 295, self.draw.uniform(self.coldest_K, 473), 473]
+        between = self.draw.uniform(self.coldest_K, self.hottest_K)
+        choices = [self.coldest_K, self.coldest_K, 295, between, self.hottest_K]
         return f"{self.draw.choice(choices):.0f} K"
 
     def _pressure(self):
@@ -255,6 +322,7 @@ class Sequence:
                     [(rig.bath.setpoint, self._temperature())],
                     [(rig.bath.running, False)],
                     [(rig.bridge, None)],
+                    *self._reservoir_moves(),
                 ]
             )
             for device, value in moves:
@@ -265,6 +333,14 @@ class Sequence:
                     self.outcome.log.append(str(refusal))
             rig.clock.sleep(draw.choice([0, 0, 20, 600]))
 
+    def _reservoir_moves(self):
+        valves = self.rig.valves
+        if not self.settings.reservoir:
+            return []
+        charge = [(valves.sample, False), (valves.reservoir, True), (valves.shutoff, True)]
+        dose = [(valves.shutoff, False), (valves.needle, False), (valves.sample, True)]
+        return [[*charge, (valves.needle, True), *dose]] * 3
+
     def _crash(self):
         """A new process, which is told of no sample, takes the rig as it stands."""
         if self.draw.random() < 0.4:
@@ -272,9 +348,15 @@ class Sequence:
         self.outcome.log.append("new process")
         self._stop_process()
         self._start_process()
-        self.rig.sample = None
+        self._forget_sample()
         if self.draw.random() < 0.7:
             self.rig.make_safe()
+
+    def _forget_sample(self):
+        """The simulator names its sample, but a real rig has only what was remembered."""
+        self.rig.sample = None
+        if self.outcome.hydride:
+            self.rig.memory.recall()
 
     def _secure_by_another_file(self):
         """Its verdict is then trusted for a day."""
@@ -288,7 +370,7 @@ class Sequence:
         self.outcome.log.append(("another rig file", other))
         self._stop_process()
         self._start_process(rigs.rig_settings(*self.tables, other))
-        self.rig.sample = None
+        self._forget_sample()
         self.rig.make_safe()
         self.clock.sleep(DAY_S)
 
