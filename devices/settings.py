@@ -379,7 +379,7 @@ class RigSettings(Settings):
         str or None
             One of the rig's gases.
         """
-        choices = NOBLE if noble else ("N2", *NOBLE)
+        choices: tuple[str, ...] = NOBLE if noble else ("N2", *NOBLE)
         choices = ("He",) if temperature_K < CRYOGENIC_K else choices
         return next((gas for gas in choices if gas in self.supply.gases), None)
 

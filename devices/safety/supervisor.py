@@ -73,7 +73,7 @@ class Supervisor:
         #: The loaded sample's record, as it has been corrected since.
         self.amended_sample = Command("amended_sample", rig.cell.correct_sample)
         #: Set when a campaign is resumed, since its sample is no longer as it was loaded.
-        self.resumed = Command("resumed", lambda _: rig.cell.hydride and rig.cell.hydride.doubt())
+        self.resumed = Command("resumed", lambda _: self._note_resume())
         self.passivated = Command("passivated", lambda _: self._note_passivation())
         self.history = Command("history", lambda lines: setattr(rig, "history", list(lines)))
         #: The sensor's resistance at steady temperatures, from which the TCR follows.
@@ -87,6 +87,10 @@ class Supervisor:
         #: An operator's instruction that has been recorded.
         self.recorded = Command("recorded", rig.desk.done.remove)
         self.farewell = Command("farewell", lambda text: rig.notifier.send("end", text))
+
+    def _note_resume(self) -> None:
+        if self._rig.cell.hydride:
+            self._rig.cell.hydride.doubt()
 
     def _note_passivation(self) -> None:
         if self._rig.cell.hydride:

@@ -167,12 +167,12 @@ def load_campaign(source: CampaignSource, rig: RigSettings) -> Campaign:
     if campaign.cycling:
         check_cycling(campaign.cycling, rig, f"{label}: cycling")
     sample, sensor = campaign.sample.record(), rig.sensor.build()
-    check_hydride(campaign, sample, rig, f"{label}: ")
     if campaign.activation:
         check_hydriding(campaign.activation, rig, sample, f"{label}: activation.")
     for number, step in enumerate(campaign.step, start=1):
         if isinstance(step, Activate):
             check_hydriding(step, rig, sample, f"{label}: step[{number}].")
+    check_hydride(campaign, sample, rig, f"{label}: ")
     if problem := rig.sample_problem(sample):
         raise InputError(f"{label}: {problem}")
     if campaign.measurement.method != "layered" and is_slab(sample.get("thickness_m"), sensor):

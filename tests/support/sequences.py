@@ -139,7 +139,7 @@ class Outcome:
 
     @property
     def silent(self):
-        """The violations of which nothing was said. A word about leaks excuses only a leak's air."""
+        """The violations of which nothing was said. A word on leaks excuses only their air."""
         if self.warning:
             return []
         leaked = any(fault["kind"] == "leak" for fault in self.faults)
