@@ -232,7 +232,7 @@ def test_a_database_file_that_cannot_serve_is_refused(changes, words, cases, sav
         isotherm(saved(database(cases, **changes), "a.json"))
 
 
-def test_a_hydrogen_to_metal_ratio_needs_a_hydride(cases, caplog):
+def test_a_hydrogen_to_metal_ratio_needs_a_hydride(cases):
     path = cases / "iso_hydride_ratio.csv"
     with pytest.raises(InputError, match=r"H/M, which is for a metal hydride.*metal_molar_mass"):
         isotherm(path)
@@ -240,7 +240,7 @@ def test_a_hydrogen_to_metal_ratio_needs_a_hydride(cases, caplog):
         found = isotherm(path, temperature="20 degC", adsorbed_volume=None, **keys)
         # H/M = 1 is LaNi5H6: three moles of hydrogen in 432.37 g.
         assert found.points[-1][1:] == pytest.approx([999_918, 3 / 0.43237], rel=1e-4)
-    assert "does not hold" in caplog.text
+        assert found.model_dump()["is_hydride"]
 
 
 @pytest.mark.parametrize(
