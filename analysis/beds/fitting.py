@@ -15,7 +15,13 @@ from hotbed.analysis.beds.findings.basis import only_limits, unlike_reductions, 
 from hotbed.analysis.beds.findings.common import robust_sigma, whereabouts
 from hotbed.analysis.beds.findings.plausibility import implausible_parameters, outside_model_range
 from hotbed.analysis.beds.grain import KNOTS, TABLE, KnotChoice, with_knots
-from hotbed.analysis.beds.hydride_beds import SIZE, fits_size, hydride_notes, swelling_of
+from hotbed.analysis.beds.hydride_beds import (
+    SIZE,
+    changes_by_itself,
+    fits_size,
+    hydride_notes,
+    swelling_of,
+)
 from hotbed.analysis.beds.observations import (
     BED_COLUMNS,
     Columns,
@@ -200,7 +206,7 @@ def _described(problem: Problem, x: Array, known: Uncertainty, settings: Mapping
         notes.append(f"this model does not use {', '.join(unused)}")
     if "particle_shape" in problem.inputs and empty(data.columns["particle_shape"]).any():
         notes.append("rows that give no particle_shape are taken as spheres")
-    if deviation > _POOR_FIT:
+    if deviation > _POOR_FIT and not changes_by_itself(data.columns):
         notes.append(
             "the model does not describe these data; check their units, "
             "or compare the others with hotbed rank"

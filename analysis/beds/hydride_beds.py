@@ -1,6 +1,6 @@
 """What sets a hydride's bed apart: its grains swell with the loading, and break with cycling."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
 from hotbed.analysis.conductivities import Columns
-from hotbed.analysis.hydrides import find_hydride
+from hotbed.analysis.hydrides import HYDROGENS, find_hydride
 from hotbed.analysis.points import packed_porosity
 
 #: The column, and the parameter that takes its place when it is free.
@@ -21,6 +21,8 @@ _SAME_LOADING = 0.05
 # Chosen: beyond these distances from the plateau a bed is empty or full, whatever its history.
 _EMPTY_BELOW = -0.3
 _FULL_ABOVE = 1.0
+# In the order of ``Hydride.stable_range``.
+_BRANCHES = ("absorbing", "desorbing")
 
 
 class Swelling(BaseModel):
@@ -39,15 +41,15 @@ class Swelling(BaseModel):
     per_mol_kg: float
     empty_porosity: float
 
-    def applied(self, columns: Columns) -> Columns:
-        """Rows that give a loading swell, unless they give both porosities already.
+    def applied(self, material: str, columns: Columns) -> Columns:
+        """Rows that give a loading or a branch swell, unless they give both porosities already.
 
         Parameters
         ----------
-        columns
-            The table's, in SI.
+        material, columns
+            The hydride's name, and its rows of the table in SI.
         """
-        loading = np.maximum(columns["loading_mol_kg"], 0)
+        loading = np.maximum(_loadings(material, columns), 0)
         swells = ~np.isnan(loading) & np.isnan(columns["porosity"] + columns["empty_porosity"])
         empty = np.nan_to_num(packed_porosity(columns), nan=self.empty_porosity)
         swollen = 1 - (1 - empty) * (1 + self.per_mol_kg * loading)
@@ -55,6 +57,19 @@ class Swelling(BaseModel):
             "porosity": np.where(swells, swollen, columns["porosity"]),
             "empty_porosity": np.where(swells, empty, columns["empty_porosity"]),
         }
+
+
+def _loadings(material: str, columns: Columns) -> NDArray[np.float64]:
+    """As given; or else as the tabulated plateau has it, for a row whose branch is known."""
+    loadings = np.array(columns["loading_mol_kg"], float)
+    if hydride := find_hydride(material):
+        states = columns["temperature_K"], columns["pressure_Pa"]
+        known = np.isin(columns["branch"], _BRANCHES) & (np.minimum(*states) > 0)
+        for row in np.flatnonzero(np.isnan(loadings) & known & np.isin(columns["gas"], HYDROGENS)):
+            by_branch = hydride.stable_range(*(state[row] for state in states))
+            filled = by_branch[_BRANCHES.index(columns["branch"][row])]
+            loadings[row] = hydride.capacity_mol_kg * filled
+    return loadings
 
 
 def is_hydride(material: str, columns: Columns) -> bool:
@@ -97,6 +112,20 @@ def fits_size(
         return SIZE in free and SIZE in inputs
     if SIZE in settings or "jump_length_m" not in inputs or not is_hydride(material, columns):
         return False
+    return _spans_pressures(columns)
+
+
+def last_cycle(material: str, columns: Columns) -> float | None:
+    """A hydride's last cycle, if there are others and it has the pressures to be fitted alone."""
+    cycle = columns["cycle"]
+    if not is_hydride(material, columns) or np.unique(cycle).size < 2:
+        return None
+    last = float(np.nanmax(cycle))
+    own = {name: columns[name][cycle == last] for name in ("gas", "pressure_Pa")}
+    return last if _spans_pressures(own) else None
+
+
+def _spans_pressures(columns: Columns) -> bool:
     for gas in set(columns["gas"]):
         pressures = columns["pressure_Pa"][(columns["gas"] == gas) & (columns["pressure_Pa"] > 0)]
         distinct = np.unique(np.log(pressures).round(1))
@@ -117,12 +146,19 @@ def loading_states(columns: Columns, points: NDArray[np.intp]) -> NDArray[Any]:
     )
 
 
-def hydride_notes(columns: Columns) -> list[str]:
-    """What a fit of these rows cannot allow for."""
-    unknown = np.isnan(columns["empty_porosity"]) & (columns["plateau_distance"] > _EMPTY_BELOW)
-    if not unknown.any():
-        return []
-    return [
-        f"{unknown.sum()} rows may hold hydrogen but give no loading, so they are fitted with the "
-        "stated porosity, as if the grains had not swollen"
-    ]
+def changes_by_itself(columns: Columns) -> bool:
+    """Whether these are a hydride's rows at several loadings or cycles, whose k rightly differs."""
+    if np.isnan(np.fmax(columns["plateau_distance"], columns["empty_porosity"])).all():
+        return False
+    states = loading_states(columns, np.arange(len(columns["cycle"])))
+    return bool(np.ptp(states) or np.ptp(np.nan_to_num(columns["cycle"])))
+
+
+def hydride_notes(columns: Columns) -> Iterator[str]:
+    """What a fit of these rows has to assume of their swelling."""
+    unmeasured = np.isnan(columns["loading_mol_kg"])
+    swollen = ~np.isnan(columns["empty_porosity"])
+    if count := (unmeasured & swollen).sum():
+        yield f"{count} rows give no loading, so their swelling follows the tabulated plateau"
+    if count := (unmeasured & ~swollen & (columns["plateau_distance"] > _EMPTY_BELOW)).sum():
+        yield f"{count} rows may hold hydrogen but give no loading, so they are taken as unswollen"

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hotbed.analysis.beds.evaluation import CONDITIONS, beyond_reach
-from hotbed.analysis.beds.hydride_beds import is_hydride, loading_states, swelling_of
+from hotbed.analysis.beds.hydride_beds import is_hydride, last_cycle, loading_states, swelling_of
 from hotbed.analysis.beds.models.registry import unknown
 from hotbed.analysis.conductivities import Columns, Conductivity, with_apparent_k, with_conduction_k
 from hotbed.analysis.gases import Array, gas_name
@@ -268,7 +268,7 @@ class Observations:
         """The rows that are valid and not excluded, with k and every needed column in range."""
         if swelling := swelling_of(material, columns):
             # A row with no porosity is not given that of the others.
-            swollen = swelling.applied(columns)
+            swollen = swelling.applied(material, columns)
             has_one = ~np.isnan(packed_porosity(columns))
             for name in ("porosity", "empty_porosity"):
                 columns = columns | {name: np.where(has_one, swollen[name], np.nan)}
@@ -288,6 +288,14 @@ class Observations:
             keep &= ~((columns["temperature_K"] >= low) & (columns["temperature_K"] <= high))
         if not keep.any():
             raise InputError("every row is excluded")
+        if (
+            last := last_cycle(material, take(columns, keep & ~columns["upper_limit"]))
+        ) is not None:
+            keep &= columns["cycle"] == last
+            notes.append(
+                f"only cycle {last:g}, the last, is fitted, since cycling changes a hydride's "
+                "bed; --where cycle=N fits another"
+            )
         # Limits are fitted only if there is nothing else, and the fit is then a limit too.
         left_out = columns["upper_limit"] & (keep & ~columns["upper_limit"]).any()
         limits = take(columns, keep & left_out)

@@ -261,7 +261,7 @@ class Fit(BaseModel):
         """
         columns = read_columns(table)
         if self.swelling:
-            columns = self.swelling.applied(columns)
+            columns = self.swelling.applied(self.material, columns)
         if SIZE in self.parameters:
             columns[SIZE][:] = self.parameters[SIZE].value
         return read_columns(columns, {**self.bed, **self._given()})

@@ -22,7 +22,13 @@ from hotbed.analysis.report.drawing import (
     new_axes,
 )
 from hotbed.analysis.report.look import Look
-from hotbed.analysis.report.marks import draw_limits, limit_key, mark_steps, ring_points
+from hotbed.analysis.report.marks import (
+    draw_limits,
+    limit_key,
+    mark_plateau,
+    mark_steps,
+    ring_points,
+)
 from hotbed.analysis.report.modelling import Model
 from hotbed.analysis.report.points import pressure_levels, temperature_levels
 from hotbed.analysis.report.results import Result
@@ -117,11 +123,9 @@ def _plot(
     simulated: bool,
     look: Look,
 ) -> Plot:
-    figure, axes = new_axes(
-        material, _AXIS_LABELS.get(axis, look.temperature_label), quantity.label, simulated
-    )
     series = most_telling(every_series)
     points = pd.concat([one.points for one in series])
+    figure, axes = new_axes(material, _x_label(axis, points, look), quantity.label, simulated)
     beds = points.drop_duplicates("style").sort_values("style")
     entries: list[tuple[Any, str]] = []
     modelled = False
@@ -151,15 +155,27 @@ def _plot(
     _set_scales(axes, points, axis, quantity)
     if model and quantity is not _ALPHA and axis == TEMPERATURE:
         entries += _shade_excluded(axes, model, look) + mark_steps(axes, model.fit, look.degrees)
+    across = points[f"x {axis}"].to_numpy()
+    up = quantity.scale * points[quantity.column].to_numpy()
+    entries += mark_plateau(axes, across, up, points["on_plateau"])
+    if (points["branch"] == "desorbing").any():
+        entries.append((Line2D([], [], color=GREY, marker="o", mfc="white", ls=""), "desorbing"))
     if quantity is not _ALPHA:
-        across, up = points[f"x {axis}"].to_numpy(), points[quantity.column].to_numpy()
-        entries += ring_points(axes, across, quantity.scale * up, points["finding"])
+        entries += ring_points(axes, across, up, points["finding"])
     add_legend(figure, [entry for entry in entries if entry[1]])
 
     caption = _caption(quantity, axis, points, modelled)
     if len(series) < len(every_series):
         caption += f" {len(series)} of {len(every_series)} series are drawn."
     return Plot(f"{material} {quantity.name} {_AXIS_NAMES[axis]}", figure, caption)
+
+
+def _x_label(axis: str, points: pd.DataFrame, look: Look) -> str:
+    if axis == LOADING and points["plateau_distance"].notna().any():
+        return "Hydrogen in the solid (mol H₂/kg)"
+    if axis == LOADING and points["u_loading_mol_kg"].notna().any():
+        return "Measured loading (mol/kg)"
+    return _AXIS_LABELS.get(axis, look.temperature_label)
 
 
 def _key(style: int, colour: str, lined: bool) -> Line2D:
@@ -202,6 +218,9 @@ def _draw_points(
     axes.plot(
         x, y, marker, markersize=size, mec="white", mew=0.4 * (total < 400), zorder=4, **style
     )
+    if (desorbing := (points["branch"] == "desorbing").to_numpy()).any():
+        hollow: dict[str, Any] = {"markersize": size, "mfc": "white", "zorder": 4}
+        axes.plot(x[desorbing], y[desorbing], marker, **hollow, **style)
 
 
 def _draw_beside_k(axes: Axes, x: np.ndarray, points: pd.DataFrame, style: dict[str, Any]) -> None:
@@ -230,19 +249,26 @@ def _draw_model(
     beds = points.drop_duplicates(["style", "porosity", "particle_diameter_m"]).sort_values(
         "porosity"
     )
-    beds = beds.iloc[np.linspace(0, len(beds) - 1, min(len(beds), _MOST_CURVES)).astype(int)]
+    most = 2 if _swells(points) else _MOST_CURVES
+    beds = beds.iloc[np.linspace(0, len(beds) - 1, min(len(beds), most)).astype(int)]
     conditions = beds.loc[beds.index.repeat(grid.size)].assign(
         **{name: np.tile(values, len(beds)) for name, values in along.items()}
     )
     k, u_k = (values.reshape(len(beds), grid.size) for values in model.predict(conditions))
     x = look.degrees(grid) if axis == TEMPERATURE else grid
     lowest, highest = np.maximum(k - 2 * u_k, 0.2 * k).min(axis=0), (k + 2 * u_k).max(axis=0)
-    for curve, style in zip(k, beds["style"], strict=True):
+    styles = 0 * beds["style"] if _swells(points) else beds["style"]
+    for curve, style in zip(k, styles, strict=True):
         axes.plot(x, curve, color=colour, ls=LINES[style], lw=1.2 if len(k) == 1 else 0.8, zorder=2)
     axes.fill_between(
         x, lowest, np.minimum(highest, 2 * k.max(axis=0)), color=colour, alpha=0.13, linewidth=0
     )
     return bool(np.isfinite(k).any())
+
+
+def _swells(points: pd.DataFrame) -> bool:
+    """Whether each point has a porosity of its own, by its loading."""
+    return bool(points["empty_porosity"].notna().any() and points["porosity"].nunique() > 1)
 
 
 def _shade_excluded(axes: Axes, model: Model, look: Look) -> list[tuple[Any, str]]:
@@ -288,6 +314,10 @@ def _caption(quantity: _Quantity, axis: str, points: pd.DataFrame, modelled: boo
         caption += f" Bars: ±2 standard {'uncertainties' if stated else 'errors of the repeats'}."
     if is_limit.any():
         caption += " Arrows: k is no higher than this, and may be much lower."
+    if axis == LOADING and points["on_plateau"].any() and not points["on_plateau"].all():
+        caption += " Off the plateau, k changes with the pressure at nearly one loading."
+    if modelled and _swells(points):
+        caption += " Lines: the model for the emptiest and the most swollen bed."
     if modelled:
         caption += " Band: where the model expects a new filling, ±2 standard uncertainties."
     return caption

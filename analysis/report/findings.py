@@ -9,6 +9,7 @@ import pandas as pd
 
 from hotbed.analysis import beds
 from hotbed.analysis.amendments import SET_ASIDE
+from hotbed.analysis.beds.hydride_beds import changes_by_itself
 from hotbed.analysis.points import (
     SHOTS_LEFT_OUT,
     STALE,
@@ -76,7 +77,7 @@ def judge(
         *(
             finding
             for model in models
-            for finding in _of_model(model, look, rows["material"].nunique() > 1)
+            for finding in _of_model(model, points, look, rows["material"].nunique() > 1)
         ),
         *_of_unfitted(points, models),
         *_of_amendments(evidence),
@@ -160,17 +161,26 @@ def _of_methods(comparisons: list[Comparison]) -> Iterator[Finding]:
         yield Finding(text, "methods", bool(outcomes["disagree"]), material)
 
 
-def _of_model(model: Model, look: Look, among_others: bool) -> Iterator[Finding]:
+def _of_model(
+    model: Model, points: pd.DataFrame, look: Look, among_others: bool
+) -> Iterator[Finding]:
+    own = points[points["material"] == model.material]
+    changes = changes_by_itself({str(name): own[name].to_numpy() for name in own})
     if model.fit.deviation > _POOR_FIT:
         misses = f"misses the data by {wording.percent(model.fit.deviation)} on average"
-        yield Finding(f"the {model.name} model {misses}", "results", subject=model.material)
+        text = f"the {model.name} model {misses}"
+        if changes:
+            text += ": it takes one bed, and a hydride's changes with its loading and its cycles"
+        yield Finding(text, "results", not changes, model.material)
     # The page says this once, of the whole table.
     for fault in (one for one in model.fit.findings if one.kind != "mixed_reductions"):
         name = "" if model.material == UNNAMED else model.material
         named = fault.among_materials(name) if among_others else fault
         at = "" if look.kelvin else wording.celsius(fault.temperature_K)
         text = fault.message + (at and f" On the plots it is marked at {at}.")
-        yield Finding(text, "results", True, model.material, named)
+        # A metal's ks0 is always apparent, and says nothing against the measurements.
+        concern = not (changes and fault.kind == "implausible_parameter")
+        yield Finding(text, "results", concern, model.material, named)
     for note in model.fit.notes:
         yield Finding(note, "results", False, model.material)
 

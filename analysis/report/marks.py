@@ -16,6 +16,7 @@ from hotbed.analysis.selection import matching
 from hotbed.core.errors import InputError
 
 _RED = "#c01818"
+_HALO = "#f3dc8c"
 # The rest concern a whole side or series, which a ring on every point would only bury.
 _RINGS = {"outlier_point": "o", "outlier_series": "s", "hysteresis": "D", "first_shot": "h"}
 # Chosen. A marker is centred on its point, so the arrow is half its size long, in points.
@@ -78,6 +79,16 @@ def ring_points(
         for kind, marker in _RINGS.items()
         if (found := (kinds == kind).to_numpy()).any()
     ]
+
+
+def mark_plateau(
+    axes: Axes, x: np.ndarray, y: np.ndarray, on_it: pd.Series
+) -> list[tuple[Any, str]]:
+    """A halo behind each point on a hydride's plateau; returns the legend's entries."""
+    if not (found := on_it.to_numpy()).any():
+        return []
+    halos = axes.plot(x[found], y[found], "o", color=_HALO, markersize=12, mew=0, zorder=1.8)
+    return [(halos[0], "on the plateau")]
 
 
 def mark_steps(axes: Axes, fit: Fit, degrees: Callable[[Any], Any]) -> list[tuple[Any, str]]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from hotbed.analysis.beds import Fit, fit_table
 from hotbed.analysis.beds.evaluation import resolve_model
+from hotbed.analysis.beds.hydride_beds import SIZE
 from hotbed.analysis.beds.observations import match_material
 from hotbed.analysis.beds.parameters import PARAMETERS
 from hotbed.analysis.conductivities import Conductivity
@@ -24,6 +25,7 @@ _MEANINGS = {
     "flattening": "share of the cross-section where grains touch",
     "accommodation": "heat exchange between gas and surface",
     "accommodation_scale": "factor on the heat exchange between each gas and the surface",
+    "particle_diameter_m": "size of the grains now, as the change of k with pressure shows it",
     "emissivity": "emissivity of the grains",
 }
 
@@ -75,8 +77,8 @@ class Model:
         return [
             Parameter(
                 name,
-                wording.plus_minus(estimate.value, estimate.u),
-                _UNITS.get(PARAMETERS[name].kind, ""),
+                wording.plus_minus(estimate.value, estimate.u, 1e6 if name == SIZE else 1),
+                "µm" if name == SIZE else _UNITS.get(PARAMETERS[name].kind, ""),
                 "in doubt: see the findings" if name in doubted else _meaning(name),
                 estimate.free,
                 determined=estimate.free

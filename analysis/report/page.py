@@ -23,6 +23,7 @@ from hotbed.analysis.report.evidence import Evidence, gather_evidence
 from hotbed.analysis.report.figures import result_plots
 from hotbed.analysis.report.findings import judge
 from hotbed.analysis.report.history import history_plots
+from hotbed.analysis.report.isotherms import hydride_in, isotherm_plots, on_plateau, runs_of
 from hotbed.analysis.report.logs import log_files
 from hotbed.analysis.report.look import Look
 from hotbed.analysis.report.modelling import fitted_models
@@ -133,7 +134,10 @@ def _content(
         {run.uid for run in evidence.runs if run.start.simulated}
     )
     every_point = gather_points(rows)
-    points = every_point[every_point["valid"]]
+    points = every_point[every_point["valid"]].assign(on_plateau=False)
+    for material, group in points[points["plateau_distance"].notna()].groupby("material"):
+        hydride = hydride_in(str(material), runs_of(str(material), evidence.runs))
+        points.loc[group.index, "on_plateau"] = on_plateau(group, hydride)
     materials = list(points["material"].unique()[:MOST_MATERIALS])
     models, unfitted = fitted_models(rows, materials, fits, conductivity)
     results = [
@@ -146,8 +150,16 @@ def _content(
     campaigns, gases = evidence.campaigns(), sorted(set(points["gas"]))
     with house_style():
         for result in results[:MOST_MATERIALS]:
-            result.figures = gallery.add(
-                result_plots(result, gases, result.material in simulated, gallery.look)
+            is_simulated = result.material in simulated
+            result.figures = gallery.add(result_plots(result, gases, is_simulated, gallery.look))
+            result.figures += gallery.add(
+                isotherm_plots(
+                    result.material,
+                    result.points,
+                    runs_of(result.material, evidence.runs),
+                    simulated=is_simulated,
+                    look=gallery.look,
+                )
             )
         point_windows = gallery.add(
             point_window_plots(evidence.shots_of_points(rows), gallery.look)

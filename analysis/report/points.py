@@ -7,6 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from hotbed.analysis.conductivities import Conductivity, with_apparent_k, without_repeated_results
+from hotbed.analysis.hydride_rows import hydride_cells
+from hotbed.analysis.hydrides import find_hydride
 from hotbed.analysis.point_table import collapse, with_point_numbers
 from hotbed.analysis.points import UPPER_LIMIT, has_flag, holds_joint_result
 from hotbed.analysis.selection import filter_columns
@@ -27,7 +29,17 @@ def measurements(table: xr.Dataset, conductivity: Conductivity = "point") -> pd.
     rows = pd.DataFrame(columns)
     spelling: dict[str, str] = {}
     rows["material"] = [spelling.setdefault(n.casefold(), n) or UNNAMED for n in rows["material"]]
-    return with_point_numbers(rows)
+    return with_point_numbers(_with_hydride_cells(rows))
+
+
+def _with_hydride_cells(rows: pd.DataFrame) -> pd.DataFrame:
+    """A data folder's table has them already, but one's own file does not."""
+    hydrides = [name for name in rows["material"].unique() if find_hydride(name)]
+    chosen = rows[rows["material"].isin(hydrides)]
+    for index, row in zip(chosen.index, chosen.to_dict("records"), strict=True):
+        for column, value in hydride_cells(row).items():
+            rows.at[index, column] = value
+    return rows
 
 
 def gather_points(rows: pd.DataFrame) -> pd.DataFrame:

@@ -39,6 +39,13 @@ def test_the_grain_size_is_fitted_on_one_swelling_filling(dropped):
     assert fit.deviation < 0.015
 
 
+def test_with_no_loading_the_swelling_follows_the_branch():
+    table = cycled_bed().drop(columns="loading_mol_kg")
+    (fit,) = fit_table(table.assign(branch=np.where(table.index < 9, "absorbing", "desorbing")))
+    assert fit.deviation < 0.02
+    assert any("follows the tabulated plateau" in note for note in fit.notes)
+
+
 def test_the_stated_size_is_kept_if_it_is_not_among_the_free():
     (fit,) = fit_table(cycled_bed(), free=["ks0"])
     assert "particle_diameter_m" not in fit.parameters
