@@ -29,6 +29,8 @@ _U_BED_K = 0.2
 _RELATIVE_U_SWELLING = 0.3
 # Derived: the room's daily swing changes it, on average, by its standard deviation in this time.
 _ROOM_DRIFT_S = 86_400 / (2 * math.pi)
+# Chosen: the share of the room's wander that is quick, as from an air conditioner.
+_QUICK_WANDER = 0.4
 # Derived: hydrogen leaks 1.4 times as fast as helium in molecular flow, and 2.2 times in viscous
 # flow. No other gas is faster. The loss is not corrected for, so twice this must cover it.
 _U_LEAK_OVER_HELIUM = 1.5
@@ -181,7 +183,8 @@ def leak_from_decay(
     fall_Pa_s = -float(np.polyfit(times_s, pressures_Pa, deg=1)[0])
     mean_Pa = float(pressures_Pa.mean())
     from_noise = calibration.noise_Pa / math.sqrt(times_s @ times_s)
-    from_room = mean_Pa * calibration._wander / _ROOM_DRIFT_S
+    per_s = math.hypot(1 / _ROOM_DRIFT_S, _QUICK_WANDER / np.ptp(times_s))
+    from_room = mean_Pa * calibration._wander * per_s
     scale = capacity_mol_Pa(calibration, volumes, bed_K) / (mean_Pa - ambient_Pa)
     return Leak(scale * fall_Pa_s, scale * math.hypot(from_noise, from_room))
 

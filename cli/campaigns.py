@@ -25,7 +25,10 @@ PublishUrl = Annotated[
     str | None, typer.Option("--publish", metavar="URL", help="Also publish to this Tiled server.")
 ]
 Example = Annotated[
-    str, typer.Option(metavar="NAME", help="basic, or hydrogen: a carbon at 77 K and up to 60 bar.")
+    str,
+    typer.Option(
+        metavar="NAME", help="basic; hydrogen, a carbon at 77 K; or hydride, LaNi5 by loading."
+    ),
 ]
 # A faster order is offered when it saves this share of the time.
 _WORTH_REORDERING = 0.05

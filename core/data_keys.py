@@ -22,6 +22,8 @@ _TEMPERATURE, _RISE, _PRESSURE = Key("K", 2), Key("K", 5), Key("Pa", 1)
 _TIME, _POWER = Key("s", 2), Key("W", 4)
 
 _CONDITIONS = {"point": _PLAIN, "temperature_K": _TEMPERATURE, "pressure_Pa": _PRESSURE}
+_LOADING = Key("mol/kg", 4)
+_MEASURED_LOADING = {"loading_mol_kg": _LOADING, "u_loading_mol_kg": _LOADING, "branch": _PLAIN}
 _RESULTS = {
     "k": _K._replace(hinted=True),
     **dict.fromkeys(("u_k", "u_k_fit", "k_conduction", "u_k_conduction"), _K),
@@ -43,6 +45,10 @@ KEYS: Mapping[str, Mapping[str, Key]] = {
         "u_tcr": _RATIO,
         "tcr_curvature_per_K2": Key("1/K^2", 9),
         **dict.fromkeys(("bath_temperature_K", "tcr_temperature_K"), _TEMPERATURE),
+        **_MEASURED_LOADING,
+        **dict.fromkeys(
+            ("sorption_capacity_J_kgK", "u_sorption_capacity_J_kgK"), Key("J/(kg K)", 0)
+        ),
         "vendor_k": _K,
         "vendor_alpha": _ALPHA,
     },
@@ -82,6 +88,13 @@ KEYS: Mapping[str, Mapping[str, Key]] = {
         "temperature_K": _TEMPERATURE,
         "resistance_ohm": Key("ohm", 5, hinted=True),
         "u_K": _RISE,
+    },
+    Stream.ISOTHERM: {
+        "gas": _PLAIN,
+        "temperature_K": _TEMPERATURE,
+        "pressure_Pa": _PRESSURE,
+        **_MEASURED_LOADING,
+        "loading_mol_kg": _LOADING._replace(hinted=True),
     },
     # The unit of a log's values is in the name of their quantity.
     Stream.READINGS: {

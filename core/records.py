@@ -49,6 +49,7 @@ class Stream(StrEnum):
     CHECKS = "checks"
     LEAK_TEST = "leak_test"
     TCR_LEVELS = "tcr_levels"
+    ISOTHERM = "isotherm"
     MEASUREMENTS = "measurements"
     READINGS = "readings"
     CYCLES = "cycles"

@@ -99,6 +99,8 @@ class Rig(Device):
         #: How often the cell has been seen joined to the bottle, the room or the pump. Any such
         #: opening ends a count of the gas in it.
         self.unmetered_openings = 0
+        #: The same for the manifold, which is part of the calibrated volume.
+        self.line_openings = 0
         #: What has been done to the sample.
         self.history: list[str] = []
         #: The file that a session knows the rig by, or "sim".
@@ -248,6 +250,8 @@ class Rig(Device):
         brief = all(valve.is_brief for valve in passing if "vent" in valve.stands_for)
         if "pump" in opened or ("sample" in opened and opened & {"needle", "vent"}):
             self.unmetered_openings += 1
+        if opened & {"needle", "vent"}:
+            self.line_openings += 1
         bypassed = any(self._plumbing.is_bypass(valve.role) for valve in passing)
         self.cell.connect(
             opened,

@@ -3,6 +3,7 @@
 from hotbed.plans._campaign.file import Campaign, CampaignSource, estimate_duration, load_campaign
 from hotbed.plans._campaign.plan import campaign
 from hotbed.plans.steps.activate import activate
+from hotbed.plans.steps.free_volumes import free_volumes
 from hotbed.plans.steps.measuring import measure_point, sweep
 from hotbed.plans.steps.passivation import record_passivation
 from hotbed.plans.steps.purging import change_gas, purge
@@ -18,6 +19,7 @@ __all__ = [
     "change_gas",
     "estimate_duration",
     "evacuate",
+    "free_volumes",
     "leak_test",
     "load_campaign",
     "measure_point",

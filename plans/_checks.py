@@ -21,9 +21,12 @@ def check_sweep(sweep: Sweep, rig: RigSettings, place: str) -> None:
         refuse(f"{place}temperatures[{number}]", rig.limits.temperature_problem(temperature))
     for number, pressure in enumerate(sweep.pressures, start=1):
         refuse(f"{place}pressures[{number}]", rig.pressure_problem(pressure))
+    if sweep.max_pressure:
+        refuse(f"{place}max_pressure", rig.pressure_problem(sweep.max_pressure))
     coldest_K = min(sweep.temperatures)
+    highest_Pa = max(sweep.pressures, default=sweep.max_pressure or 0.0)
     for kelvin in (coldest_K, max(sweep.temperatures)):
-        check_gas(sweep.gas, kelvin, max(sweep.pressures), rig, f"{place}temperatures")
+        check_gas(sweep.gas, kelvin, highest_Pa, rig, f"{place}temperatures")
     _check_purges(sweep, coldest_K, place)
 
 

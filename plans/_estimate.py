@@ -8,8 +8,10 @@ from typing import Any, Protocol
 from hotbed.analysis.transient import TcrTable
 from hotbed.devices import RigSettings
 from hotbed.devices.limits import FLAMMABLE
+from hotbed.plans import metering
 from hotbed.plans._bed_guess import expected_alpha, expected_lag_s, expected_reaction_s
 from hotbed.plans._control import heat_pulse
+from hotbed.plans._control.helium import EXPANSIONS, LEAK_WATCH_S, SETTLED_K
 from hotbed.plans._control.preparation import HOT_ENOUGH_K, OUTGASSING_WINDOW_S, unless_flammable
 from hotbed.plans._control.reaction import BAND, DRIVE
 from hotbed.plans._control.sweeping import SAME_TEMPERATURE_K
@@ -23,7 +25,7 @@ from hotbed.plans.plateau import (
     reacting,
     turning_pressure,
 )
-from hotbed.plans.route import Leg, Point, activation_leg
+from hotbed.plans.route import Leg, Metering, Point, activation_leg
 from hotbed.plans.settings import Activation, Measurement
 from hotbed.plans.tcr_rests import foresee_survey
 
@@ -35,6 +37,10 @@ _INERT_PURGE_S = 2 * PUMP_DOWN_S
 _FILL_S = 30.0
 _DRYING_S = 900.0
 _TRIAL_S = 70.0
+_RINSE_S = 600.0
+_DOSE_S = 200.0
+# Chosen, from the simulator: the uptake after a dose lasts so many of the bed's time constants.
+_DOSE_LAGS = 15.0
 # Chosen, from the simulator: a closed cell is watched for so many of the bed's time constants, and
 # the spells with it closed make a reaction this much slower than its heat alone would.
 _UPTAKE_WATCH_LAGS = 3.0
@@ -69,6 +75,9 @@ class Estimator:
         self._bath_K, self._gas = bath_K or rig.physical.room_temperature, gas
         #: A hydride's loading over its capacity.
         self._filled = 0.0
+        #: The gas that a metered sweep is counting.
+        self._counted = ""
+        self._knows_volumes = False
 
     def campaign(
         self, activation: Activation | None, steps: Sequence[Timed], legs: Sequence[Leg]
@@ -91,13 +100,18 @@ class Estimator:
 
     def leg(self, leg: Leg) -> dict[str, float]:
         change = 0.0
-        if leg.gas != self._gas:
+        if leg.metering and leg.gas != self._counted:
+            change = self._new_count(leg, leg.metering)
+        elif leg.gas != self._gas:
             change = self._emptying_s() + self.leak_test() + self.purges(leg.gas, leg.purges)
+        self._counted = leg.gas if leg.metering else ""
         parts = {f"gas {leg.points[0].name}": change}
         first = next(iter(leg.measured), None)
         for written in leg.points:
             point = as_expected(written, self._rig, self._sample)
-            held_s = point.hold_s + self._reaction_s(point)
+            held_s = point.hold_s + (
+                self._doses_s(leg, point) if leg.metering else self._reaction_s(point)
+            )
             if point.repeats:
                 before_s = held_s + self._survey(point)
                 fixed_s, waiting_s = self._point(point, written is first)
@@ -107,6 +121,38 @@ class Estimator:
                 ramp_s = self._ramp(point.temperature_K)
                 parts[point.name] = held_s + ramp_s + _FILL_S + pumped * PUMP_DOWN_S
         return parts
+
+    def emptying(self, temperature_K: float) -> float:
+        """Until the bed is empty enough for the zero of a count."""
+        heating = self.move(temperature_K, self._rig.protocol.purge_pressure, HOT_ENOUGH_K)
+        seconds = heating + self._emptying_s() + _DRYING_S + self.leak_test()
+        return seconds + self.purges(metering.HELIUM, cycles=2)
+
+    def helium(self, temperatures_K: Sequence[float]) -> float:
+        """The free volumes, and the watch for a leak."""
+        self._knows_volumes = True
+        purge_Pa = self._rig.protocol.purge_pressure
+        moves = sum(self.move(kelvin, purge_Pa, SETTLED_K) for kelvin in temperatures_K)
+        expansions = EXPANSIONS * len(temperatures_K) * (PUMP_DOWN_S + _DOSE_S + _FIRST_LOOK_S)
+        return _RINSE_S + moves + expansions + LEAK_WATCH_S
+
+    def _new_count(self, leg: Leg, how: Metering) -> float:
+        first_K = leg.points[0].temperature_K
+        seconds = self.emptying(how.emptying_K)
+        if not self._knows_volumes:
+            seconds += self.helium(metering.helium_temperatures(self._rig, how.emptying_K, first_K))
+        seconds += self.move(first_K, self._rig.protocol.purge_pressure, SETTLED_K)
+        self._gas = leg.gas
+        return seconds + PUMP_DOWN_S + _RINSE_S
+
+    def _doses_s(self, leg: Leg, point: Point) -> float:
+        assert point.dosing is not None
+        doses = metering.expected_doses(self._rig, self._sample["mass_kg"], leg, point)
+        state = point.temperature_K, point.pressure_Pa
+        lag_s = expected_lag_s(self._rig, self._sample, point.gas, *state)
+        if hydride := reacting(self._sample, point.gas):
+            self._filled = point.dosing.expected_mol_kg / hydride.capacity_mol_kg
+        return doses * (_DOSE_S + _DOSE_LAGS * lag_s)
 
     def _reaction_s(self, point: Point) -> float:
         """A hydride's way to a point, with any detour that lets it arrive by absorption."""

@@ -4,6 +4,8 @@ The valve steps and the waits depend on what the gauges and the sensor say, so t
 Every outline goes through ``harmless``, so that it can move nothing.
 """
 
+from collections.abc import Sequence
+
 import bluesky.plan_stubs as bps
 
 from hotbed.core import RunKind
@@ -25,6 +27,14 @@ def purges(rig: Rig, gas: str, cycles: int) -> Plan[None]:
         yield from bps.mv(rig.regulator2, rig.settings.protocol.purge_pressure)
 
 
+def helium(rig: Rig, temperatures_K: Sequence[float]) -> Plan[None]:
+    """The bed is emptied, and its free volumes are measured."""
+    yield from purges(rig, "He", cycles=1)
+    yield from bps.mv(rig.valves.reservoir, True)
+    for temperature_K in temperatures_K:
+        yield from bps.mv(rig.bath, temperature_K)
+
+
 def conditions(rig: Rig, temperature_K: float | None, pressure_Pa: float | None) -> Plan[None]:
     if temperature_K is not None:
         yield from bps.mv(rig.bath, temperature_K)
@@ -41,6 +51,9 @@ def shots(job: Job, temperature_K: float, repeats: int) -> Plan[None]:
 
 def sweep(job: Job, leg: Leg) -> Plan[None]:
     yield from job.open_run(RunKind.SWEEP, leg.gas)
+    if leg.metering:
+        first_K = leg.points[0].temperature_K
+        yield from helium(job.rig, (leg.metering.emptying_K, first_K))
     yield from bps.mv(job.rig.supply, leg.gas)
     for point in leg.points:
         is_hot_end = point.filled_at_K not in (None, point.temperature_K)

@@ -14,6 +14,7 @@ from hotbed.devices.cell import GAUGE_DOUBT
 from hotbed.devices.hydride_account import HARMLESS_PA, pumping_advice
 from hotbed.devices.limits import FLAMMABLE
 from hotbed.devices.safety.hydride_guard import charging_problem, conditions_problem
+from hotbed.plans.metering import HELIUM, helium_temperatures
 from hotbed.plans.route import Leg, activation_leg
 from hotbed.plans.settings import Activation
 
@@ -50,6 +51,9 @@ def visits(tables: Mapping[str, object], legs: Sequence[Leg], rig: RigSettings) 
     for place, table in tables.items():
         gas = getattr(table, "gas", None) or gas
         temperature_K = getattr(table, "temperature", None) or temperature_K
+        if hottest_K := max(getattr(table, "temperatures", ()), default=None):
+            gas = HELIUM
+            temperature_K = hottest_K
         pressure_Pa = getattr(table, "pressure", None) or purge_Pa
         if isinstance(table, Activation) and table.pressure is not None:
             found.append(Visit(place, gas, temperature_K, purge_Pa))
@@ -61,6 +65,11 @@ def visits(tables: Mapping[str, object], legs: Sequence[Leg], rig: RigSettings) 
         place = "cycling" if leg.cycle else f"the {leg.gas} sweep"
         # Any pressure is reached by way of a purge's.
         states = dict.fromkeys((p.temperature_K, max(p.pressure_Pa, purge_Pa)) for p in leg.points)
+        if leg.metering:
+            first_K = leg.points[0].temperature_K
+            both_K = helium_temperatures(rig, leg.metering.emptying_K, first_K)
+            hottest_K = max(leg.metering.emptying_K, *both_K)
+            found.append(Visit(f"the zero of {place}", HELIUM, hottest_K, purge_Pa))
         found += [Visit(place, leg.gas, *state) for state in states]
     return found
 

@@ -14,6 +14,7 @@ from bluesky.protocols import Readable, Triggerable
 from bluesky.utils import FailedStatus, Msg, RequestAbort, RequestStop, separate_devices
 
 from hotbed.analysis.approach import BedMemory
+from hotbed.analysis.sieverts import FreeVolumes, Leak
 from hotbed.core import RunKind, Start, Stream, data_keys
 from hotbed.core.errors import InputError
 from hotbed.core.records import start_metadata
@@ -91,6 +92,9 @@ class Job:
         self.bed = BedMemory()
         #: How a hydride came to its state: "absorbing", "desorbing", or "" if that is not known.
         self.branch = ""
+        #: What helium has shown of the cell, for Sieverts' method.
+        self.free_volumes: FreeVolumes | None = None
+        self.leak = Leak()
         #: Whether the cell holds the gas with which it is cycled by temperature.
         self.closed_system_is_filled = False
         self._metadata = {"plan_name": plan_name, **(metadata or {})}

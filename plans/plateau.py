@@ -54,6 +54,8 @@ def expected_branch(point: Point, hydride: Hydride | None, rig: RigSettings) -> 
     """How the plans will bring a bed to a point; "" if that depends on the points before it."""
     if hydride is None or rig.filled_by_hand:
         return ""
+    if point.dosing:
+        return DESORBING if point.dosing.via else ABSORBING
     if point.filled_at_K is not None:
         return DESORBING if point.temperature_K > point.filled_at_K else ABSORBING
     state = point.temperature_K, point.pressure_Pa

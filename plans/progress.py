@@ -47,6 +47,8 @@ class Progress:
     helium_points: list[dict[str, float]] = field(default_factory=list)
     history: list[str] = field(default_factory=list)
     shut_down: bool = False
+    #: Whether a count of the gas in the bed had begun. No count outlives its process.
+    was_counting: bool = False
     #: Why the records themselves say that air got in; "" if they do not.
     exposure: str = ""
     leak_rate_Pa_s: float = 0.0
@@ -119,6 +121,8 @@ class Progress:
             self.history.append(step["detail"])
         elif kind == "hydrogen_cycle":
             self.hydrogen_cycles += 1
+        elif kind == "count_begun":
+            self.was_counting = True
         elif kind == "stop_done":
             self.stops.add(step["detail"])
         elif kind == "step_done":

@@ -1,11 +1,45 @@
 """The points of a campaign, in the order that they will be taken."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
-from typing import Protocol
+from itertools import groupby, product
+from typing import Any, Protocol
 
+from hotbed.analysis.beds import Sample
+from hotbed.analysis.beds.hydride_bounds import HydrideBed
+from hotbed.analysis.hydrides import HYDROGENS, Hydride, hydride_of
+from hotbed.plans.loadings import Loading
 from hotbed.plans.settings import Activation, Cycling, Measurement, Sweep
+
+# Chosen: a hydride is emptied where its plateau is at least this, so that any hydrogen that is
+# left shows at once in the closed cell.
+_EMPTYING_PA = 5e4
+# Chosen: the coldest part of the bed may be this far under the bath.
+_MARGIN_K = 5.0
+
+
+@dataclass(frozen=True)
+class Dosing:
+    """How a metered point is reached. What is not asked for is only expected, from the tables."""
+
+    #: What was asked for; None if the point is given by its pressure.
+    loading_mol_kg: float | None
+    expected_mol_kg: float
+    #: From the point before it.
+    change_mol_kg: float
+    #: For a hydride that gives off gas to get here: the point before it.
+    via: "Point | None" = None
+
+
+@dataclass(frozen=True)
+class Metering:
+    """What a metered leg needs beside its points."""
+
+    #: Where the bed is emptied, for the zero of the count.
+    emptying_K: float
+    most_Pa: float | None
+    u_mass_kg: float
 
 
 @dataclass(frozen=True)
@@ -21,6 +55,7 @@ class Point:
     hold_s: float = 0.0
     #: For a closed system: the temperature at which it is filled, to ``pressure_Pa``.
     filled_at_K: float | None = None
+    dosing: Dosing | None = None
 
 
 @dataclass(frozen=True)
@@ -32,6 +67,7 @@ class Leg:
     points: tuple[Point, ...]
     #: The cycle of charge and discharge in which it measures.
     cycle: int | None = None
+    metering: Metering | None = None
 
     @property
     def measured(self) -> list[Point]:
@@ -41,6 +77,8 @@ class Leg:
 class Itinerary(Protocol):
     """The tables of a campaign that decide its route."""
 
+    @property
+    def sample(self) -> Sample: ...
     @property
     def sweep(self) -> Sequence[Sweep]: ...
     @property
@@ -63,10 +101,76 @@ def sweep_leg(sweep: Sweep, number: int, by_hand: bool) -> Leg:
     return Leg(sweep.gas, sweep.purges, tuple(point for _, point in points))
 
 
+def metered_leg(
+    sweep: Sweep,
+    number: int,
+    sample: Mapping[str, Any],
+    *,
+    baked_K: float,
+    u_mass_kg: float,
+    before: Point | None = None,
+) -> Leg:
+    """``baked_K`` is the activation's temperature, and ``before`` the campaign's last point."""
+    hydride = hydride_of(sample) if sweep.gas in HYDROGENS else None
+    before = before if before and before.dosing and before.gas == sweep.gas else None
+    points = []
+    aims: list[Loading | float] = [*sweep.loadings, *sweep.pressures]
+    for place, (kelvin, aim) in enumerate(product(sweep.temperatures, aims), start=1):
+        pressure_Pa, dosing = _expect(sweep, hydride, kelvin, aim, before)
+        before = Point(
+            f"{number}.{place}", sweep.gas, kelvin, pressure_Pa, sweep.repeats, dosing=dosing
+        )
+        points.append(before)
+    needed_K = 0.0
+    if bed := HydrideBed.of(sample):
+        needed_K = max(
+            bed.hydride.temperature(_EMPTYING_PA, filled=0.0), bed.quick_above_K + _MARGIN_K
+        )
+    emptying_K = max(baked_K, sweep.temperatures[0], needed_K)
+    metering = Metering(emptying_K, sweep.max_pressure, u_mass_kg)
+    return Leg(sweep.gas, sweep.purges, tuple(points), metering=metering)
+
+
+def _expect(
+    sweep: Sweep, hydride: Hydride | None, kelvin: float, aim: Loading | float, before: Point | None
+) -> tuple[float, Dosing]:
+    """A metered point's pressure in Pa, and how it is reached."""
+    held = before.dosing.expected_mol_kg if before and before.dosing else 0.0
+    wanted = aim.in_mol_kg(sweep.gas, hydride) if isinstance(aim, Loading) else None
+    pressure_Pa = (sweep.max_pressure or math.nan) if isinstance(aim, Loading) else aim
+    expected = held if wanted is None else wanted
+    if hydride is None:
+        return pressure_Pa, Dosing(wanted, expected, expected - held)
+    capacity = hydride.capacity_mol_kg
+    if wanted is None:
+        expected = capacity * hydride.settled(held / capacity, kelvin, pressure_Pa)
+    else:
+        pressure_Pa = hydride.pressure(kelvin, wanted / capacity, absorbing=wanted >= held)
+    via = None
+    if before and before.dosing and expected < held - 1e-6:
+        via = before.dosing.via or before
+    return pressure_Pa, Dosing(wanted, expected, expected - held, via)
+
+
 def route(campaign: Itinerary, by_hand: bool, room_K: float, order: str | None = None) -> list[Leg]:
-    legs = [sweep_leg(sweep, n, by_hand) for n, sweep in enumerate(campaign.sweep, start=1)]
-    if (order or campaign.measurement.order) == "fastest":
-        start_K = campaign.activation.temperature if campaign.activation else room_K
+    start_K = campaign.activation.temperature if campaign.activation else room_K
+    legs: list[Leg] = []
+    for number, sweep in enumerate(campaign.sweep, start=1):
+        if sweep.is_metered:
+            leg = metered_leg(
+                sweep,
+                number,
+                campaign.sample.record(),
+                baked_K=start_K,
+                u_mass_kg=campaign.sample.u_mass,
+                before=legs[-1].points[-1] if legs else None,
+            )
+        else:
+            leg = sweep_leg(sweep, number, by_hand)
+        legs.append(leg)
+    # The order of metered points decides their branch, so it is kept.
+    is_free = not any(leg.metering for leg in legs)
+    if is_free and (order or campaign.measurement.order) == "fastest":
         legs = _fastest(legs, start_K, by_hand)
     return [*legs, *(_cycling_legs(campaign.cycling) if campaign.cycling else ())]
 

@@ -16,6 +16,7 @@ from hotbed.core.settings import (
 )
 from hotbed.devices.limits import FLAMMABLE
 from hotbed.devices.settings import Gas
+from hotbed.plans.loadings import WrittenLoading
 
 
 def _plain_integer(value: Any) -> Any:
@@ -84,11 +85,32 @@ class Sweep(Settings):
     """One ``[[sweep]]``: every pressure at every temperature, in one gas."""
 
     gas: Gas
-    pressures: tuple[Pressure, ...] = Field(min_length=1)
+    pressures: tuple[Pressure, ...] = Field(default=(), min_length=1)
+    #: In place of ``pressures``. They are reached by metered doses.
+    loadings: tuple[WrittenLoading, ...] = Field(default=(), min_length=1)
     temperatures: tuple[Temperature, ...] = Field(min_length=1)
     repeats: Count = Field(default=3, ge=1)
     #: Purge cycles when the gas is new.
     purges: Count = Field(default=2, ge=0)
+    #: Whether the pressures are reached by metered doses, which gives each point its loading.
+    metered: Annotated[bool, Field(strict=True)] | None = None
+    #: The most that a dose may have; by default, what the rig allows.
+    max_pressure: Pressure | None = None
+
+    @property
+    def is_metered(self) -> bool:
+        """Whether it goes from point to point by doses."""
+        return bool(self.loadings or self.metered)
+
+    @model_validator(mode="after")
+    def _has_points(self) -> Self:
+        if bool(self.pressures) == bool(self.loadings):
+            raise ValueError("give either pressures or loadings")
+        if self.loadings and self.metered is False:
+            raise ValueError("loadings are reached by metering, so metered cannot be false")
+        if self.max_pressure and not self.is_metered:
+            raise ValueError("max_pressure limits doses, so it needs loadings or metered = true")
+        return self
 
 
 _CYCLING_KEYS = (("temperature", "charge", "discharge"), ("cold", "hot", "fill"))

@@ -110,6 +110,8 @@ class Interrupted:
             records = self.source.load(self.runs[0].uid).start.sample_info["isotherms"]
             pairs = zip(stated if isinstance(stated, list) else [stated], records, strict=True)
             sample["isotherm"] = [as_written(r) if "points" in r else one for one, r in pairs]
+        if sample.get("hydride"):
+            sample["hydride"] = self.source.load(self.runs[0].uid).start.sample_info["hydride"]
         return {**start.campaign, "sample": sample}
 
     def progress(self) -> Progress:

@@ -28,7 +28,7 @@ def understood(campaign: Campaign) -> Iterator[str]:
     yield f"Grains: {_length(facts['particle_diameter_m'])}, {facts['particle_shape']}"
     doubt = f" ± {facts['u_porosity']:.2g}" if facts["u_porosity"] else ""
     how = "as stated"
-    if sample.mass:
+    if sample.mass and sample.porosity is None:
         how = f"from {1e3 * sample.mass:.4g} g at {facts['particle_density_kg_m3']:.4g} kg/m^3"
     yield f"Porosity: {facts['porosity']:.3f}{doubt}, {how}"
     if activation := campaign.activation:
@@ -40,8 +40,9 @@ def understood(campaign: Campaign) -> Iterator[str]:
             )
         yield f"Activation: {heat}, {activation.cycles} cycles or more"
     for number, sweep in enumerate(campaign.sweep, 1):
+        aims = _listed(sweep.pressures, show_pressure) or _listed(sweep.loadings, str)
         yield (
-            f"Sweep {number}: {sweep.gas} at {_listed(sweep.pressures, show_pressure)}; "
+            f"Sweep {number}: {sweep.gas} at {aims}{', metered' * sweep.is_metered}; "
             f"{_listed(sweep.temperatures, show_temperature)}; {sweep.repeats} shots a point"
         )
     if cycling := campaign.cycling:
@@ -165,7 +166,7 @@ def _length(metres: float) -> str:
     return f"{1e3 * metres:.3g} mm" if metres >= 1e-4 else f"{1e6 * metres:.3g} µm"
 
 
-def _listed(values: Sequence[float], show: Callable[[float], str]) -> str:
+def _listed(values: Sequence[Any], show: Callable[[Any], str]) -> str:
     if len(values) > _MOST_LISTED:
         return f"{len(values)} values from {show(min(values))} to {show(max(values))}"
     return ", ".join(map(show, values))

@@ -107,6 +107,8 @@ class Transient:
         """Whether the sample is an adsorbent in a gas other than helium, or a reacting hydride."""
         if reaction := reaction_of(self.bed):
             return reaction.driven
+        if self.metadata.get("sorption_capacity_J_kgK"):
+            return self.metadata.get("adsorbent") is not False
         return bool(self.metadata.get("adsorbent") and self.metadata.get("gas", "He") != "He")
 
     @property

@@ -105,12 +105,17 @@ def known_uptake(bed: Mapping[str, Any]) -> Known | None:
         return Known(0.0, 0.0, "in helium")
     if reaction := reaction_of(bed):
         return uptake_of_reaction(bed, reaction)
-    if (adsorbent := is_adsorbent(bed)) is not True:
-        return None if adsorbent is None else Known(0.0, 0.0, "not an adsorbent")
+    if (adsorbent := is_adsorbent(bed)) is False:
+        return Known(0.0, 0.0, "not an adsorbent")
     state = number_in(bed, "temperature_K"), number_in(bed, "pressure_Pa")
+    measured = _from_measured_isotherm(bed, state[0])
+    if adsorbent is None:
+        return measured
     if not (bed.get("gas") and state[0] > 0 and state[1] >= 0):
         return None
-    return _from_isotherm(bed, *state) or _generic_uptake(bed, *state)
+    found = filter(None, (_from_isotherm(bed, *state), measured))
+    best = min(found, key=lambda known: known.relative_u, default=None)
+    return best or _generic_uptake(bed, *state)
 
 
 def uptake_of_reaction(bed: Mapping[str, Any], reaction: Reaction) -> Known:
@@ -289,6 +294,21 @@ def _from_isotherm(
         # The heat per volume is then known, however uncertain the specific heat is.
         return Known(uptake, relative_u, source, of_rho_c=density * own)
     return Known(uptake, math.hypot(relative_u, relative_u_own), source)
+
+
+def _from_measured_isotherm(bed: Mapping[str, Any], temperature_K: float) -> Known | None:
+    """From what a metered sweep recorded with the shot, so that a replay finds the same."""
+    capacity = number_in(bed, "sorption_capacity_J_kgK")
+    relative_u = (
+        number_in(bed, "u_sorption_capacity_J_kgK") / capacity if capacity > 0 else math.nan
+    )
+    if not relative_u > 0:
+        return None
+    own, relative_u_own = _own_specific_heat(bed, temperature_K)
+    source = "from the measured isotherm"
+    if (density := _solid_density(bed)) > 0:
+        return Known(capacity / own, relative_u, source, of_rho_c=density * own)
+    return Known(capacity / own, math.hypot(relative_u, relative_u_own), source)
 
 
 def _generic_uptake(

@@ -54,6 +54,7 @@ def transient_from_event(data: Mapping[str, Any], start: Mapping[str, Any]) -> T
         **{key: data.get(key) for key in ("gas", "pressure_Pa", "r0_ohm", "tcr_per_K")},
         "background_doubt_K": data.get("background_doubt_K"),
         **{key: data.get(key) for key in ("loading_mol_kg", "u_loading_mol_kg", "branch")},
+        **{key: data.get(key) for key in ("sorption_capacity_J_kgK", "u_sorption_capacity_J_kgK")},
         **{key: sample.get(key) for key in BED_FACTS},
     }
     return Transient(

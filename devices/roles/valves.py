@@ -229,6 +229,8 @@ class Valves(tuple[Valve, ...]):
     sample: Valve
     vent: Valve
     pump: Valve
+    #: Only on a rig that has one.
+    reservoir: Valve
 
     def __init__(self, valves: Sequence[Valve]) -> None:
         self._fields = tuple(valve.role for valve in valves)

@@ -11,7 +11,7 @@ from hotbed.core.units import show_pressure, show_temperature
 from hotbed.devices._tasks import Task, run_task
 from hotbed.devices.cell import AIRS, ROOM_AIR, UNKNOWN
 from hotbed.devices.errors import RigFault
-from hotbed.devices.limits import CRYOGENIC_K
+from hotbed.devices.limits import CRYOGENIC_K, FLAMMABLE
 from hotbed.devices.roles.outlets import Outlet
 from hotbed.devices.roles.valves import Switch, Valve
 from hotbed.devices.safety.interlocks import Interlocks
@@ -156,6 +156,8 @@ class Securing:
         rig = self._rig
         if rig.cell.hydride and (held := rig.cell.hydride.describe(self._warmest_K)):
             yield held
+        if not FLAMMABLE.isdisjoint(rig.cell.reservoir.gases):
+            yield "The closed reservoir holds hydrogen, which shut_down replaces."
         if not (self.result.dangers or self._limits.relief_valve) and (
             gas := rig.cell.rests_on_assumed_heat(self._warmest_K)
         ):

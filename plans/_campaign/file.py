@@ -20,6 +20,7 @@ from hotbed.plans.closed_system import as_expected
 from hotbed.plans.convection import check_convection
 from hotbed.plans.hazards import check_way_out
 from hotbed.plans.hydride_hazards import Visit, check_sample, check_venting, visits
+from hotbed.plans.metering import check_loadings, check_metered
 from hotbed.plans.reaction_checks import check_closed_cycles, check_hydriding
 from hotbed.plans.route import route
 from hotbed.plans.settings import Activation, Cycling, Ending, Measurement, Sweep
@@ -72,7 +73,9 @@ class Campaign(Settings):
     @property
     def points(self) -> int:
         """How many points the sweeps and the cycles have."""
-        swept = sum(len(sweep.pressures) * len(sweep.temperatures) for sweep in self.sweep)
+        swept = sum(
+            len(sweep.pressures or sweep.loadings) * len(sweep.temperatures) for sweep in self.sweep
+        )
         if not (cycling := self.cycling):
             return swept
         return swept + len(cycling.measured_cycles) * (2 if cycling.measure == "both" else 1)
@@ -182,7 +185,10 @@ def load_campaign(source: CampaignSource, rig: RigSettings) -> Campaign:
             f"{label}: sample.particle_diameter: {1e3 * sample['particle_diameter_m']:.3g} mm "
             f"grains cannot form a bed in a {1e3 * cell_m:.3g} mm cell; check the unit"
         )
+    for number, sweep in enumerate(campaign.sweep, start=1):
+        check_loadings(sweep, sample, f"{label}: sweep[{number}].")
     legs = route(campaign, rig.filled_by_hand, rig.physical.room_temperature)
+    check_metered(legs, rig, sample, f"{label}: ")
     # Every measured cycle is like the first.
     for leg in legs[: len(campaign.sweep) + 1]:
         place = f"{label}: {'cycling' if leg.cycle else f'the {leg.gas} sweep'}"

@@ -12,6 +12,7 @@ from hotbed.devices import Rig, RigSettings
 from hotbed.plans import _outline
 from hotbed.plans._campaign.file import Campaign, CampaignSource, check_hydride, load_campaign
 from hotbed.plans._control import ending, preparation, pumping, sweeping
+from hotbed.plans._control.metered import Doser
 from hotbed.plans._estimate import Estimator
 from hotbed.plans._stand_ins import harmless
 from hotbed.plans._timeline import Timeline
@@ -115,8 +116,9 @@ def _steps(job: Job, campaign: Campaign, planned: list[Leg], progress: Progress)
         yield from job.run(RunKind.PREPARATION, _activate(job, activation, exposure, done))
     if steps:
         yield from job.run(RunKind.PREPARATION, _further_steps(job, steps))
+    doser = Doser(job, interrupted=progress.was_counting)
     for leg in legs:
-        yield from sweeping.measure_leg(job, leg, progress.shots)
+        yield from sweeping.measure_leg(job, leg, progress.shots, doser)
     # A leak out of a cell above ambient, or a valve that has stuck, shows only under vacuum.
     last_gas = "" if settings.filled_by_hand else planned[-1].gas
     yield from job.run(RunKind.SHUTDOWN, ending.shut_down(job, campaign.end.vent, last_gas))

@@ -3,7 +3,7 @@
 from hotbed.core.units import show_pressure
 from hotbed.devices import RigFault
 from hotbed.devices.limits import CRYOGENIC_K, GAUGE_SLACK
-from hotbed.plans._control import hydride_ending, preparation, pumping
+from hotbed.plans._control import hydride_ending, preparation, pumping, reservoir
 from hotbed.plans._control.pressure import Hold, Regulated, hold_as_found, ramp, rest
 from hotbed.plans.job import Job, Plan
 
@@ -40,7 +40,8 @@ def shut_down(job: Job, vent: bool, test_with: str = "") -> Plan[None]:
     rig, limits = job.rig, job.rig.settings.limits
     job.timeline.begin("shutdown", rig.clock.now())
     hold = yield from _to_room_temperature(job)
-    flammable = rig.cell.has_fuel(rig.cell.gases | rig.cell.line)
+    in_reservoir = rig.cell.has_fuel(rig.cell.reservoir.gases)
+    flammable = in_reservoir or rig.cell.has_fuel(rig.cell.gases | rig.cell.line)
     if rig.cell.hydride:
         # A bed that is still hot would take the pressure below ambient as it cooled.
         yield from _await_the_bed(job, hold, cool=True)
@@ -49,6 +50,8 @@ def shut_down(job: Job, vent: bool, test_with: str = "") -> Plan[None]:
         if vent or flammable or rig.cell.overfull(limits.warmest_room):
             yield from _await_the_bed(job, hold, cool=vent)
         yield from _test_and_refill(job, test_with, flammable=flammable)
+    if in_reservoir:
+        yield from reservoir.rinse(job, preparation.inert_gas(job))
     if vent:
         yield from _await_the_bed(job, Hold(job), cool=True)  # A fill warms an adsorbent.
         yield from _vent(job)

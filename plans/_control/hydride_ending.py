@@ -30,6 +30,8 @@ def leave_under_noble_gas(job: Job, *, must_empty: bool, test: bool) -> Plan[Non
             if not can_stay:
                 raise
             yield from job.warn("no closing leak test: the bed keeps giving off hydrogen")
+            if job.free_volumes:
+                yield from job.warn("a slow leak that began during the count would pass for uptake")
         finally:
             job.desorbing_until = math.inf
         if not (must_empty or rig.cell.is_under_noble_gas):

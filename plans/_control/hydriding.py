@@ -27,7 +27,7 @@ def activate(job: Job, activation: Activation, inert: str, done: int = 0) -> Pla
     earlier_s = 0.0
     for cycle in range(done + 1, most + 1):
         drew_s = yield from _charge(job, activation)
-        yield from _empty(job, activation)
+        yield from empty(job, activation.temperature)
         outcome = f"drew hydrogen for {show_duration(drew_s)}" if drew_s else "drew no hydrogen"
         yield from job.step("hydrogen_cycle", f"cycle {cycle}: the bed {outcome}", drew_s)
         active = _is_active(job, drew_s, earlier_s)
@@ -69,11 +69,12 @@ def _charge(job: Job, activation: Activation) -> Plan[float]:
     return drew_s + (yield from reaction.charge(job, activation.pressure))
 
 
-def _empty(job: Job, activation: Activation) -> Plan[None]:
+def empty(job: Job, temperature_K: float) -> Plan[None]:
+    """Let the hydrogen out of the bed at this temperature, and close the cell."""
     hydride = reaction.hydride_in(job)
     assert hydride is not None
-    yield from reaction.change_temperature(job, activation.temperature, settles=False)
-    empty_Pa = empty_below_Pa(hydride, activation.temperature)
+    yield from reaction.change_temperature(job, temperature_K, settles=False)
+    empty_Pa = empty_below_Pa(hydride, temperature_K)
     purge_Pa = job.protocol.purge_pressure
     yield from reaction.discharge(
         job, empty_Pa, min(reaction.held_to_get_under(job, empty_Pa), purge_Pa)

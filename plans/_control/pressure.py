@@ -1,6 +1,7 @@
 """Keeping the cell's pressure while its temperature moves, and the ramp that needs it."""
 
 import math
+from typing import Any
 
 from hotbed.core.units import show_pressure, show_temperature
 from hotbed.devices import RigFault
@@ -31,6 +32,10 @@ class Hold:
 
     def establish(self) -> Plan[None]:
         yield from pumping.close_cell(self.job)
+
+    def facts(self, temperature_K: float) -> dict[str, Any]:
+        """What it knows of the bed, for the event of a shot at this temperature."""
+        return {}
 
     def tend(self, state: State) -> Plan[bool]:
         """Correct the pressure if needed. Returns whether gas was moved."""

@@ -244,6 +244,7 @@ class Measurer:
         }
         if reacting(self._sample, point.gas):
             context["branch"] = job.branch
+        context |= watch.hold.facts(self._shot.bed_K)
         yield from job.trigger(*job.detectors)
         yield from job.emit(Stream.PRIMARY, {**conditions, **context}, self._shot, *job.detectors)
         reduction = self._reducer.last

@@ -46,7 +46,7 @@ class BedWatch:
     """Follows the bed at one bath temperature and pressure."""
 
     def __init__(self, job: Job, hold: Hold) -> None:
-        self._job, self._hold = job, hold
+        self._job, self.hold = job, hold
         self._bath_readings: deque[float] = deque(maxlen=60)
         self._pauses = job.rig.pauses
         self._began = job.rig.clock.now()
@@ -210,7 +210,7 @@ class BedWatch:
         job = self._job
         state = yield from job.wait(job.protocol.poll)
         self._bath_readings.append(state.bath_K)
-        moved_gas = yield from self._hold.tend(state)
+        moved_gas = yield from self.hold.tend(state)
         if moved_gas or self._pauses != job.rig.pauses:
             self._pauses = job.rig.pauses
             self._restart(_GAS_SETTLES_S)
@@ -230,7 +230,7 @@ class BedWatch:
     def _soak(self) -> Plan[None]:
         if not self._soaked:
             self._soaked = True
-            yield from rest(self._job, self._job.measurement.soak, self._hold)
+            yield from rest(self._job, self._job.measurement.soak, self.hold)
 
     def _follow_timetable(self) -> Plan[None]:
         job, bridge = self._job, self._job.rig.bridge
@@ -241,6 +241,6 @@ class BedWatch:
         if bridge.last_heating is not None and not first:
             pause = job.measurement.rest * bridge.last_heating.duration_s - bridge.driver.drift_s
             ready_at = max(ready_at, bridge.last_heating.ended + pause)
-        yield from rest(job, ready_at - job.rig.clock.now(), self._hold)
+        yield from rest(job, ready_at - job.rig.clock.now(), self.hold)
         for _ in range(3):
             self._bath_readings.append((yield from job.look()).bath_K)

@@ -8,6 +8,7 @@ from hotbed.core.errors import InputError
 from hotbed.core.units import show_pressure
 from hotbed.devices.state import State
 from hotbed.plans._control import closed_cycles, desorbing, ending, preparation, pumping, reaction
+from hotbed.plans._control.metered import Doser
 from hotbed.plans._control.pressure import (
     Hold,
     Regulated,
@@ -75,15 +76,21 @@ def reach(job: Job, temperature_K: float | None, pressure_Pa: float | None) -> P
 
 
 def measure_leg(
-    job: Job, leg: Leg, earlier: Mapping[str, Sequence[Shot]] | None = None
+    job: Job,
+    leg: Leg,
+    earlier: Mapping[str, Sequence[Shot]] | None = None,
+    doser: Doser | None = None,
 ) -> Plan[None]:
-    """One run: change to the gas if it is new, and take the points."""
+    """One run: change to the gas if it is new, and take the points.
+
+    A ``doser`` carries a count on from the leg before.
+    """
     measurer = Measurer(job, earlier)
 
     def steps() -> Plan[None]:
         yield from pumping.close_cell(job)
         job.timeline.begin(f"gas {leg.points[0].name}", job.rig.clock.now())
-        if job.rig.cell_gas != leg.gas:
+        if job.rig.cell_gas != leg.gas and not leg.metering:
             if not job.rig.monitor.seconds_to_check():
                 yield from job.look()
             if preparation.condensation(job, leg.gas, job.rig.monitor.coldest_K):
@@ -91,7 +98,9 @@ def measure_leg(
                 yield from _ramp_closed(job, first_K, followed_K(job.measurement))
             yield from preparation.change_gas(job, leg.gas, leg.purges)
             job.branch = ""
-        if job.rig.settings.filled_by_hand:
+        if leg.metering:
+            yield from (doser or Doser(job)).measure(leg, measurer)
+        elif job.rig.settings.filled_by_hand:
             for points in fillings(leg.points):
                 yield from _measure_closed(job, measurer, points)
         else:

@@ -5,6 +5,7 @@ valve is closed and the pump stopped; the bath keeps its temperature.
 """
 
 import hotbed.plans.steps.activate
+import hotbed.plans.steps.free_volumes
 import hotbed.plans.steps.measuring
 import hotbed.plans.steps.passivation
 import hotbed.plans.steps.purging

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from bluesky.protocols import Readable
 
+from hotbed.analysis.beds import Sample
 from hotbed.core import RunKind
 from hotbed.core.errors import InputError
 from hotbed.core.settings import Pressure, Settings, Temperature, validate
@@ -19,9 +20,12 @@ from hotbed.plans._timeline import Timeline
 from hotbed.plans.convection import check_convection
 from hotbed.plans.hazards import check_way_out
 from hotbed.plans.job import Job, Options, PerStep, Plan, has_engine
-from hotbed.plans.route import Leg, Point, sweep_leg
+from hotbed.plans.metering import check_loadings, check_metered
+from hotbed.plans.route import Leg, Point, metered_leg, sweep_leg
 from hotbed.plans.settings import AtLeastOnce, Measurement, Sweep
 from hotbed.plans.steps.registry import register
+
+_USUAL_PRESSURES = ("1.2 bar",)
 
 
 class _OnePoint(Settings):
@@ -102,9 +106,12 @@ def sweep(
     rig: Rig,
     gas: str,
     temperatures: Sequence[str],
-    pressures: Sequence[str] = ("1.2 bar",),
+    pressures: Sequence[str] = _USUAL_PRESSURES,
     repeats: int = 3,
     *,
+    loadings: Sequence[str] | None = None,
+    metered: bool | None = None,
+    max_pressure: str | None = None,
     purges: int = 2,
     measurement: Options = None,
     detectors: Sequence[Readable] = (),
@@ -123,6 +130,11 @@ def sweep(
         Each with its unit, such as ``["40 degC", "20 degC"]`` and ``["1.2 bar", "100 mbar"]``.
     repeats
         How many shots must be accepted at each point.
+    loadings
+        In place of ``pressures``, such as ``["3 mol/kg", "1 wt%", "90 % of capacity"]``.
+    metered, max_pressure
+        Whether the pressures are reached by metered doses, and the most that a dose may have.
+        A metered sweep first empties the bed.
     purges
         Purge cycles, if the gas is new.
     measurement
@@ -140,10 +152,15 @@ def sweep(
     Msg
     """
     job = Job(rig, "sweep", _measurement(measurement, "sweep"), md, detectors, per_step)
-    given = {"gas": gas, "temperatures": temperatures, "pressures": pressures}
-    checked = validate(Sweep, {**given, "repeats": repeats, "purges": purges}, "sweep")
+    given: dict[str, object] = {"gas": gas, "temperatures": temperatures, "repeats": repeats}
+    given |= {"purges": purges, "metered": metered, "max_pressure": max_pressure}
+    if loadings is not None:
+        given["loadings"] = loadings
+    if loadings is None or pressures is not _USUAL_PRESSURES:
+        given["pressures"] = pressures
+    checked = validate(Sweep, given, "sweep")
     check_sweep(checked, rig.settings, "sweep: ")
-    leg = sweep_leg(checked, 1, rig.settings.filled_by_hand)
+    leg = _leg_of(checked, rig)
     if rig.sample is not None:
         check_convection(leg, rig.sample, rig.sensor, job.measurement.rise, "sweep")
         check_way_out(leg, rig.settings, rig.sample, "sweep")
@@ -161,6 +178,23 @@ def sweep(
     )
     job.timeline = Timeline(estimator.leg(leg), len(leg.points))
     yield from job.guarded(sweeping.measure_leg(job, leg))
+
+
+def _leg_of(checked: Sweep, rig: Rig) -> Leg:
+    if not checked.is_metered:
+        return sweep_leg(checked, 1, rig.settings.filled_by_hand)
+    _require_sample(rig, "sweep")
+    sample = rig.sample or {}
+    check_loadings(checked, sample, "sweep: ")
+    leg = metered_leg(
+        checked,
+        number=1,
+        sample=sample,
+        baked_K=rig.settings.physical.room_temperature,
+        u_mass_kg=Sample.model_fields["u_mass"].default,
+    )
+    check_metered([leg], rig.settings, sample, "sweep: ")
+    return leg
 
 
 def _measurement(given: Options, plan: str) -> Measurement:

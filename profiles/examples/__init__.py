@@ -7,7 +7,7 @@ from hotbed.core.errors import InputError
 
 _HERE = Path(__file__).parent
 DEMO_CAMPAIGN = _HERE / "demo.toml"
-_PREFIXES = {"basic": "", "hydrogen": "hydrogen-"}
+_PREFIXES = {"basic": "", "hydrogen": "hydrogen-", "hydride": "hydride-"}
 _QUEUE_SERVER = {
     "startup/00-hotbed.py": "startup.py.txt",
     "startup/user_group_permissions.yaml": "permissions.yaml",
@@ -17,7 +17,7 @@ _QUEUE_SERVER = {
 def example_files(example: str) -> dict[str, Path]:
     """An example's campaign.toml and rig.toml."""
     if example not in _PREFIXES:
-        raise InputError(f"--example: there is no {example!r}; choose {' or '.join(_PREFIXES)}")
+        raise InputError(f"--example: there is no {example!r}; choose {', '.join(_PREFIXES)}")
     return {name: _HERE / f"{_PREFIXES[example]}{name}" for name in ("campaign.toml", "rig.toml")}
 
 
