@@ -1,6 +1,7 @@
 """Going from point to point by metered doses. While a count runs, nothing else moves gas."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from hotbed.analysis.measured_sorption import sorption_capacity
@@ -23,7 +24,7 @@ from hotbed.plans.metering import (
     lowest_fill_Pa,
 )
 from hotbed.plans.plateau import ABSORBING, DESORBING
-from hotbed.plans.route import Leg, Metering, Point
+from hotbed.plans.route import Dosing, Leg, Metering, Point
 
 _MOST_ZEROS = 5
 _SAME_TEMPERATURE_K = 0.5
@@ -65,6 +66,18 @@ class Doser(Hold):
             if self._point is None:
                 yield from self._reach(point)
             yield from measurer.point(point, self)
+
+    def is_counting(self, gas: str) -> bool:
+        """Whether a count of this gas is running."""
+        return self._meter is not None and self._meter.gas == gas and not self._meter.why_lost
+
+    def fill(self, point: Point, temperature_K: float) -> Plan[None]:
+        """Dose a running count to the point's pressure. If it is then lost, no new one is begun."""
+        self._point = None
+        yield from self._the_meter.join()
+        yield from self._change_temperature(temperature_K)
+        by_pressure = Dosing(loading_mol_kg=None, expected_mol_kg=math.nan, change_mol_kg=math.nan)
+        yield from self._dose_to(replace(point, temperature_K=temperature_K, dosing=by_pressure))
 
     def establish(self) -> Plan[None]:
         yield from self._the_meter.join()

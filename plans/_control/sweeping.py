@@ -7,7 +7,8 @@ from hotbed.core import RunKind
 from hotbed.core.errors import InputError
 from hotbed.core.units import show_pressure
 from hotbed.devices.state import State
-from hotbed.plans._control import closed_cycles, desorbing, ending, preparation, pumping, reaction
+from hotbed.plans._control import desorbing, ending, preparation, pumping, reaction
+from hotbed.plans._control.closed_cycles import ClosedCycles
 from hotbed.plans._control.metered import Doser
 from hotbed.plans._control.pressure import (
     Hold,
@@ -86,6 +87,7 @@ def measure_leg(
     A ``doser`` carries a count on from the leg before.
     """
     measurer = Measurer(job, earlier)
+    closed = leg.points[0].filled_at_K is not None
 
     def steps() -> Plan[None]:
         yield from pumping.close_cell(job)
@@ -100,6 +102,8 @@ def measure_leg(
             job.branch = ""
         if leg.metering:
             yield from (doser or Doser(job)).measure(leg, measurer)
+        elif closed:
+            yield from ClosedCycles(job, leg, doser).measure(measurer)
         elif job.rig.settings.filled_by_hand:
             for points in fillings(leg.points):
                 yield from _measure_closed(job, measurer, points)
@@ -107,7 +111,6 @@ def measure_leg(
             for point in leg.points:
                 yield from _visit(job, measurer, point)
         yield from measurer.check_tcr()
-        closed = leg.points[0].filled_at_K is not None
         # The next leg needs all the gas of a closed system, and the shutdown follows the last.
         yield from pumping.leave_closed(job) if closed else ending.leave(job)
 
@@ -119,17 +122,9 @@ def measure_leg(
 
 def _visit(job: Job, measurer: Measurer, point: Point) -> Plan[None]:
     job.timeline.begin(point.name, job.rig.clock.now())
-    closed = point.filled_at_K is not None
-    if closed:
-        yield from closed_cycles.prepare(job, point)
     if point.repeats:
         yield from survey(job, point.temperature_K, lambda kelvin: _rest_at(job, kelvin, point))
-    if closed:
-        hold = yield from closed_cycles.go_to_end(job, point)
-    else:
-        hold = yield from go_to(
-            job, point.temperature_K, point.pressure_Pa, measures=point.repeats > 0
-        )
+    hold = yield from go_to(job, point.temperature_K, point.pressure_Pa, measures=point.repeats > 0)
     if point.hold_s:
         yield from job.stage(f"holding at {point.name}")
         yield from rest(job, point.hold_s, hold)
@@ -141,8 +136,6 @@ def _visit(job: Job, measurer: Measurer, point: Point) -> Plan[None]:
 
 def _rest_at(job: Job, temperature_K: float, point: Point) -> Plan[Hold]:
     """Go to one of the temperatures of a point's survey, with gas to carry the heat."""
-    if point.filled_at_K is not None:
-        return (yield from closed_cycles.go_to(job, temperature_K))
     if reaction.hydride_in(job):
         return (yield from reaction.change_temperature(job, temperature_K, point.pressure_Pa))
     regulated = point.pressure_Pa >= job.rig.settings.lowest_regulated_pressure

@@ -8,6 +8,7 @@ import pytest
 from hotbed import plans
 from hotbed.devices import RigFault
 from hotbed.profiles import open_session
+from support.metering import SIEVERTS, Witness
 from support.rigs import (
     BRISK,
     GLASS,
@@ -133,3 +134,27 @@ def test_a_fresh_alloy_is_activated_and_cycled_by_temperature_through_two_faults
     assert [shot["branch"] for shot in repeats(shots)] == ["absorbing"] * 2 + ["desorbing"] * 2
     usual, longer = (shot["duration_s"] for shot in repeats(shots)[2:])
     assert longer > 3 * usual
+
+
+def test_the_reservoir_stays_open_to_a_bed_that_is_cycled_by_temperature():
+    cycling = {**CYCLING, "cycles": 1, "measure_at": [1], "repeats": 1}
+    with closing(Bench(BRISK, SIEVERTS)) as bench:
+        bench.RE(plans.campaign(bench.rig, {"sample": GLASS, "cycling": cycling}))
+        cold, hot = bench.events("points")
+        # The cell alone would gain 15 %.
+        assert 1.0 < hot["pressure_Pa"] / cold["pressure_Pa"] < 1.02
+        assert bench.sim.violations == []
+
+
+def test_a_running_count_goes_on_through_cycles_by_temperature():
+    cycling = {**CYCLING, "fill": "3 bar", "hot": "50 degC", "cycles": 1, "measure_at": [1]}
+    sweep = {"gas": "H2", "temperatures": ["25 degC"], "loadings": ["1 mol/kg"], "repeats": 1}
+    sample = {**ALLOY, "mass": "10 g"}
+    with closing(Bench(BRISK, SIEVERTS)) as bench:
+        witness = Witness(bench)
+        bench.RE(
+            plans.campaign(bench.rig, {"sample": sample, "sweep": [sweep], "cycling": cycling})
+        )
+        _, cold, _, hot, _ = (shot["loading_mol_kg"] for shot in repeats(bench.events("primary")))
+        assert cold - hot > 2
+        assert max(abs(error) for error, _ in witness.loading_errors) < 0.02 * 7.503
