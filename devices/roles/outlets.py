@@ -20,6 +20,10 @@ _LAST_DIGIT = 0.02
 _DESORBING_S = 600.0
 # Chosen: the vent stays shut if a hydride would meanwhile draw this share of the excess pressure.
 _MOST_DRAWN = 0.25
+#: Chosen: on a hydride that may be desorbing, the pump is left open only under this share of the
+#: pressure that it takes. Above it, the cell is first watched for this long.
+INLET_SHARE = 1 / 3
+_REBOUND_S = 5.0
 
 
 def gentle_opening_s(excess_Pa: float, rate_Pa_s: float, emptying_s: float) -> float:
@@ -52,12 +56,22 @@ class Outlet:
         #: The latest reading; where the gauge gives none, the most that can be left.
         self.pressure_Pa = valve.rig.cell.now.pressure_Pa
         self.seen = False
+        self._is_steady = False
         self._read()
 
     @property
     def is_gentle(self) -> bool:
         """Whether the valve may simply be left open."""
+        if self._may_pass_inlet:
+            return False
         return self.pressure_Pa - self._floor_Pa <= self._rate_Pa_s * self._quickest_s
+
+    @property
+    def _may_pass_inlet(self) -> bool:
+        """Whether a hydride could soon raise the cell above what the pump takes."""
+        inlet_Pa = self._rig.settings.limits.max_pump_inlet
+        near = not self._floor_Pa and self.pressure_Pa > INLET_SHARE * inlet_Pa
+        return near and self._rig.monitor.may_be_desorbing(max(inlet_Pa - self.pressure_Pa, 0.0))
 
     def open_for(self, seconds: float) -> Task:
         """Open for ``seconds`` in all."""
@@ -92,6 +106,8 @@ class Outlet:
     def _open(self, seconds: float) -> Task:
         if self._floor_Pa and (yield from self._could_draw_air(seconds)):
             return
+        if self._may_pass_inlet and not self._is_steady and (yield from self._is_rebounding()):
+            return
         before_Pa, seen = self.pressure_Pa, self.seen
         yield from self._valve.open_for(seconds)
         excess_Pa = max(before_Pa - self._floor_Pa, 0.0)
@@ -113,6 +129,15 @@ class Outlet:
         yield seconds
         self._read()
         return before_Pa - self.pressure_Pa >= _MOST_DRAWN * (self.pressure_Pa - self._floor_Pa)
+
+    def _is_rebounding(self) -> Generator[float, None, bool]:
+        """Watch the closed cell, to see whether a hydride is taking it past the pump's limit."""
+        before_Pa = self.pressure_Pa
+        yield _REBOUND_S
+        self._read()
+        heading_Pa = self.pressure_Pa + 2 * max(self.pressure_Pa - before_Pa, 0.0)
+        self._is_steady = heading_Pa <= self._rig.settings.limits.max_pump_inlet
+        return not self._is_steady
 
     def _read(self) -> None:
         reading = self._rig.monitor.glance()

@@ -210,7 +210,9 @@ class Valve(Switch):
         self._pulse_s = seconds
         vents = "vent" in self.stands_for and "sample" in (rig.passing | self.stands_for)
         # A plan paces the pump by the gauge, which does not show what a hydride makes up.
-        unmeasured = not rig.modes.tended or rig.monitor.may_be_desorbing(rig.cell.now.pressure_Pa)
+        found_Pa = rig.cell.now.pressure_Pa
+        room_Pa = max(rig.settings.limits.max_pump_inlet - found_Pa, 0.0)
+        unmeasured = not rig.modes.tended or rig.monitor.may_be_desorbing(min(found_Pa, room_Pa))
         pumps = "pump" in self.stands_for and unmeasured
         paced = not self.by_hand and (vents or pumps)
         task = Outlet(self).open_for(seconds) if paced else self.open_for(seconds)

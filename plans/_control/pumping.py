@@ -8,7 +8,7 @@ from hotbed.core.units import show_duration, show_pressure
 from hotbed.devices import RigFault
 from hotbed.devices.cell import ROOM_AIR, UNKNOWN
 from hotbed.devices.limits import BRIEF_S, GAUGE_SLACK
-from hotbed.devices.roles.outlets import QUICKEST_S, SHORTEST_OPENING_S, gentle_opening_s
+from hotbed.devices.roles.outlets import INLET_SHARE, QUICKEST_S, SHORTEST_OPENING_S, gentle_opening_s
 from hotbed.devices.roles.valves import MAX_PULSE_S
 from hotbed.devices.safety.hydride_guard import longest_outflow_s
 from hotbed.devices.state import State
@@ -276,7 +276,7 @@ def pump_to(job: Job, pressure_Pa: float, *, longest_s: float = math.inf) -> Pla
 def keep_gentle(job: Job, state: State) -> Plan[bool]:
     """Pace an open pump valve again, if a hydride has begun to give off more than it may take."""
     rig = job.rig
-    gentle_Pa = rig.settings.limits.max_pump_rate * job.pump_time_s
+    gentle_Pa = _gentle_Pa(job)
     is_open = rig.valves.pump.expected and not rig.valves.pump.by_hand
     if not (rig.cell.hydride and is_open and state.pressure_Pa > (1 + GAUGE_SLACK) * gentle_Pa):
         return False
@@ -285,14 +285,20 @@ def keep_gentle(job: Job, state: State) -> Plan[bool]:
     return True
 
 
+def _gentle_Pa(job: Job) -> float:
+    """The pressure below which the pump valve may be left open."""
+    limits = job.rig.settings.limits
+    gentle_Pa = limits.max_pump_rate * job.pump_time_s
+    return min(gentle_Pa, INLET_SHARE * limits.max_pump_inlet) if job.rig.cell.hydride else gentle_Pa
+
+
 def start_pumping(job: Job) -> Plan[None]:
     """Open the cell to the pump, once doing so can no longer lift the powder."""
     rig = job.rig
     yield from _isolate_and_start_pump(job)
     if not (rig.valves.pump.by_hand or rig.valves.pump.expected):
-        gentle = rig.settings.limits.max_pump_rate
-        while (yield from job.look()).pressure_Pa > (1 + GAUGE_SLACK) * gentle * job.pump_time_s:
-            yield from pump_to(job, gentle * job.pump_time_s)
+        while (yield from job.look()).pressure_Pa > (1 + GAUGE_SLACK) * _gentle_Pa(job):
+            yield from pump_to(job, _gentle_Pa(job))
     yield from job.switch(True, rig.valves.pump)
 
 
