@@ -477,7 +477,8 @@ class Cell:
                 (self.warmed(gas, sealed, warmest_K) for gas in self.gases), default=expected_Pa
             )
         if self.hydride and found_Pa > expected_Pa:
-            expected_Pa += self.hydride.released_Pa(warmest_K)
+            # A small bed leaves most of the gas outside the bath, where it does not cool.
+            expected_Pa = max(expected_Pa, sealed.pressure_Pa) + self.hydride.released_Pa(warmest_K)
         unmoved = self.now.temperature_K > sealed.temperature_K - _SAME_K
         fell = at_ambient and unmoved and sealed.pressure_Pa > 1.15 * self._ambient_Pa
         fell = fell and not self.may_draw_down_to(GAUGE_DOUBT * self._ambient_Pa)
