@@ -8,7 +8,12 @@ from hotbed.core.units import show_duration, show_pressure
 from hotbed.devices import RigFault
 from hotbed.devices.cell import ROOM_AIR, UNKNOWN
 from hotbed.devices.limits import BRIEF_S, GAUGE_SLACK
-from hotbed.devices.roles.outlets import INLET_SHARE, QUICKEST_S, SHORTEST_OPENING_S, gentle_opening_s
+from hotbed.devices.roles.outlets import (
+    INLET_SHARE,
+    QUICKEST_S,
+    SHORTEST_OPENING_S,
+    gentle_opening_s,
+)
 from hotbed.devices.roles.valves import MAX_PULSE_S
 from hotbed.devices.safety.hydride_guard import longest_outflow_s
 from hotbed.devices.state import State
@@ -89,6 +94,9 @@ def fill(job: Job, pressure_Pa: float) -> Plan[State]:
     state = yield from job.wait(job.protocol.purge_time)
     while state.pressure_Pa < 0.98 * pressure_Pa and not _may_be_absorbing(job, state):
         if job.rig.active_time() > deadline + _DRAWING_S * may_be_drawing(job, state, pressure_Pa):
+            # With no reading of the regulator, the flush was taken on trust.
+            if job.rig.cell.is_air_sensitive and math.isnan(state.regulator_Pa):
+                yield from job.set(job.rig.cell, ROOM_AIR)
             raise underfed(state, pressure_Pa)
         state = yield from job.wait(job.protocol.poll)
     # With a regulator that cannot be read, this is the only sign that it has run away.
@@ -289,7 +297,9 @@ def _gentle_Pa(job: Job) -> float:
     """The pressure below which the pump valve may be left open."""
     limits = job.rig.settings.limits
     gentle_Pa = limits.max_pump_rate * job.pump_time_s
-    return min(gentle_Pa, INLET_SHARE * limits.max_pump_inlet) if job.rig.cell.hydride else gentle_Pa
+    return (
+        min(gentle_Pa, INLET_SHARE * limits.max_pump_inlet) if job.rig.cell.hydride else gentle_Pa
+    )
 
 
 def start_pumping(job: Job) -> Plan[None]:

@@ -6,7 +6,9 @@ import random
 import tempfile
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
+from unittest import mock
 
 from bluesky.utils import Msg, RunEngineInterrupted
 
@@ -17,6 +19,7 @@ from hotbed.devices.clock import VirtualClock
 from hotbed.devices.plumbing import VALVES
 from hotbed.devices.safety.safe_state import NEEDS_NOBLE_GAS
 from hotbed.devices.sim.settings import Fault
+from hotbed.plans.settings import Measurement
 from hotbed.profiles import Session
 from hotbed.profiles.engine import RigEngine
 from hotbed.store import Store
@@ -62,6 +65,9 @@ ADDED_VALVES = [
     ("regulator", "room"),
 ]
 _HASTY = {"pacing": "timetable", "soak": "5 min", "rest": 0, "retakes": 0}
+# A cold hydride would otherwise be waited for through two days.
+_PATIENCE = {"uptake_patience": "2 h"}
+_IMPATIENT = partial(Measurement, **_PATIENCE)
 
 _DESCRIBED = {"heat": "35 kJ/mol", "entropy": "110 J/(mol K)", "capacity": "1.3 wt%", "slope": 0.4}
 HYDRIDES = [
@@ -207,7 +213,7 @@ class Sequence:
     def run(self):
         acts = [self._plan] * 4 + [self._stray_moves] * 3 + [self._crash, self._power_cut]
         for act in [self._fill, *self.draw.choices(acts, k=self.draw.randint(1, 3)), self._end]:
-            with suppress(HotbedError):
+            with suppress(HotbedError), mock.patch("hotbed.plans.job.Measurement", _IMPATIENT):
                 act()
             if self._has_warned():
                 break
@@ -252,7 +258,7 @@ class Sequence:
 
     def _campaign(self):
         sweep = rigs.sweep_table(self._gas(), [self._temperature()], [self._pressure()], repeats=1)
-        return {"sample": self.sample, "sweep": [sweep], "measurement": _HASTY}
+        return {"sample": self.sample, "sweep": [sweep], "measurement": _HASTY | _PATIENCE}
 
     def _plan(self):
         draw = self.draw
