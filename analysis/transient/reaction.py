@@ -57,7 +57,7 @@ class Reaction:
 
     def seen_in_curves(self) -> "Reaction":
         """The case that holds if the curves show more uptake than this one allows."""
-        reason = f"the curves show much delayed uptake, although {self.reason}"
+        reason = f"the curves show delayed uptake, although {self.reason}"
         return replace(self, driven=True, reason=reason, heat_J_kgK=_USUAL_HEAT_J_KGK)
 
 

@@ -87,7 +87,7 @@ def reduce_transient(
         result = _fitted_early(transient, method) or result
     if reaction and reaction.driven:
         result = replace(result, notes=(*result.notes, reaction.note))
-    if conduction and curve and "uptake" in result.flags and not reacts:
+    if conduction and curve and "uptake" in result.flags and reaction is None:
         result = _with_conduction(result, curve, rho_c)
     result = _with_rayleigh(result, transient)
     if rho_c is None or math.isnan(result.k):

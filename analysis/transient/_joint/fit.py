@@ -17,7 +17,7 @@ from hotbed.analysis.transient._joint.problem import (
 )
 from hotbed.analysis.transient._joint.solver import Solution, minimise
 from hotbed.analysis.transient.curve import Floats
-from hotbed.analysis.transient.known_capacity import Known, is_adsorbent
+from hotbed.analysis.transient.known_capacity import SOLID_SOLUTION, Known, is_adsorbent
 
 #: What a bed is taken as when nothing says that it sorbs, and its curves show no delayed uptake.
 ASSUMED_INERT = Known(0.0, 0.0, "assumed")
@@ -137,6 +137,10 @@ def _birge_ratio(fit: JointFit) -> float:
 def _without_wrong_uptake(fit: JointFit, uptake: Known, *, shows_uptake: bool) -> JointFit:
     """Leave the uptake to the curves, if they show more of it than was stated or guessed."""
     problem = fit.problem
+    # A hydride is only expected not to react, so a wall that was not stated may not hide it.
+    unstated_wall = uptake is SOLID_SOLUTION and math.isinf(problem.point.transient.wall_m)
+    if unstated_wall and (shows_uptake or _shows_uptake(problem.point)):
+        return replace(fit, contradicted_uptake=uptake)
     excess = -fit.solution.prior_rows[0, UPTAKE_PRIOR]
     far = excess > 1 if uptake.guessed else excess > 2
     # With no clearance to hold it, a wall can bend the fit of an inert bed to any uptake.

@@ -106,9 +106,13 @@ def test_a_driven_reaction_is_allowed_for(distance, faster, branch):
 
 
 def test_a_bed_that_reacts_against_expectation_is_found_out():
-    result = reduce_point(shots(0, pressure_Pa=1e6))
+    result = reduce_point(
+        replace(shot, clearance_m=None) for shot in shots(0, 0.05, pressure_Pa=1e6)
+    )
     assert result.upper_limit or abs(result.k - 1) < 2 * result.u_k
     assert any("the curves show" in note for note in result.notes)
+    walled = reduce_point(shots(0, 0.05, pressure_Pa=1e6))
+    assert walled.upper_limit or abs(walled.k - 1) < 2 * walled.u_k
 
 
 @pytest.mark.parametrize(
