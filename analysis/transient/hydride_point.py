@@ -18,11 +18,12 @@ from hotbed.analysis.transient.reaction import Reaction
 from hotbed.analysis.transient.result import Reduction
 from hotbed.analysis.transient.solver import NoFit
 
-# Chosen: the limit lies this many standard uncertainties above a shot's apparent k.
+# Chosen: the limit lies this many standard uncertainties above an apparent or fitted k.
 _LIMIT_SIGMAS = 3.0
 _NO_CAPACITY = (
     "the bed's heat capacity is not known; its porosity, a helium point or --rho-c may give a value"
 )
+_TOO_WIDE = "k is only an upper limit: the fit of the reaction leaves it more than 20 % uncertain"
 _NOT_FOLLOWED = "the reaction is too fast, or too unlike the rate law, for these curves to fix k"
 
 
@@ -54,6 +55,14 @@ def reacting_result(
             uptake=uptake_of_reaction(bed, reaction).value,
         )
         result = summarise_fit(fit_reacting(point, rho_c), reductions)
+        fitted_limit = result.k * math.exp(_LIMIT_SIGMAS * result.u_k / result.k)
+        if "uncertain" in result.flags and fitted_limit < limit.k:
+            return replace(
+                limit,
+                k=fitted_limit,
+                k_conduction=fitted_limit,
+                notes=(_TOO_WIDE, reaction.note),
+            )
         if result.valid and result.k < limit.k:
             return replace(
                 result,

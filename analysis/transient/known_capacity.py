@@ -56,6 +56,10 @@ class Known:
 
 #: Chosen: the uptake of a hydride that does not react, by its hydrogen in solid solution.
 SOLID_SOLUTION = Known(0.01, math.log(2), "in solid solution", guessed=True)
+#: Chosen: the same where the curves show more, as they do near the ends of a plateau.
+NEAR_PLATEAU = Known(
+    _MOST_LINEAR_UPTAKE, math.log(GENERIC_FACTOR), "in solid solution, by the curves", guessed=True
+)
 
 
 def checked_uptake(value: Any) -> float:

@@ -17,6 +17,9 @@ from hotbed.analysis.transient.curve import Transient
 from hotbed.analysis.transient.flags import assumptions
 from hotbed.analysis.transient.hydride_point import reacting_limit, reacting_result
 from hotbed.analysis.transient.known_capacity import (
+    NEAR_PLATEAU,
+    SOLID_SOLUTION,
+    Known,
     checked_uptake,
     is_strong,
     known_rho_c,
@@ -246,7 +249,10 @@ def _fitted(
     """The result by the model that suits the bed, and the shots in it."""
     reaction = reaction_to_fit(bed)
     if not (reaction and is_strong(bed, reaction)):
-        fit, used = _fit_without_outliers(shots, reductions, bed)
+        uptake = known_uptake(bed)
+        fit, used = _fit_without_outliers(shots, reductions, bed, uptake)
+        if uptake is SOLID_SOLUTION and fit.contradicted_uptake and known_rho_c(bed):
+            fit, used = _fit_without_outliers(shots, reductions, bed, NEAR_PLATEAU)
         if not (reaction and fit.contradicted_uptake):
             result = summarise_fit(fit, [reductions[index] for index in used])
             notes = (*result.notes, reaction.note) if reaction else result.notes
@@ -287,14 +293,16 @@ def _prepared(transient: Transient, window_s: Window | None) -> Shot:
 
 
 def _fit_without_outliers(
-    shots: Mapping[int, Shot], reductions: Sequence[Reduction], bed: Mapping[str, Any]
+    shots: Mapping[int, Shot],
+    reductions: Sequence[Reduction],
+    bed: Mapping[str, Any],
+    uptake: Known | None,
 ) -> tuple[JointFit, list[int]]:
     """The fit, and the shots in it. Shots are left out only if the rest then agree.
 
     Those are the ones that could not be fitted alone, or else one of three or more.
     """
     rho_c = known_rho_c(bed)
-    uptake = known_uptake(bed)
 
     def fit_of(indices: Sequence[int]) -> JointFit:
         # The shortest shot has felt least of the walls and of slow sorption.
