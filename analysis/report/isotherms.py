@@ -17,6 +17,7 @@ from hotbed.analysis.report.look import Look
 from hotbed.analysis.report.points import temperature_levels
 from hotbed.analysis.report.series import LOADING, PRESSURE, TEMPERATURE, Series, most_telling
 from hotbed.analysis.transient.reaction import PLATEAU_MARGIN
+from hotbed.core.records import Stream
 from hotbed.core.runs import Run
 
 _U_LOADING = "u_loading_mol_kg"
@@ -100,7 +101,7 @@ def isotherm_plots(
 
 def _doses(points: pd.DataFrame, runs: Sequence[Run]) -> pd.DataFrame:
     """The runs' own; or else, as for a table or imported shots, the points' measured loadings."""
-    events = [event for run in runs for event in run.streams.get("isotherm", ())]
+    events = [event for run in runs for event in run.streams.get(Stream.ISOTHERM, ())]
     measured = points[points[_U_LOADING].notna()]
     doses = pd.DataFrame(events, columns=_COLUMNS) if events else measured[_COLUMNS]
     doses = doses.astype(dict.fromkeys((TEMPERATURE, PRESSURE, LOADING, _U_LOADING), float))
