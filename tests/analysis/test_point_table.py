@@ -123,7 +123,9 @@ def test_exported_points_read_back_and_give_the_same_fit(hotbed, folder, tmp_pat
     assert "Wrote 12 points" in outcome.out
     assert "For 2 points, k_W_mK is only an upper limit" in outcome.out
     points = read_table(path)
-    xr.testing.assert_equal(points.drop_vars("run_uid"), point_table(LIMITED).drop_vars("run_uid"))
+    assert set(points.source_file.values) == {"shots.csv"}
+    of_folder = ["run_uid", "source_file"]
+    xr.testing.assert_equal(points.drop_vars(of_folder), point_table(LIMITED).drop_vars(of_folder))
     (of_points,) = fit_table(points)
     (of_shots,) = fit_table(LIMITED)
     assert of_points.parameters == of_shots.parameters
