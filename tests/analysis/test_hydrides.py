@@ -2,6 +2,9 @@
 
 import json
 import math
+import re
+import tomllib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -141,3 +144,15 @@ def test_one_isotherm_errs_towards_a_high_pressure_on_warming(tmp_path):
 def test_a_bad_description_is_refused(table, cause):
     with pytest.raises(InputError, match=cause):
         described(table)
+
+
+def test_the_manuals_description_and_table_agree_with_the_code():
+    text = (Path(__file__).parents[2] / "docs/hydrides.md").read_text(encoding="utf-8")
+    table = tomllib.loads(re.search(r"```toml\n(.*?)```", text, re.DOTALL)[1])["sample"]["hydride"]
+    assert described(table).heat() == 22_200
+    for name, hydride in BUILT_IN.items():
+        cells = re.search(rf"(?m)^\| `{name}` .*", text)[0].split("|")
+        heat, capacity = (float(re.match(r" [\d.]+", cells[index])[0]) for index in (2, 5))
+        assert (1e3 * heat, capacity) == pytest.approx(
+            (hydride.heat(0), hydride.capacity_mol_kg), 1e-3
+        )
