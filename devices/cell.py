@@ -169,7 +169,7 @@ class Cell:
             if not (closed and self._closed):
                 self._sealed = None
             self._closed, self._joined = closed, set()
-            if "pump" in opened or "vent" in opened:
+            if "pump" in opened or ("vent" in opened and "sample" in opened):
                 self._fine_Pa = math.nan
             if "sample" in opened:
                 self._joined = set(self.line)
