@@ -26,7 +26,7 @@ CAMPAIGN, RIG = (tomllib.loads(path.read_text("utf-8")) for path in FILES.values
 CAPACITY_MOL_KG = find_hydride("LaNi5").capacity_mol_kg
 SEEDS = range(101, 106)
 # Under vacuum, in Pa/s. The rig's leak test fails at 0.008.
-LEAKS = (0.5, 5.0, 50.0)
+LEAKS = (2.0, 50.0)
 
 
 def demo() -> None:
@@ -57,17 +57,18 @@ def accuracy() -> None:
 
 def leak() -> None:
     print("a leak that opens after the first dose, when helium has found the cell tight")
+    upward = {"sample": CAMPAIGN["sample"], "sweep": CAMPAIGN["sweep"][:1]}
     for rate in LEAKS:
-        bench = Bench(RIG, simulator={"ideal": False, "seed": SEEDS[0]})
+        bench = Bench(RIG, simulator={"ideal": False, "seed": SEEDS[0], "activated": True})
         witness = Witness(bench)
         witness.after_the_first_dose(Fault(kind="leak", rate=f"{rate} Pa/s"))
         try:
-            bench.RE(plans.campaign(bench.rig, {**CAMPAIGN, "cycling": None}))
+            bench.RE(plans.campaign(bench.rig, upward))
             ending = "finished"
         except Exception as error:
             ending = f"ended by: {error}"
         print(f"{rate} Pa/s: {_loadings(witness)}; {ending}", flush=True)
-        for warning in bench.steps("warning")[:2]:
+        for warning in bench.steps("warning")[:3]:
             print(f"  warning: {warning['detail']}")
         bench.close()
 
