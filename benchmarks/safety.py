@@ -1,6 +1,7 @@
 """Random sequences on the simulated rig: how often the watch trips, and what hotbed had said.
 
-``python benchmarks/safety.py 2000`` runs that many; a second number is the first seed.
+``python benchmarks/safety.py 2000`` runs that many; a second number is the first seed, and a third
+the percentage that draw a hydride.
 """
 
 import io
@@ -15,14 +16,14 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.sequences import Sequence
 
 
-def main(count: int = 200, first: int = 0) -> None:
+def main(count: int = 200, first: int = 0, hydride_percent: int = 50) -> None:
     logging.disable(logging.CRITICAL)
     tally: Counter[tuple[str, str]] = Counter()
     unannounced = []
     hydrides = 0
     for seed in range(first, first + count):
         with redirect_stdout(io.StringIO()):
-            outcome = Sequence(seed).run()
+            outcome = Sequence(seed, hydride_percent / 100).run()
         kind = "by hand" if outcome.by_hand else "automatic"
         kind += ", with a fault" if outcome.faults or outcome.slept else ", no fault"
         tally[kind, "sequences"] += 1

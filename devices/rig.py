@@ -219,6 +219,7 @@ class Rig(Device):
             self.tcr_table = self.tcr_table.with_levels(())  # A new bed strains the foil anew.
             if self.sim is not None:
                 self.sim.load_sample(record)
+            self.memory.keep_hydride()
 
     def setup(self) -> Setup:
         """What a run must record for its shots to be reduced.

@@ -11,6 +11,7 @@ from hotbed.devices.clock import Clock
 from hotbed.devices.memory import Memory, Remembered
 from hotbed.devices.roles.valves import Valves
 from hotbed.devices.safety.monitor import Monitor
+from hotbed.devices.settings import RigSettings
 
 logger = logging.getLogger(__name__)
 
@@ -19,6 +20,7 @@ _RENEWED_S = 60.0
 
 
 class _Known(Protocol):
+    settings: RigSettings
     clock: Clock
     cell: Cell
     monitor: Monitor
@@ -81,6 +83,29 @@ class Remembering:
             if kept is None or known.time - kept.time > _RENEWED_S or not known.is_close_to(kept):
                 self._kept = known
                 self._memory.keep(known)
+
+    def keep_hydride(self) -> None:
+        """Store a hydride as soon as it is named, since air must not reach it after a crash."""
+        cell = self._rig.cell
+        if cell.hydride is None:
+            return
+        if not math.isnan(self._rig.monitor.pressure_Pa):
+            self.keep()
+            return
+        physical = self._rig.settings.physical
+        unread = self.earlier or Remembered(
+            time=self._rig.clock.now(),
+            fuel=False,
+            gases=(),
+            pressure_Pa=physical.ambient_pressure,
+            bath_K=physical.room_temperature,
+            coldest_K=physical.room_temperature,
+            warmest_K=physical.room_temperature,
+            max_pressure=cell.limits.max_pressure,
+            relief_valve=cell.limits.relief_valve,
+        )
+        held = {"hydride_held": tuple(cell.hydride.held), "passivated": False}
+        self._memory.keep(unread.model_copy(update={"sample": cell.sample, **held}))
 
     def _sample(self) -> dict[str, Any]:
         """A process that is not told of a sample passes the earlier one on."""
