@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from hotbed.core.units import show_duration, show_pressure
+from hotbed.devices import RigFault
 from hotbed.plans._control.dose_size import Rest
 from hotbed.plans._control.meter import Meter
 from hotbed.plans._control.uptake import Reading
@@ -13,6 +14,8 @@ from hotbed.plans.plateau import ABSORBING
 _TAIL = 0.004
 # Chosen: a sample may truly hold this factor more than its tabulated capacity.
 _OVER_CAPACITY = 1.03
+# Chosen: a loading is of no use once its uncertainty is this share of the capacity.
+_USELESS = 0.2
 _CONSEQUENCE = "Lost gas counts as uptake, so the loadings' uncertainty is widened from here on"
 
 
@@ -59,10 +62,17 @@ class CountChecks:
             )
 
     def never_ended(self, window: Sequence[Reading]) -> None:
-        """The wait itself has warned."""
+        """The wait itself has warned. A count that no longer says anything is a fault."""
         seconds = window[-1].time_s - window[0].time_s if window else 0.0
         if seconds > 0:
             self._meter.allow_for_loss(window[0].pressure_Pa - window[-1].pressure_Pa, seconds)
+        hydride, loading = self._meter.hydride, self._meter.loading
+        scale_mol_kg = hydride.capacity_mol_kg if hydride else loading.mol_kg
+        if loading.u_mol_kg > _USELESS * scale_mol_kg > 0:
+            raise RigFault(
+                f"the closed system keeps losing gas, so the loading is only known to "
+                f"{loading.u_mol_kg:.2g} mol/kg: a leak, or a reaction too slow to meter"
+            )
 
     def _harmless_fall_Pa(self) -> float:
         calibration = self._meter.count.calibration
