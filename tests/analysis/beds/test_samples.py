@@ -34,7 +34,7 @@ def test_porosity_from_mass_with_its_uncertainty():
     ("stated", "cause"),
     [
         ({"mass": "500 g", "bed_volume": "100 mL"}, "does not fit"),
-        ({"mass": "50 g", "porosity": 0.4}, "either porosity"),
+        ({"mass": "50 g", "bed_volume": "100 mL", "porosity": 0.4}, "either porosity"),
         ({"mass": "50 g"}, "bed_volume"),
         ({"porosity": 0.4, "sieve": "sieve.csv"}, "give one of"),
     ],

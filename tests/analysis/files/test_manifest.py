@@ -96,6 +96,9 @@ def test_every_option_can_be_given_and_reaches_the_shot(manifest, data):
         "adsorbent": "none",
         "stated_rho_c_J_m3K": "1e6",
         "stated_uptake": "0",
+        "mass": "12 g",
+        "reservoir volume [L]": "3.75",
+        "cell gas volume": "20 mL",
         "columns": "time_s,rise_K",
     }
     path = data / "transients" / "pmma.csv"
