@@ -51,7 +51,10 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_campaign_file_is_valid():
-    (text,) = examples("toml")
+    text, metered = examples("toml")
+    example = tomllib.loads((ROOT / "profiles/examples/hydride-campaign.toml").read_text())
+    rig = load_rig_settings(ROOT / "profiles/examples/hydride-rig.toml")
+    assert load_campaign({"sample": example["sample"], **tomllib.loads(metered)}, rig).points == 3
     assert load_campaign(tomllib.loads(text), load_rig_settings("sim")).points == 4
 
 

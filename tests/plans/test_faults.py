@@ -45,11 +45,10 @@ def strike(fault, stage, *tables):
     """Run the campaign, and let the fault strike as the stage begins."""
     bench = Bench(RIG, *tables)
     kind, _, device = fault.partition(":")
-    move_valve = bench.sim.gas.move_valve
 
     def note_move(name, opened):
         bench.moved_after_s.setdefault((name, opened), bench.rig.clock.now() - bench.struck_at)
-        move_valve(name, opened)
+        type(bench.sim.gas).move_valve(bench.sim.gas, name, opened)
 
     def inject(_name, event):
         if event["data"].get("stage", "").startswith(STAGES[stage]) and not bench.sim.faults:
