@@ -1,4 +1,4 @@
-"""The result of a point on a hydride that its shots may have driven to desorb."""
+"""The result of a point, or of one shot, on a hydride that may have been driven to desorb."""
 
 import math
 import statistics
@@ -86,13 +86,9 @@ def reacting_limit(reductions: Sequence[Reduction], reaction: Reaction, why: str
         The case that holds, and why there is no value, in words.
     """
     fitted = [shot for shot in reductions if shot.k > 0]
-
-    def limit_of(shot: Reduction) -> float:
-        return shot.k + _LIMIT_SIGMAS * shot.u_k
-
     # A shot that is not valid may read low, as beside an insulating wall.
     valid = [shot for shot in fitted if shot.valid]
-    shot = min(valid, key=limit_of) if valid else max(fitted, key=limit_of)
+    shot = min(valid, key=_limit_of) if valid else max(fitted, key=_limit_of)
     apparent = [shot.k for shot in fitted]
     flags = {"upper_limit": False}
     if any("curie_point" in shot.flags for shot in fitted):
@@ -101,7 +97,7 @@ def reacting_limit(reductions: Sequence[Reduction], reaction: Reaction, why: str
         flags["uncertain"] = True
     return PointSummary(
         method="joint",
-        k=limit_of(shot),
+        k=_limit_of(shot),
         u_k=shot.u_k,
         u_k_fit=shot.u_k_fit,
         valid=not any(flags.values()),
@@ -112,6 +108,30 @@ def reacting_limit(reductions: Sequence[Reduction], reaction: Reaction, why: str
         used=tuple(range(len(reductions))),
         k_apparent=statistics.fmean(apparent),
         k_spread=statistics.stdev(apparent) if len(apparent) > 1 else math.nan,
-        k_conduction=limit_of(shot),
+        k_conduction=_limit_of(shot),
         u_k_conduction=shot.u_k,
     )
+
+
+def reacting_shot(shot: Reduction, reaction: Reaction) -> Reduction:
+    """One shot's result, with an upper limit as its ``k_conduction``. Its own k stays apparent.
+
+    Parameters
+    ----------
+    shot, reaction
+        The result of fitting it as an inert bed, and the case that holds.
+    """
+    shot = replace(shot, notes=(*shot.notes, reaction.note))
+    if not shot.k > 0:
+        return shot
+    return replace(
+        shot,
+        k_conduction=_limit_of(shot),
+        u_k_conduction=shot.u_k,
+        upper_limit=True,
+        flags=tuple(dict.fromkeys((*shot.flags, "uptake", "upper_limit"))),
+    )
+
+
+def _limit_of(shot: Reduction) -> float:
+    return shot.k + _LIMIT_SIGMAS * shot.u_k

@@ -136,6 +136,10 @@ def _title(transient: Transient, reduction: Reduction) -> str:
             f"α = {1e6 * reduction.alpha:.4g} mm²/s ({reduction.method})"
         )
     if reduction.k_conduction > 0:
-        parts.append(f"conduction {reduction.k_conduction:.4g} ± {reduction.u_k_conduction:.2g}")
+        value = f"{reduction.k_conduction:.4g}"
+        stated = (
+            f"≤ {value}" if reduction.upper_limit else f"{value} ± {reduction.u_k_conduction:.2g}"
+        )
+        parts.append(f"conduction {stated}")
     parts += [", ".join(reduction.flags), "" if reduction.valid else "INVALID"]
     return "  ·  ".join(filter(None, parts))

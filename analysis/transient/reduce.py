@@ -17,6 +17,7 @@ from hotbed.analysis.transient._joint.problem import Point
 from hotbed.analysis.transient.budget import combine, fit_budget, rivals_term
 from hotbed.analysis.transient.curve import Transient
 from hotbed.analysis.transient.flags import assumptions, raise_flags
+from hotbed.analysis.transient.hydride_point import reacting_shot
 from hotbed.analysis.transient.known_capacity import (
     is_strong,
     known_rho_c,
@@ -85,11 +86,11 @@ def reduce_transient(
     curve, result = _fitted(transient, method, window_s)
     if reacts and window_s is None and {"no_fit", "uncertain"} & set(result.flags):
         result = _fitted_early(transient, method) or result
-    if reaction and reaction.driven:
-        result = replace(result, notes=(*result.notes, reaction.note))
     if conduction and curve and "uptake" in result.flags and reaction is None:
         result = _with_conduction(result, curve, rho_c)
     result = _with_rayleigh(result, transient)
+    if reaction and reaction.driven:
+        result = reacting_shot(result, reaction)
     if rho_c is None or math.isnan(result.k):
         return result
     k_radial = result.alpha * rho_c

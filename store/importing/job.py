@@ -127,6 +127,8 @@ def import_listed(
         summary.lines += telling.of_conditions(table(), store.name)
         summary.lines += telling.of_cycles(list(Cycling(record).events()))
     summary.lines += telling.of_assumptions(found)
+    if any(added):
+        summary.lines += telling.of_reactions(found, table)
     return summary
 
 

@@ -1,7 +1,7 @@
 """What an import says that it did."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,8 +15,9 @@ from hotbed.analysis.conditions import (
 )
 from hotbed.analysis.files.details import is_given
 from hotbed.analysis.logs.joining import DRIFT_COLUMNS
-from hotbed.analysis.points import has_flag
+from hotbed.analysis.points import UPPER_LIMIT, has_flag
 from hotbed.analysis.transient.flags import assumptions
+from hotbed.analysis.transient.known_capacity import reaction_to_fit
 from hotbed.core.clock import ClockTime
 from hotbed.core.shell import shell_command
 from hotbed.core.starts import StartDocument
@@ -227,3 +228,20 @@ def lack_of_times(found: Sequence[Found]) -> Iterator[str]:
 def of_assumptions(found: Sequence[Found]) -> Iterator[str]:
     notes = (note for one in found for shot in one.transients for note in assumptions(shot))
     yield from (f"Note: {note}." for note in dict.fromkeys(notes))
+
+
+def of_reactions(found: Sequence[Found], table: Callable[[], "xr.Dataset"]) -> Iterator[str]:
+    """The table decides, since a shot's temperature and pressure may come from the logs."""
+    files = [
+        one.origin.path.name
+        for one in found
+        if any(reaction_to_fit(shot.bed) for shot in one.transients)
+    ]
+    if not files:
+        return
+    limits = has_flag(table()["flags"].values, UPPER_LIMIT)
+    if driven := int((limits & np.isin(table().source_file.values, files)).sum()):
+        yield (
+            f"Note: {count(driven, 'shot')} may have driven the hydride to desorb, so a shot's own "
+            "k may be far too high. Use each point's k, which export --points lists."
+        )

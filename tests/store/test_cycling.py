@@ -106,3 +106,11 @@ def test_only_a_hydride_has_cycles_and_a_new_filling_counts_anew(tmp_path):
     assert store.table().cycle.values.tolist() == [1, 3]
     store.amend({"filling": "2"}, run=store.runs(kind="import")[-1].uid, reason="refilled")
     assert load_table(store.folder).cycle.values.tolist() == [1, 2]
+
+
+def test_an_import_notes_once_the_shots_that_the_logs_put_on_the_plateau(tmp_path):
+    minutes = range(PERIOD)
+    bar, _ = closed_system(minutes)
+    _, said = imported(tmp_path, minutes, bar, shots=(60, 165))
+    assert said.count("may have driven the hydride") == 1
+    assert "Note: 1 shot may have driven" in said

@@ -105,6 +105,15 @@ def test_a_driven_reaction_is_allowed_for(distance, faster, branch):
     assert any("may drive the hydride" in note for note in result.notes)
 
 
+def test_a_single_shot_that_drives_the_reaction_gives_only_a_limit():
+    result = reduce_transient(shots(0, 0.05)[0])
+    assert result.valid
+    assert result.upper_limit
+    assert {"uptake", "upper_limit"} <= set(result.flags)
+    assert result.k_conduction == pytest.approx(result.k + 3 * result.u_k)
+    assert not reduce_transient(shots(0, 0.05, pressure_Pa=1e6)[0]).upper_limit
+
+
 def test_a_bed_that_reacts_against_expectation_is_found_out():
     result = reduce_point(
         replace(shot, clearance_m=None) for shot in shots(0, 0.05, pressure_Pa=1e6)
