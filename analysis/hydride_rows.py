@@ -10,6 +10,8 @@ from hotbed.analysis.hydrides import HYDROGENS, Hydride, hydride_of
 
 #: The ``loading_source`` of a loading that a shot's own event holds.
 MEASURED = "measured by Sieverts' method"
+#: Chosen: a real plateau lies within this much of the tabulated one, in ln p.
+PLATEAU_DOUBT_LN_P = 0.2
 _HALF = 0.5
 _SOLID = {"material", "hydride"}
 

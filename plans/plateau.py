@@ -9,15 +9,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from hotbed.analysis.gases import GAS_CONSTANT
+from hotbed.analysis.hydride_rows import PLATEAU_DOUBT_LN_P
 from hotbed.analysis.hydrides import HYDROGENS, Hydride, hydride_of
-from hotbed.analysis.transient.reaction import PLATEAU_MARGIN
 from hotbed.devices import RigSettings
 from hotbed.plans.route import Point
 
 ABSORBING = "absorbing"
 DESORBING = "desorbing"
-#: How far a real plateau may lie from the tabulated one, in ln p. The point's fit allows the same.
-PLATEAU_DOUBT = PLATEAU_MARGIN
 # Chosen: the middle of the sensor is a fifth warmer than its mean, a shot may overshoot its aim,
 # and the hysteresis is not exactly known.
 _SHARE_OF_ROOM = 0.6
@@ -33,8 +31,8 @@ def reacting(sample: Mapping[str, Any] | None, gas: str) -> Hydride | None:
 
 def is_on_plateau(hydride: Hydride, temperature_K: float, pressure_Pa: float) -> bool:
     """Whether the loading at this pressure in Pa may depend on the history, or change with it."""
-    least, _ = hydride.stable_range(temperature_K, pressure_Pa * math.exp(-PLATEAU_DOUBT))
-    _, most = hydride.stable_range(temperature_K, pressure_Pa * math.exp(PLATEAU_DOUBT))
+    least, _ = hydride.stable_range(temperature_K, pressure_Pa * math.exp(-PLATEAU_DOUBT_LN_P))
+    _, most = hydride.stable_range(temperature_K, pressure_Pa * math.exp(PLATEAU_DOUBT_LN_P))
     return most - least > _A_LITTLE
 
 
@@ -47,7 +45,7 @@ def hysteresis(hydride: Hydride, temperature_K: float, pressure_Pa: float) -> fl
 
 def empty_below_Pa(hydride: Hydride, temperature_K: float) -> float:
     """A pressure under which the solid is empty, even if its plateau is well off the table."""
-    return hydride.pressure(temperature_K, filled=0.0) * math.exp(-2 * PLATEAU_DOUBT)
+    return hydride.pressure(temperature_K, filled=0.0) * math.exp(-2 * PLATEAU_DOUBT_LN_P)
 
 
 def expected_branch(point: Point, hydride: Hydride | None, rig: RigSettings) -> str:
@@ -83,11 +81,11 @@ def quiet_rise_K(
     """
     if hydride is None:
         return math.inf
-    least, most = hydride.stable_range(temperature_K, pressure_Pa * math.exp(PLATEAU_DOUBT))
+    least, most = hydride.stable_range(temperature_K, pressure_Pa * math.exp(PLATEAU_DOUBT_LN_P))
     if most < _A_LITTLE:
         return math.inf
     fullest = (least if branch == ABSORBING else most) - _A_LITTLE
-    room = math.log(pressure_Pa / hydride.pressure(temperature_K, fullest)) - PLATEAU_DOUBT
+    room = math.log(pressure_Pa / hydride.pressure(temperature_K, fullest)) - PLATEAU_DOUBT_LN_P
     if branch == ABSORBING:
         room = max(room, hysteresis(hydride, temperature_K, pressure_Pa))
     rise_K = _SHARE_OF_ROOM * room * kelvin_per_ln_pressure(hydride, temperature_K, fullest)

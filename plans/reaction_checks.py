@@ -4,13 +4,14 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from hotbed.analysis.hydride_rows import PLATEAU_DOUBT_LN_P
 from hotbed.analysis.hydrides import hydride_of
 from hotbed.core.units import show_pressure, show_temperature
 from hotbed.devices import RigSettings
 from hotbed.plans._checks import refuse
 from hotbed.plans.closed_system import as_expected
 from hotbed.plans.hazards import check_way_out
-from hotbed.plans.plateau import PLATEAU_DOUBT, empty_below_Pa
+from hotbed.plans.plateau import empty_below_Pa
 from hotbed.plans.route import Leg, activation_leg
 from hotbed.plans.settings import Activation
 
@@ -32,7 +33,7 @@ def check_hydriding(
         )
         return
     plateau_Pa = hydride.pressure(activation.absorbing_K, filled=0.0, absorbing=True)
-    if activation.pressure < (least_Pa := plateau_Pa * math.exp(PLATEAU_DOUBT)):
+    if activation.pressure < (least_Pa := plateau_Pa * math.exp(PLATEAU_DOUBT_LN_P)):
         refuse(
             f"{place}pressure",
             f"{hydride.name} needs over {show_pressure(least_Pa)} to absorb at "

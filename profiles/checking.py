@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from hotbed.analysis.beds.closed_cell import show_warmed
-from hotbed.analysis.beds.hydride_bounds import PLATEAU_MARGIN, HydrideBed
+from hotbed.analysis.beds.hydride_bounds import PLATEAU_SAFETY_FACTOR, HydrideBed
 from hotbed.core.errors import HotbedError
 from hotbed.core.units import show_pressure, show_temperature, to_si
 from hotbed.devices import Rig, RigFault, RigSettings
@@ -123,7 +123,7 @@ def warming_report(campaign: Campaign, rig: RigSettings) -> tuple[float, str]:
         words = (
             f"the hydride can reach {show_warmed(peak_Pa)} at "
             f"{show_temperature(plateau.temperature_K)} (its absorbing branch when full, times "
-            f"{PLATEAU_MARGIN})"
+            f"{PLATEAU_SAFETY_FACTOR})"
         )
     if peak_Pa <= limits.max_pressure:
         verdict = "That is within the cell's limit."

@@ -12,7 +12,7 @@ from hotbed.analysis.gases import GAS_CONSTANT, HIGHEST_PA
 from hotbed.analysis.hydrides import Hydride, hydride_of
 
 #: Chosen: the true plateau may lie above or below the stated one by this factor.
-PLATEAU_MARGIN = 1.25
+PLATEAU_SAFETY_FACTOR = 1.25
 # Chosen: below its plateau, a metal dissolves up to this share of its capacity.
 _MOST_DISSOLVED = 0.1
 # Chosen: the gas space is taken as no less than this share of the bed.
@@ -79,11 +79,13 @@ class HydrideBed:
 
     def highest_Pa(self, temperature_K: float) -> float:
         """The top of the absorbing branch at a temperature in K, with the margin."""
-        return PLATEAU_MARGIN * self.hydride.pressure(temperature_K, filled=1.0, absorbing=True)
+        return PLATEAU_SAFETY_FACTOR * self.hydride.pressure(
+            temperature_K, filled=1.0, absorbing=True
+        )
 
     def lowest_Pa(self, temperature_K: float) -> float:
         """The least to which it can draw hydrogen down, at a temperature in K."""
-        return self.hydride.pressure(temperature_K, filled=0.0) / PLATEAU_MARGIN
+        return self.hydride.pressure(temperature_K, filled=0.0) / PLATEAU_SAFETY_FACTOR
 
     @cached_property
     def quick_above_K(self) -> float:
@@ -92,7 +94,7 @@ class HydrideBed:
 
     def taken_up(self, pressure_Pa: float, temperature_K: float) -> Held:
         """The most that an empty bed takes from hydrogen at this pressure and temperature."""
-        filled, _ = self.hydride.stable_range(temperature_K, PLATEAU_MARGIN * pressure_Pa)
+        filled, _ = self.hydride.stable_range(temperature_K, PLATEAU_SAFETY_FACTOR * pressure_Pa)
         return Held(filled, self.saturation(pressure_Pa, temperature_K))
 
     def saturation(self, pressure_Pa: float, temperature_K: float) -> float:
@@ -126,7 +128,10 @@ class HydrideBed:
         hydride = self.hydride
         adiabatic_K = hydride.capacity_mol_kg * hydride.heat() / self.specific_heat_J_kgK
         reached_K = (
-            min(hydride.temperature(PLATEAU_MARGIN * pressure_Pa, x), from_K + x * adiabatic_K)
+            min(
+                hydride.temperature(PLATEAU_SAFETY_FACTOR * pressure_Pa, x),
+                from_K + x * adiabatic_K,
+            )
             for x in np.linspace(0.02, 1.0, num=50)
         )
         return float(max(from_K, *reached_K))

@@ -9,14 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from hotbed.analysis.hydride_rows import in_hydrogen
+from hotbed.analysis.hydride_rows import PLATEAU_DOUBT_LN_P, in_hydrogen
 from hotbed.analysis.hydrides import Hydride, find_hydride, hydride_of
 from hotbed.analysis.report import wording
 from hotbed.analysis.report.drawing import COLOURS, GREY, Plot, add_legend, label_decades, new_axes
 from hotbed.analysis.report.look import Look
 from hotbed.analysis.report.points import temperature_levels
 from hotbed.analysis.report.series import LOADING, PRESSURE, TEMPERATURE, Series, most_telling
-from hotbed.analysis.transient.reaction import PLATEAU_MARGIN
 from hotbed.core.records import Stream
 from hotbed.core.runs import Run
 
@@ -49,10 +48,10 @@ def on_plateau(points: pd.DataFrame, hydride: Hydride | None) -> list[bool]:
         if np.isnan(point.plateau_distance):
             return False
         if hydride is None:
-            return bool(-PLATEAU_MARGIN < point.plateau_distance < _WIDEST_HYSTERESIS)
+            return bool(-PLATEAU_DOUBT_LN_P < point.plateau_distance < _WIDEST_HYSTERESIS)
         if not np.isnan(point.loading_mol_kg):
             return bool(_END < point.loading_mol_kg / hydride.capacity_mol_kg < 1 - _END)
-        margin = np.exp(PLATEAU_MARGIN)
+        margin = np.exp(PLATEAU_DOUBT_LN_P)
         least = hydride.stable_range(point.temperature_K, point.pressure_Pa / margin)[0]
         most = hydride.stable_range(point.temperature_K, point.pressure_Pa * margin)[1]
         return most - least > _END

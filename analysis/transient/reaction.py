@@ -10,11 +10,9 @@ from typing import Any
 
 from hotbed.analysis.convection import number_in
 from hotbed.analysis.gases import GAS_CONSTANT
-from hotbed.analysis.hydride_rows import filled_fraction, in_hydrogen
+from hotbed.analysis.hydride_rows import PLATEAU_DOUBT_LN_P, filled_fraction, in_hydrogen
 from hotbed.analysis.hydrides import Hydride, hydride_of
 
-#: Chosen: a real plateau lies within this much of the tabulated one, in ln p.
-PLATEAU_MARGIN = 0.2
 #: Chosen: the share of the tabulated hysteresis that a real bed is trusted to have.
 TRUSTED_HYSTERESIS = 0.8
 # Chosen: the rise of a shot that has yet to be taken.
@@ -119,7 +117,7 @@ def _pressures(bed: Mapping[str, Any]) -> tuple[float, float]:
     pressure_Pa = number_in(bed, "pressure_Pa")
     if not pressure_Pa >= 0:
         return _ANY_PRESSURE_PA
-    return pressure_Pa * math.exp(-PLATEAU_MARGIN), pressure_Pa * math.exp(PLATEAU_MARGIN)
+    return pressure_Pa * math.exp(-PLATEAU_DOUBT_LN_P), pressure_Pa * math.exp(PLATEAU_DOUBT_LN_P)
 
 
 def _fullest(hydride: Hydride, bed: Mapping[str, Any]) -> float:

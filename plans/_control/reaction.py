@@ -6,6 +6,7 @@ spells, and between them the cell is closed, to see at what pressure the bed wou
 
 import math
 
+from hotbed.analysis.hydride_rows import PLATEAU_DOUBT_LN_P
 from hotbed.analysis.hydrides import Hydride
 from hotbed.core.units import show_duration, show_pressure
 from hotbed.devices.limits import GAUGE_SLACK
@@ -16,7 +17,7 @@ from hotbed.plans._control.pressure import Hold, Isolated, Regulated, ramp
 from hotbed.plans._control.steady_bed import BedWatch
 from hotbed.plans._control.uptake import await_uptake
 from hotbed.plans.job import Job, Plan
-from hotbed.plans.plateau import ABSORBING, DESORBING, PLATEAU_DOUBT, reacting, turning_pressure
+from hotbed.plans.plateau import ABSORBING, DESORBING, reacting, turning_pressure
 
 #: Chosen: the bed may come to rest this share away from the pressure that was asked for.
 BAND = 0.02
@@ -73,7 +74,7 @@ def change_temperature(
         job.branch = DESORBING
     next_Pa = next_Pa or state.pressure_Pa
     plateau_Pa = hydride.pressure(min(temperature_K, state.bath_K), filled=0.0)
-    inert_to_it = job.protocol.purge_pressure < plateau_Pa * math.exp(-PLATEAU_DOUBT)
+    inert_to_it = job.protocol.purge_pressure < plateau_Pa * math.exp(-PLATEAU_DOUBT_LN_P)
     hold: Hold = Hold(job)
     if inert_to_it or next_Pa >= rig.settings.lowest_regulated_pressure:
         hold = _Between(job, most_Pa=max(next_Pa, state.pressure_Pa))
