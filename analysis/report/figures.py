@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from hotbed.analysis.hydride_rows import FROM_PLATEAU
 from hotbed.analysis.report.drawing import (
     COLOURS,
     GREY,
@@ -306,7 +307,9 @@ def _caption(quantity: _Quantity, axis: str, points: pd.DataFrame, modelled: boo
         return f"Residuals: how far each point lies from the model, by {_AXIS_NAMES[axis]}."
     where = "in the order taken" if axis == _ORDER else f"against {_AXIS_NAMES[axis]}"
     caption = f"Effective {quantity.name} {where}."
-    if axis == LOADING and points["loading_source"].str.startswith("computed").any():
+    if axis == LOADING and (points["loading_source"] == FROM_PLATEAU).any():
+        caption += " Where it was not measured, the loading is computed from the plateau."
+    elif axis == LOADING and points["loading_source"].str.startswith("computed").any():
         caption += " The loading is computed from the sample's isotherm, not measured."
     is_limit = points["upper_limit"] & (quantity is _K)
     if (points.loc[~is_limit, quantity.u_column] > 0).any():

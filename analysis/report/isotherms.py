@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from hotbed.analysis.hydride_rows import PLATEAU_DOUBT_LN_P, in_hydrogen
+from hotbed.analysis.hydride_rows import PLATEAU_DOUBT_LN_P, in_hydrogen, range_at_rest
 from hotbed.analysis.hydrides import Hydride, find_hydride, hydride_of
 from hotbed.analysis.report import wording
 from hotbed.analysis.report.drawing import COLOURS, GREY, Plot, add_legend, label_decades, new_axes
@@ -42,18 +42,17 @@ def hydride_in(material: str, runs: Sequence[Run]) -> Hydride | None:
 
 
 def on_plateau(points: pd.DataFrame, hydride: Hydride | None) -> list[bool]:
-    """For each point, whether metal and hydride coexist: by its loading, or else its pressure."""
+    """For each point, whether metal and hydride coexist: by its pressure and any loading."""
 
     def lies_there(point: Any) -> bool:
         if np.isnan(point.plateau_distance):
             return False
         if hydride is None:
             return bool(-PLATEAU_DOUBT_LN_P < point.plateau_distance < _WIDEST_HYSTERESIS)
-        if not np.isnan(point.loading_mol_kg):
-            return bool(_END < point.loading_mol_kg / hydride.capacity_mol_kg < 1 - _END)
-        margin = np.exp(PLATEAU_DOUBT_LN_P)
-        least = hydride.stable_range(point.temperature_K, point.pressure_Pa / margin)[0]
-        most = hydride.stable_range(point.temperature_K, point.pressure_Pa * margin)[1]
+        filled = point.loading_mol_kg / hydride.capacity_mol_kg
+        if filled <= _END or filled >= 1 - _END:
+            return False
+        least, most = range_at_rest(hydride, point.temperature_K, point.pressure_Pa)
         return most - least > _END
 
     return [lies_there(point) for point in points.itertuples()]
