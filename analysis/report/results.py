@@ -11,11 +11,15 @@ from hotbed.analysis.report import wording
 from hotbed.analysis.report.marks import findings_by_point
 from hotbed.analysis.report.modelling import Model
 from hotbed.analysis.report.notes import Notes
-from hotbed.analysis.report.series import fillings
+from hotbed.analysis.report.series import CYCLE, fillings
 from hotbed.core.units import ATMOSPHERE_PA
 
 _ROOM_K = 293.15
 _MOST_HEADLINES = 4
+# Chosen: a point does not stand for its group if its relative uncertainty is over both this
+# figure and this multiple of the group's least.
+_WELL_KNOWN = 0.05
+_FAR_LESS_CERTAIN = 2.0
 
 
 @dataclass
@@ -47,7 +51,7 @@ class Result:
         for (bed, gas), group in self.points[self.points["k_W_mK"] > 0].groupby(
             ["bed", "gas"], sort=False
         ):
-            nearest = group.loc[_from_room(group).idxmin()]
+            nearest = group.loc[_from_room(_better_known(group)).idxmin()]
             lines.append(
                 {
                     "name": bed
@@ -63,6 +67,12 @@ class Result:
                 }
             )
         return sorted(lines, key=lambda line: line["gas"])
+
+    def grouped_by(self) -> str:
+        """What tells the lines of ``by_filling`` apart."""
+        if self.points[CYCLE].isna().all():
+            return "filling"
+        return "filling and cycle" if fillings(self.points).nunique() > 1 else "cycle"
 
     def has(self, *columns: str) -> list[bool]:
         """For each column, whether any point has a value in it."""
@@ -81,11 +91,12 @@ class Result:
         )
 
     def headlines(self) -> list[dict[str, str]]:
-        """For each gas and method, k as measured nearest to 20 °C and one atmosphere."""
+        """For each gas and method, the better-known k nearest to 20 °C and one atmosphere."""
         points = self.points[self.points["k_W_mK"] > 0]
         several = points["method"].nunique() > 1
         lines = []
-        for (gas, method), group in points.groupby(["gas", "method"]):
+        for (gas, method), every_point in points.groupby(["gas", "method"]):
+            group = _better_known(every_point)
             off = _from_room(group)
             near, nearest = group[off <= off.min() + 2], group.loc[off.idxmin()]
             if len(near) == 1:
@@ -120,6 +131,14 @@ def _stated_k(point: pd.Series) -> str:
     # The scatter of a few repeats would pass for the whole uncertainty here.
     u_k = point["u_k_W_mK"] if point["stated"] else None
     return wording.value_or_limit(point["k_W_mK"], u_k, point["upper_limit"])
+
+
+def _better_known(points: pd.DataFrame) -> pd.DataFrame:
+    """Without the values that are far less certain than the best, as after a hydride desorbs."""
+    is_value = points["stated"] & ~points["upper_limit"]
+    relative_u = (points["u_k_W_mK"] / points["k_W_mK"]).where(is_value)
+    vague = (relative_u > _WELL_KNOWN) & (relative_u > _FAR_LESS_CERTAIN * relative_u.min())
+    return points[~vague]
 
 
 def _from_room(points: pd.DataFrame) -> pd.Series:

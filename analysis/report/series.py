@@ -85,7 +85,9 @@ def fillings(points: pd.DataFrame, cycles: bool = False) -> pd.Series:
     ]
     if cycles and points[CYCLE].notna().any():
         varying.append(
-            points[CYCLE].map(lambda cycle: f"cycle {cycle:g}" if cycle >= 0 else "no cycle")
+            points[CYCLE].map(
+                lambda cycle: f"cycle {cycle:g}" if cycle >= 0 else "outside the cycling"
+            )
         )
     names = [wording.listed(words) for words in zip(*varying, strict=True)] if varying else ""
     return pd.Series(names, index=points.index, dtype=object)

@@ -6,6 +6,9 @@ import pandas as pd
 from hotbed.analysis.beds import conductivity
 from hotbed.analysis.hydrides import find_hydride
 from hotbed.analysis.report import write_report
+from hotbed.analysis.report.isotherms import on_plateau
+from hotbed.analysis.report.points import gather_points, measurements
+from hotbed.analysis.report.results import Result
 from hotbed.analysis.table import make_table
 from hotbed.core.runs import Run
 from hotbed.core.starts import StartDocument
@@ -49,6 +52,7 @@ def test_a_hydride_is_drawn_against_pressure_loading_and_cycle_and_no_change_is_
         assert words in page.text["results"]
     assert "tabulated, desorbing" in (tmp_path / "a.html").read_text(encoding="utf-8")
     assert page.text["results"].count("sorbing, on the plateau") == 5 * len(SIZES)
+    assert "By cycle" in page.text["results"]
     assert "Only cycle 20, the last, is fitted" in page.text["verdict"]
     assert "a look" not in page.text["verdict"]
 
@@ -73,3 +77,18 @@ def test_an_adsorbents_isotherm_is_drawn_from_its_doses(tmp_path):
     path = write_report(tmp_path / "a.html", table, runs=[Run(start, None, {"isotherm": doses})])[0]
     assert "The measured isotherm. Bars" in Page(path).text["results"]
     assert "tabulated" not in path.read_text(encoding="utf-8")
+
+
+def test_a_part_filled_bed_far_from_the_plateaus_pressure_is_not_on_it():
+    bed = {"material": "MgH2", "temperature_K": 623.15, "loading_mol_kg": 20.0, "k_W_mK": 1.0}
+    rows = measurements(make_table([bed | {"pressure_Pa": p} for p in (1e5, 5.8e5, 19.1e5)]))
+    assert on_plateau(gather_points(rows), find_hydride("MgH2")) == [False, True, False]
+
+
+def test_the_headline_passes_over_the_least_certain_points():
+    bed = {"material": "LaNi5", "gas": "H2", "temperature_K": 323.15}
+    desorbed = bed | {"pressure_Pa": 5e5, "k_W_mK": 0.96, "u_k_W_mK": 0.13}
+    absorbed = bed | {"pressure_Pa": 6e5, "k_W_mK": 0.888, "u_k_W_mK": 0.027}
+    rows = measurements(make_table([desorbed, absorbed]))
+    (headline,) = Result.of("LaNi5", gather_points(rows), None, rows).headlines()
+    assert headline["value"].startswith("0.888")
