@@ -171,6 +171,12 @@ def _way_out_problem(
                 f"as it cools, {name} can draw the closed cell down to {show_pressure(lowest_Pa)}, "
                 "so that a leak lets air in, and with hand-operated parts nothing can prevent that"
             )
+    released_Pa = bed.released_Pa(found.held, found.temperature_K)
+    if rig.hands.turn("valves.pump") and released_Pa > limits.max_pump_inlet:
+        return (
+            f"{name} can give off hydrogen at {show_warmed(released_Pa)}, which is too much for "
+            "the pump, and a hand-operated pump valve cannot be closed in time"
+        )
     if limits.relief_valve:
         return None
     advice = RELIEF if charged.pressure_Pa > HARMLESS_PA else f"state loaded_empty, or {RELIEF}"

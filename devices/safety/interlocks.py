@@ -178,6 +178,14 @@ class Interlocks:
         self._rig.monitor.glance()
         if problem := self.pump_inlet_problem():
             raise InterlockError(problem)
+        hydride = self._cell.hydride
+        if hydride and self._rig.settings.hands.turn("valves.pump"):
+            warmest_K = max(self._rig.monitor.warmest_K, self._rig.bath.target_K or 0.0)
+            if (released_Pa := hydride.released_Pa(warmest_K)) > self._limits.max_pump_inlet:
+                raise InterlockError(
+                    f"the bed may give off hydrogen at {show_pressure(released_Pa)}, which is too "
+                    "much for the pump, and nothing would close a hand valve in time; cool it first"
+                )
 
     def _open_reservoir(self, opened: Set[str]) -> None:
         """Its gas then counts as the line's, and reaches the cell only past the other guards."""

@@ -222,6 +222,13 @@ def test_air_is_refused_by_each_route_until_the_sample_is_passivated(loaded):
     assert bench.steps("vented")
 
 
+def test_a_hand_valve_does_not_open_the_pump_to_a_bed_that_could_overwhelm_it(loaded):
+    bench = loaded(LANI5, BY_HAND, FULL)
+    with pytest.raises(InterlockError, match="too much for the pump"):
+        bench.RE(plans.evacuate(bench.rig))
+    assert not bench.sim.watch.violations
+
+
 def test_a_new_process_remembers_the_bed(loaded):
     bench = loaded(EMPTY)
     bench.RE(plans.purge(bench.rig, "H2"))
