@@ -162,7 +162,7 @@ class Cell:
             if "shutoff" in opened:
                 self.line.add(bottle)
             self.line |= sources
-            self._connect_reservoir(opened, bottle, sources)
+            self._connect_reservoir(opened, bottle, feed_Pa, sources)
             if fed := FEED.issubset(opened):
                 sources.add(bottle)
             closed = "sample" not in opened and "pump" not in opened
@@ -190,16 +190,19 @@ class Cell:
             if not sweeps:
                 self._feed = None
 
-    def _connect_reservoir(self, opened: Collection[str], bottle: str, air: Set[str]) -> None:
+    def _connect_reservoir(
+        self, opened: Collection[str], bottle: str, feed_Pa: float, air: Set[str]
+    ) -> None:
         newly_open = set(opened) - self._opened
         self._opened = frozenset(opened)
         if RESERVOIR not in opened:
-            self.reservoir.sources = frozenset()
+            self.reservoir.connect(sources=(), feed_Pa=0.0, vents=False)
             return
         fed = {bottle} if self._opened >= {"shutoff", "needle"} else set()
         from_cell = self.gases if "sample" in opened else set()
-        self.reservoir.sources = frozenset({*air, *fed, *from_cell})
-        self.reservoir.admit(self.reservoir.sources)
+        # A bed that gives off gas can raise the pressure by any amount.
+        inlet_Pa = math.inf if "sample" in opened else feed_Pa if fed else 0.0
+        self.reservoir.connect({*air, *fed, *from_cell}, inlet_Pa, vents="vent" in opened)
         if newly_open & {RESERVOIR, "needle"}:
             self.reservoir.admit(self.line)
         self.line |= self.reservoir.gases

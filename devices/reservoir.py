@@ -37,15 +37,22 @@ class ReservoirGas:
     """An upper bound on the partial pressure of each gas in the reservoir.
 
     The pump cannot reach it, so it is cleared by dilution: gas leaves as the mixture, and a fall
-    of the pressure lowers every bound in proportion.
+    through the vent lowers every bound in proportion. No other fall does, since it may be a bad
+    reading. A rise that nothing can have fed raises every bound in proportion.
     """
 
     def __init__(self, found: Collection[str], trace_Pa: float, ambient_Pa: float) -> None:
         self._trace_Pa = trace_Pa
         self._ambient_Pa = ambient_Pa
         self._most_Pa = dict.fromkeys(found, math.inf)
-        #: The gases that keep coming in while the valves stay as they are.
-        self.sources: frozenset[str] = frozenset()
+        # The total pressure to which the bounds belong.
+        self._total_Pa = math.nan
+        # What the valves allow now, and what they have allowed since the last reading.
+        self._sources: frozenset[str] = frozenset()
+        self._vents = False
+        self._has_vented = False
+        self._feed_Pa = 0.0
+        self._highest_feed_Pa = 0.0
         #: The latest reading.
         self.pressure_Pa = math.nan
 
@@ -62,14 +69,29 @@ class ReservoirGas:
         """Until the next reading, each may be all that is there."""
         self._most_Pa = self._most_Pa | dict.fromkeys(gases, math.inf)
 
+    def connect(self, sources: Collection[str], feed_Pa: float, *, vents: bool) -> None:
+        """Note the gases that can come in, up to what pressure in Pa, and if the vent is open."""
+        self._sources = frozenset(sources)
+        self._feed_Pa = feed_Pa
+        self._highest_feed_Pa = max(self._highest_feed_Pa, feed_Pa)
+        self._vents = vents
+        self._has_vented = self._has_vented or vents
+        self.admit(sources)
+
     def observe(self, pressure_Pa: float) -> None:
         """Take in a reading of the reservoir's gauge."""
-        left = pressure_Pa / self.pressure_Pa if pressure_Pa < self.pressure_Pa else 1.0
-        # What is still on its way from the line is there at about the room's pressure, or more.
-        all_of_it_Pa = max(pressure_Pa, self._ambient_Pa)
-        self._most_Pa = {
-            gas: all_of_it_Pa if math.isinf(most) else most * left
-            for gas, most in self._most_Pa.items()
-        }
+        # The vent cannot take it lower, and what is on its way from the line is at no less.
+        total_Pa = max(pressure_Pa, self._ambient_Pa)
+        scale = 1.0
+        if total_Pa > self._total_Pa:
+            scale = max(total_Pa / max(self._total_Pa, self._highest_feed_Pa), 1.0)
+        elif total_Pa < self._total_Pa and self._has_vented:
+            scale = total_Pa / self._total_Pa
+        elif total_Pa < self._total_Pa:
+            total_Pa = self._total_Pa
+        self._most_Pa = {gas: min(most * scale, total_Pa) for gas, most in self._most_Pa.items()}
+        self._total_Pa = total_Pa
         self.pressure_Pa = pressure_Pa
-        self.admit(self.sources)
+        self._has_vented = self._vents
+        self._highest_feed_Pa = self._feed_Pa
+        self.admit(self._sources)

@@ -61,7 +61,7 @@ def test_an_overfull_reservoir_is_kept_from_the_cell_and_closed_by_the_safe_stat
 @given(st.lists(st.tuples(st.floats(1e5, 50e5), st.booleans()), max_size=30))
 def test_the_bound_on_air_holds_however_rarely_the_gauge_is_read(steps):
     account = ReservoirGas({"air"}, trace_Pa=120.0, ambient_Pa=1e5)
-    account.sources = frozenset({"He"})
+    account.connect({"He"}, feed_Pa=50e5, vents=True)
     air_Pa = total_Pa = 1e5
     for pressure_Pa, is_read in steps:
         air_Pa *= min(pressure_Pa / total_Pa, 1.0)
@@ -69,3 +69,25 @@ def test_the_bound_on_air_holds_however_rarely_the_gauge_is_read(steps):
         if is_read:
             account.observe(pressure_Pa)
         assert account.stray_Pa("He") >= air_Pa * (1 - 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("sources", "feed_Pa", "vents", "readings_Pa", "least_Pa"),
+    [
+        ((), 0.0, False, [1.0, 10e5], 1e5),
+        ({"He"}, 10e5, False, [9.9e5, 10e5] * 500, 1e5),
+        ({"He"}, float("inf"), False, [1.0, 10e5], 1e5),
+        ((), 0.0, True, [1.0], 1e4),
+        ((), 0.0, True, [1.0, 10e5], 1e5),
+        ({"He"}, 1.1e5, True, [1.0, 10e5], 0.9e5),
+    ],
+    ids=["closed", "noise", "dose", "under ambient", "recovers", "recovers past the regulator"],
+)
+def test_a_bad_reading_does_not_clear_the_air(sources, feed_Pa, vents, readings_Pa, least_Pa):
+    account = ReservoirGas({"air"}, trace_Pa=120.0, ambient_Pa=1e5)
+    account.observe(1e5)
+    account.connect({"He"}, feed_Pa=10e5, vents=False)
+    account.connect(sources, feed_Pa, vents=vents)
+    for reading_Pa in [10e5, *readings_Pa]:
+        account.observe(reading_Pa)
+    assert 0.999 * least_Pa < account.stray_Pa("He") < 1.001e5
