@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from scipy.constants import zero_Celsius
+
 from hotbed.analysis.beds.closed_cell import show_warmed
 from hotbed.analysis.beds.hydride_bounds import EMPTY, FULL, Held, HydrideBed
 from hotbed.core.units import show_temperature
@@ -104,7 +106,10 @@ class HydrideAccount:
         """Why air may not reach it, in a warm room or at a higher ``temperature_K``; or None."""
         name = self.bed.hydride.name
         if self.is_air_sensitive:
-            return f"{name} may burn in air, until record_passivation says that it is passivated"
+            return (
+                f"{name} may burn in air, until record_passivation, in hotbed shell, says that it "
+                "is passivated"
+            )
         if self.gives_fuel(temperature_K):
             return f"{name} may give off hydrogen into it; shut_down(vent=True) empties it first"
         return None
@@ -144,5 +149,5 @@ class HydrideAccount:
 
 def pumping_advice(bed: HydrideBed) -> str:
     """When the pump can empty this bed, as a sentence."""
-    quick = show_temperature(round(bed.quick_above_K))
-    return f"Pumping empties it only above about {quick}, and takes hours."
+    quick_degC = round(bed.quick_above_K - zero_Celsius)
+    return f"Pumping empties it only above about {quick_degC} °C, and takes hours."

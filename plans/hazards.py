@@ -26,10 +26,14 @@ class Warming:
     is_bound: bool
 
     def __str__(self) -> str:
-        return (
+        filled = (
             f"{show_pressure(self.fill.pressure_Pa)} of {self.gas} at "
-            f"{show_temperature(self.fill.temperature_K)} would reach {show_warmed(self.peak_Pa)} "
-            f"at {show_temperature(self.to_K)}"
+            f"{show_temperature(self.fill.temperature_K)}"
+        )
+        if self.to_K <= self.fill.temperature_K and self.peak_Pa < 1.01 * self.fill.pressure_Pa:
+            return f"{filled} can only fall as the cell cools"
+        return (
+            f"{filled} would reach {show_warmed(self.peak_Pa)} at {show_temperature(self.to_K)}"
             + (" (a bound for an adsorbent with no isotherm)" if self.is_bound else "")
         )
 

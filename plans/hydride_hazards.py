@@ -11,7 +11,7 @@ from hotbed.core.errors import InputError
 from hotbed.core.units import show_pressure, show_temperature
 from hotbed.devices import RigSettings
 from hotbed.devices.cell import GAUGE_DOUBT
-from hotbed.devices.hydride_account import HARMLESS_PA, pumping_advice
+from hotbed.devices.hydride_account import pumping_advice
 from hotbed.devices.limits import FLAMMABLE
 from hotbed.devices.safety.hydride_guard import charging_problem, conditions_problem
 from hotbed.plans.metering import HELIUM, helium_temperatures
@@ -101,7 +101,8 @@ def check_venting(sample: Mapping[str, Any], place: str) -> None:
     if bed and bed.hydride.air_sensitive:
         raise InputError(
             f"{place}: {bed.hydride.name} may burn in air. Leave this out; once the sample is "
-            "passivated, run record_passivation and then shut_down(vent=True)"
+            "passivated, open hotbed shell, and run record_passivation and then "
+            "shut_down(vent=True)"
         )
 
 
@@ -124,6 +125,25 @@ def as_loaded(sample: Mapping[str, Any]) -> Held:
     return EMPTY if sample.get("loaded_empty") else FULL
 
 
+def overpressure(sample: Mapping[str, Any], route: Sequence[Visit], rig: RigSettings) -> str | None:
+    """The warning for a hydride whose own pressure can pass the cell's limit; or None."""
+    if (bed := HydrideBed.of(sample)) is None:
+        return None
+    worst = peak(bed, as_loaded(sample), route, rig)
+    limits = rig.limits
+    if worst.pressure_Pa <= limits.max_pressure:
+        return None
+    relief = f": {RELIEF}"
+    if limits.relief_valve:
+        relief = f"; this rig's opens at {show_pressure(limits.relief_valve)}"
+    return (
+        f"the {bed.hydride.name} can reach {show_warmed(worst.pressure_Pa)} in the closed cell at "
+        f"{show_temperature(worst.temperature_K)}, past the cell's limit of "
+        f"{show_pressure(limits.max_pressure)}. After a crash or a power cut only a relief valve "
+        f"guards it{relief}"
+    )
+
+
 def warnings(sample: Mapping[str, Any], route: Sequence[Visit], rig: RigSettings) -> Iterator[str]:
     """What ``check`` says of a hydride that it accepts."""
     if (bed := HydrideBed.of(sample)) is None:
@@ -135,6 +155,8 @@ def warnings(sample: Mapping[str, Any], route: Sequence[Visit], rig: RigSettings
             f"{name} swells until the bed's porosity is {bed.full_porosity:.2f}, which loads the "
             "wall and the sensor; can it be packed more loosely?"
         )
+    if too_high := overpressure(sample, route, rig):
+        yield too_high
     held = peak(bed, as_loaded(sample), route, rig).held
     room_K = rig.limits.warmest_room
     if held.filled > 0:
@@ -179,15 +201,15 @@ def _way_out_problem(
         )
     if limits.relief_valve:
         return None
-    advice = RELIEF if charged.pressure_Pa > HARMLESS_PA else f"state loaded_empty, or {RELIEF}"
+    advice = RELIEF
+    if charged.pressure_Pa < found.pressure_Pa and charged.pressure_Pa < limits.working_pressure:
+        advice = f"state loaded_empty = true if it was loaded with no hydrogen, or {RELIEF}"
     if rig.hands.empty_the_cell and found.pressure_Pa > limits.working_pressure:
         return (
             f"with hand-operated parts the cell cannot be emptied unattended, and {name} can reach "
             f"{show_warmed(found.pressure_Pa)} at {show_temperature(found.temperature_K)}; {advice}"
         )
-    # The first leak test shows whether a quick bed came full, and empties it if so.
-    held = charged.held if bed.quick_above_K <= room_K else found.held
-    left_Pa = bed.released_Pa(held, limits.warmest_room)
+    left_Pa = bed.released_Pa(found.held, limits.warmest_room)
     if bed.quick_above_K > room_K:
         left_Pa += GAUGE_DOUBT**2 * rig.protocol.purge_pressure
     if left_Pa > limits.trip_pressure:

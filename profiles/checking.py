@@ -118,13 +118,14 @@ def warming_report(campaign: Campaign, rig: RigSettings) -> tuple[float, str]:
     worst, limits = worst_warming(legs, rig, campaign.sample.record()), rig.limits
     peak_Pa = worst.peak_Pa
     words = str(worst)
-    if (plateau := _worst_plateau(campaign, rig)) and plateau.pressure_Pa > peak_Pa:
-        peak_Pa = plateau.pressure_Pa
-        words = (
-            f"the hydride can reach {show_warmed(peak_Pa)} at "
+    if (plateau := _worst_plateau(campaign, rig)) and plateau.pressure_Pa > 0:
+        own = (
+            f"the hydride can reach {show_warmed(plateau.pressure_Pa)} at "
             f"{show_temperature(plateau.temperature_K)} (its absorbing branch when full, times "
             f"{PLATEAU_SAFETY_FACTOR})"
         )
+        words = own if plateau.pressure_Pa > peak_Pa else f"{words}, and {own}"
+        peak_Pa = max(peak_Pa, plateau.pressure_Pa)
     if peak_Pa <= limits.max_pressure:
         verdict = "That is within the cell's limit."
     elif limits.relief_valve:

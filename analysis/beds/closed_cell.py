@@ -35,8 +35,11 @@ class ClosedCell:
             return cls()
         density = (1 - sample["porosity"]) * (sample["particle_density_kg_m3"] or 0.0)
         isotherms = by_gas(map(Isotherm.from_record, sample.get("isotherms", ())))
-        adsorbent = sample.get("adsorbent") is not False
-        return cls(adsorbent, sample["porosity"], density, isotherms, HydrideBed.of(sample))
+        hydride = HydrideBed.of(sample)
+        stated = sample.get("adsorbent")
+        # A described hydride has a bound of its own, as a built-in one has.
+        adsorbent = hydride is None if stated is None else bool(stated)
+        return cls(adsorbent, sample["porosity"], density, isotherms, hydride)
 
     def amounts(
         self, gas: str, temperature_K: float, pressure_Pa: float, least: bool = False

@@ -152,6 +152,11 @@ def load_campaign(source: CampaignSource, rig: RigSettings) -> Campaign:
     >>> load_campaign({"sample": sample, "sweep": [sweep]}, load_rig_settings("sim")).points
     2
     """
+    return read_campaign(source, rig, is_amended=False)
+
+
+def read_campaign(source: CampaignSource, rig: RigSettings, *, is_amended: bool) -> Campaign:
+    """As ``load_campaign``. An amended sample's hazards are left for the plan to judge."""
     label = str(source) if isinstance(source, str | Path) else "campaign"
     if isinstance(source, str | Path):
         campaign = load_settings(source, Campaign)
@@ -175,7 +180,8 @@ def load_campaign(source: CampaignSource, rig: RigSettings) -> Campaign:
     for number, step in enumerate(campaign.step, start=1):
         if isinstance(step, Activate):
             check_hydriding(step, rig, sample, f"{label}: step[{number}].")
-    check_hydride(campaign, sample, rig, f"{label}: ")
+    if not is_amended:
+        check_hydride(campaign, sample, rig, f"{label}: ")
     if problem := rig.sample_problem(sample):
         raise InputError(f"{label}: {problem}")
     if campaign.measurement.method != "layered" and is_slab(sample.get("thickness_m"), sensor):
@@ -197,7 +203,8 @@ def load_campaign(source: CampaignSource, rig: RigSettings) -> Campaign:
         check_convection(
             replace(leg, points=expected), sample, sensor, campaign.measurement.rise, place
         )
-        check_way_out(leg, rig, sample, place)
+        if not is_amended:
+            check_way_out(leg, rig, sample, place)
     clearance, radius = sample["clearance_m"], sensor.radius_m
     if clearance and clearance < _LEAST_CLEARANCE_RADII * radius:
         raise InputError(

@@ -1,5 +1,6 @@
 """The campaign that joins the steps."""
 
+import logging
 import uuid
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -10,7 +11,7 @@ from bluesky.protocols import Readable
 from hotbed.core import RunKind
 from hotbed.devices import Rig, RigSettings
 from hotbed.plans import _outline
-from hotbed.plans._campaign.file import Campaign, CampaignSource, check_hydride, load_campaign
+from hotbed.plans._campaign.file import Campaign, CampaignSource, check_hydride, read_campaign
 from hotbed.plans._control import ending, preparation, pumping, sweeping
 from hotbed.plans._control.metered import Doser
 from hotbed.plans._estimate import Estimator
@@ -18,11 +19,14 @@ from hotbed.plans._stand_ins import harmless
 from hotbed.plans._timeline import Timeline
 from hotbed.plans.convection import check_convection
 from hotbed.plans.hazards import check_way_out
+from hotbed.plans.hydride_hazards import overpressure
 from hotbed.plans.job import Job, Options, PerStep, Plan, has_engine
 from hotbed.plans.progress import Progress
 from hotbed.plans.route import Leg, Point, fillings, route
 from hotbed.plans.steps.activate import Activate
 from hotbed.plans.steps.registry import Step, register
+
+logger = logging.getLogger(__name__)
 
 
 @register()
@@ -62,19 +66,23 @@ def campaign(
     str
         The campaign's id.
     """
-    checked, supervisor = load_campaign(campaign, rig.settings), rig.supervisor
+    supervisor = rig.supervisor
+    amended = progress.amended_sample if progress else None
+    checked = read_campaign(campaign, rig.settings, is_amended=bool(amended))
     checked.warn_if_left_damp()
     job = Job(rig, "campaign", checked.measurement, md, detectors, per_step)
     campaign_id = job.facts["campaign_id"] or uuid.uuid4().hex
     job.facts.update({"campaign_id": campaign_id, "campaign": checked.written})
     planned = route(checked, rig.settings.filled_by_hand, rig.settings.physical.room_temperature)
-    amended = progress.amended_sample if progress else None
     if amended:
         check_hydride(checked, amended, rig.settings, "as amended, ")
         for leg in planned[: len(checked.sweep) + 1]:
             place = f"with the sample as amended, the {leg.gas} sweep"
             check_convection(leg, amended, rig.sensor, checked.measurement.rise, place)
             check_way_out(leg, rig.settings, amended, place)
+    sample = amended or checked.sample.record()
+    if too_high := overpressure(sample, checked.visits(rig.settings), rig.settings):
+        logger.warning("%s", too_high)
     if not (yield from has_engine()):
         yield from harmless(_outline_of(job, checked, planned, progress or Progress()))
         return campaign_id

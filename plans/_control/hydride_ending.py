@@ -1,5 +1,6 @@
 """Leaving a hydride under helium or argon, whether or not the pump can empty it."""
 
+import logging
 import math
 
 from hotbed.core.units import show_pressure
@@ -8,6 +9,12 @@ from hotbed.devices.cell import GAUGE_DOUBT, UNKNOWN
 from hotbed.plans._control import desorbing, preparation, pumping
 from hotbed.plans.job import Job, Plan
 
+logger = logging.getLogger(__name__)
+
+_NOBLE_NAMES = {"He": "helium", "Ar": "argon"}
+# Chosen: less than this share of the capacity needs no warning, if the cell can hold it.
+_SLIGHT_SHARE = 0.01
+
 
 def leave_under_noble_gas(job: Job, *, must_empty: bool, test: bool) -> Plan[None]:
     """Replace the hydrogen as far as a short pump-down can, and say what the bed may still hold.
@@ -15,9 +22,6 @@ def leave_under_noble_gas(job: Job, *, must_empty: bool, test: bool) -> Plan[Non
     With ``must_empty``, or if the cell could not hold the plateau, it waits for the bed instead.
     """
     rig = job.rig
-    hydride = rig.cell.hydride
-    assert hydride is not None
-    room_K = rig.settings.limits.warmest_room
     if test or must_empty or not rig.cell.is_under_noble_gas or rig.risk_if_left():
         can_stay = not must_empty and _can_stay_full(job)
         patience_s = job.protocol.pump_down_stall if can_stay else math.inf
@@ -36,8 +40,30 @@ def leave_under_noble_gas(job: Job, *, must_empty: bool, test: bool) -> Plan[Non
             job.desorbing_until = math.inf
         if not (must_empty or rig.cell.is_under_noble_gas):
             yield from _top_up(job)
-    if held := hydride.describe(room_K):
-        yield from job.warn(held)
+    yield from _say_what_is_left(job)
+
+
+def _say_what_is_left(job: Job) -> Plan[None]:
+    cell = job.rig.cell
+    hydride = cell.hydride
+    assert hydride is not None
+    room_K = cell.limits.warmest_room
+    if not (words := hydride.describe(room_K)):
+        return
+    if cell.is_under_noble_gas:
+        gases = " and ".join(name for gas, name in _NOBLE_NAMES.items() if gas in cell.gases)
+        words += f" It is left under {gases}."
+    else:
+        words += " It is not under helium or argon."
+    is_contained = hydride.released_Pa(room_K) <= cell.limits.max_pressure
+    if is_contained and hydride.held.share < _SLIGHT_SHARE:
+        logger.info("%s", words)
+        yield from job.step("hydrogen_left", words)
+    else:
+        yield from job.warn(
+            f"{words} To empty it, open hotbed shell, and with the bed above that temperature run "
+            "leak_test, which pumps until it is empty, and then shut_down."
+        )
 
 
 def _needed_Pa(job: Job, hydrogen_Pa: float) -> float:

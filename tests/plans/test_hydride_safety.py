@@ -1,5 +1,7 @@
 """A hydride's hydrogen and its air, judged by the simulator's truth."""
 
+import re
+
 import bluesky.plan_stubs as bps
 import pytest
 from hypothesis import given, settings
@@ -7,13 +9,13 @@ from hypothesis import strategies as st
 
 from hotbed import plans
 from hotbed.analysis.beds import Sample
-from hotbed.analysis.beds.hydride_bounds import HydrideBed
+from hotbed.analysis.beds.hydride_bounds import Held, HydrideBed
 from hotbed.analysis.hydrides import ClosedSystem, State
 from hotbed.core.errors import InputError
 from hotbed.devices import InterlockError, RigFault, load_rig
 from hotbed.devices.sim.settings import Fault
 from hotbed.plans.commissioning import commission
-from hotbed.profiles import checking
+from hotbed.profiles import checking, open_session
 from support.rigs import (
     AX_21,
     BRISK,
@@ -117,7 +119,12 @@ STEP = {
         (campaign(UNLISTED), [], r"not built in.*\[sample.hydride\].*hydride = false.*isotherm"),
         (campaign({**UNLISTED, "isotherm": H_PER_M}, "He"), [], "in H/M"),
         (campaign({**UNLISTED, "isotherm": STEP}), [], "has a plateau"),
-        (campaign(LANI5, end={"vent": True}), [], "end.vent.*record_passivation"),
+        (campaign(LANI5, end={"vent": True}), [], "end.vent.*hotbed shell.*record_passivation"),
+        (
+            campaign(LANI5, "He", pressure="1.2 bar"),
+            [rated_for(1.5)],
+            "loaded_empty = true.*relief",
+        ),
         (campaign(LANI5, "air"), [], "may burn in air"),
         (campaign(LANI5), [{"supply": {"gases": ["N2", "H2"]}}], "He or Ar"),
         (campaign({**LANI5, "porosity": 0.15}), [], "no room"),
@@ -170,7 +177,8 @@ def test_a_bed_that_the_pump_does_not_empty_ends_under_helium(loaded, sample):
     bench.rig.cell.hydride.doubt()
     bench.RE(plans.shut_down(bench.rig))
     assert bench.sim.true_loading() > 0.5
-    assert "may still hold" in bench.steps("warning")[-1]["detail"]
+    warning = bench.steps("warning")[-1]["detail"]
+    assert re.search(r"may still hold.*about \d+ °C.*left under helium.*To empty it", warning)
     verdict = bench.rig.make_safe()
     assert verdict.is_safe
     assert "may still hold" in str(verdict)
@@ -255,3 +263,53 @@ def test_the_reservoir_counts_only_while_it_is_open(loaded):
     assert true_Pa < cell.pressure_as_joined(423.15) < 1.5 * true_Pa
     cell.connect({"sample"}, "H2", feed_Pa=0.0, draws=False)
     assert cell.pressure_as_joined(423.15) > 89e5
+
+
+def test_an_empty_bed_in_helium_needs_no_strong_cell():
+    plans.load_campaign(campaign(EMPTY, "He", pressure="1.2 bar"), rig_settings())
+
+
+def test_check_and_run_warn_of_a_plateau_past_the_limit(loaded, caplog):
+    rig = loaded(EMPTY, {"limits": {"max_temperature": "480 K"}}).rig
+    hot = plans.load_campaign(campaign(EMPTY, temperatures=["20 degC", "150 degC"]), rig.settings)
+    words = "127 bar.*past the cell's limit of 30 bar.*power cut only a relief valve"
+    assert re.search(words, checking.hydride_warnings(hot, rig.settings)[0])
+    next(iter(plans.campaign(rig, hot)))
+    assert re.search(words, caplog.text)
+
+
+def test_the_worst_pressure_is_put_in_words_that_fit_a_hydride():
+    rig = rig_settings(HYDROGEN, rated_for(50), {"limits": {"max_temperature": "460 degC"}})
+    plateau = {"heat": "22.2 kJ/mol", "entropy": "97 J/(mol K)", "capacity": "1.5 wt%"}
+    own = campaign({**UNLISTED, "hydride": plateau}, pressure="30 bar")
+    assert "adsorbent" not in checking.warming_report(plans.load_campaign(own, rig), rig)[1]
+    hot = plans.load_campaign(campaign(MGH2, temperatures=["300 degC"], pressure="25 bar"), rig)
+    assert (
+        "can only fall as the cell cools, and the hydride" in checking.warming_report(hot, rig)[1]
+    )
+
+
+def test_a_trace_of_hydrogen_that_the_cell_can_hold_is_no_warning(loaded, monkeypatch):
+    bench = loaded(EMPTY)
+    monkeypatch.setattr(bench.rig.cell.hydride, "_weigh_evidence", lambda *_: None)
+    bench.rig.cell.hydride.held = Held(filled=0.001, saturation=0.0)
+    bench.RE(plans.shut_down(bench.rig))
+    assert "may still hold" in bench.steps("hydrogen_left")[-1]["detail"]
+    assert not bench.steps("warning")
+
+
+def test_a_campaign_from_before_hydrides_is_resumed_as_amended(tmp_path, monkeypatch):
+    def cut(_, event):
+        if event["data"].get("stage"):
+            raise RigFault("cut short")
+
+    with open_session(rig_settings(*RIG), tmp_path, index=False) as session:
+        session.RE.subscribe(cut, "event")
+        with monkeypatch.context() as earlier, pytest.raises(RigFault, match="cut short"):
+            earlier.setattr("hotbed.plans.hydride_hazards.undescribed", lambda *_, **__: None)
+            session.run(campaign(UNLISTED))
+        with pytest.raises(InputError, match="hydride = false"):
+            session.resume()
+        session.store.amend({"hydride": False}, sample=UNLISTED["name"], reason="it forms none")
+        with pytest.raises(RigFault, match="cut short"):
+            session.resume()
