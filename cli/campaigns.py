@@ -201,12 +201,13 @@ def safe(rig: RigFile, trace: Trace = False) -> None:
     from contextlib import closing
 
     from hotbed.devices import RigFault, load_rig
+    from hotbed.devices.safety.safe_state import NEEDS_NOBLE_GAS
     from hotbed.profiles.recalling import recall_amendments
 
     with closing(load_rig(rig)) as built:
         recall_amendments(built)
         state = built.make_safe("hotbed safe was run")
-    if state.problems:
+    if state.problems or NEEDS_NOBLE_GAS in state.by_hand:
         raise RigFault(str(state))
     print(printable(str(state)))
 

@@ -18,6 +18,10 @@ if TYPE_CHECKING:
 
 _ANSWERS = {"y": True, "yes": True, "n": False, "no": False, "s": None, "skip": None}
 _WIDTH = 100
+_MAY_AIR_GO_IN = (
+    "This pumps the cell out and lets air into it, in which a metal hydride can burn. "
+    "Do you confirm that the cell holds nothing air-sensitive?"
+)
 
 
 def commission(
@@ -44,8 +48,14 @@ def commission(
         known.point(load_rig_settings(rig), reference)
     ask = (lambda question: None) if unattended else _ask
     with watched(rig, data) as session:
-        if ask("This pumps the cell out and lets air into it. May it?") is False:
-            raise RigFault("nothing was done; take the sample out, and commission again")
+        settings = session.rig.settings
+        needs_a_yes = settings.has_hardware and not (settings.emulator or unattended)
+        answer = ask(_MAY_AIR_GO_IN)
+        if answer is False or (needs_a_yes and not answer):
+            raise RigFault(
+                "nothing was done; commission again once you can confirm that the cell holds "
+                "nothing air-sensitive"
+            )
         given = commissioning.read_instruments(session.rig, known)
         if not unattended:
             _print(given)

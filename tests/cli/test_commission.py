@@ -166,3 +166,26 @@ def test_a_bad_reference_is_refused_before_anything_moves(hotbed, lab, keys, wor
     outcome = hotbed("commission", "--rig", "sim", "--reference", "reference.toml")
     assert (outcome.status, f"reference.toml: {words}" in outcome.err) == (2, True)
     assert not Path("hotbed-data").exists()
+
+
+@pytest.mark.parametrize("typed", ["skip\n", ""])
+def test_a_real_rig_gets_no_air_without_a_yes(hotbed, lab, monkeypatch, typed):
+    monkeypatch.setattr("sys.stdin", io.StringIO(typed))
+    with Emulators(merged(BRISK, hardware())) as emulators:
+        emulators.write_rig_file(Path("rig.toml"))
+        # Without this key, the emulators pass for real instruments.
+        tables = tomllib.loads(Path("rig.toml").read_text())
+        del tables["emulator"]
+        write("rig.toml", tables)
+        outcome = hotbed("commission", "--rig", "rig.toml")
+    assert (outcome.status, "nothing was done" in outcome.err) == (1, True), outcome.err
+    assert "Do you confirm that the cell holds nothing air-sensitive?" in outcome.err
+
+
+def test_safe_fails_while_a_hydride_is_not_under_helium(hotbed, lab, monkeypatch):
+    def remember(rig):
+        rig.load_sample({**GLASS, "material": "LaNi5", "loaded_empty": True})
+
+    monkeypatch.setattr("hotbed.profiles.recalling.recall_amendments", remember)
+    outcome = hotbed("safe", "--rig", "sim")
+    assert (outcome.status, "NOT SAFE YET" in outcome.err) == (1, True)
