@@ -86,7 +86,8 @@ def test_a_valve_step_is_left_out_of_a_release_and_ends_the_count(tmp_path):
     cycles = store.heating_cycles()
     assert [(c["valve_moved"], c["whole"]) for c in cycles] == [(1, 1), (0, 1), (0, 0)]
     assert cycles[0]["released_mol_kg"] == pytest.approx(CAPACITY_MOL_KG, rel=0.04)
-    assert np.isnan(store.table().loading_mol_kg.values).tolist() == [True, False]
+    assert np.isnan(store.table().u_loading_mol_kg.values).tolist() == [True, False]
+    assert store.table().loading_source.values[0] == "computed from the plateau"
 
 
 def test_a_heating_split_by_a_gap_counts_once(tmp_path):
