@@ -18,6 +18,9 @@ from hotbed.core.starts import StartDocument
 from hotbed.store.record import Record, shot_times
 
 _FROM_LOGS = "from the logs, counted from the empty bed"
+_TOO_MUCH = "the logs give more than the capacity: check the mass and the volumes"
+#: Chosen: a release may pass the capacity by this factor before the stated facts are questioned.
+MOST_OVER_CAPACITY = 1.1
 _NO_ZERO = "the logs show no empty bed without a valve step or a gap in between"
 
 #: A material and a filling. Each counts its cycles anew.
@@ -52,6 +55,13 @@ def _system(start: StartDocument) -> ClosedSystem | None:
     return ClosedSystem(hydride, sample.get("mass_kg") or math.nan, cell_m3, reservoir_m3)
 
 
+def _heated_share(system: ClosedSystem | None) -> float:
+    """A cell's volume that is not stated may be as large as a tenth of the reservoir's."""
+    if system is None:
+        return 1.0
+    return system.cell_m3 / (system.cell_m3 + system.reservoir_m3) or 0.1
+
+
 def is_hydride_in_hydrogen(start: StartDocument) -> bool:
     """A shot that names no gas is taken to be in hydrogen."""
     return bool(start.curves) and start.gas in ("", *HYDROGENS) and bool(hydride_of(_sample(start)))
@@ -65,7 +75,9 @@ class Cycling:
         starts = [start for start in amended if record.standing_shots(start)] if record.logs else []
         wanted = any(map(is_hydride_in_hydrogen, starts))
         self._histories = list(histories(record.logbook.traces())) if wanted else []
-        self._cycles = [cycle for history in self._histories for cycle in heating_cycles(history)]
+        systems = map(_system, filter(is_hydride_in_hydrogen, starts))
+        share = max(map(_heated_share, systems), default=1.0)
+        self._cycles = [cycle for one in self._histories for cycle in heating_cycles(one, share)]
         self._began_s = [cycle.began_s for cycle in self._cycles]
         self._fillings = self._fillings_of(starts) if self._histories else {}
 
@@ -106,6 +118,7 @@ class Cycling:
                 "hot_Pa": cycle.after.pressure_Pa,
                 "released_mol": released[0],
                 "u_released_mol": released[1],
+                "capacity_mol_kg": system.hydride.capacity_mol_kg if system else math.nan,
                 "released_mol_kg": released[0] / system.mass_kg if system else math.nan,
             }
 
@@ -148,6 +161,8 @@ class Cycling:
         if zero is None:
             return {"loading_source": _NO_ZERO}
         held = gas_gained(system, Level(values[TEMPERATURE], values[PRESSURE]), zero.after)
+        if held.mol > MOST_OVER_CAPACITY * system.hydride.capacity_mol_kg * system.mass_kg:
+            return {"loading_source": _TOO_MUCH}
         return {
             "loading_mol_kg": held.mol / system.mass_kg,
             "u_loading_mol_kg": held.u_mol / system.mass_kg,

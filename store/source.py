@@ -118,7 +118,7 @@ class Source(ABC):
         list of dict
             ``material``, ``cycle``, ``began``, ``whole``, ``valve_moved``; ``cold_K``, ``hot_K``,
             ``cold_Pa``, ``hot_Pa``; and of the hydrogen, ``released_mol``, ``u_released_mol`` and
-            ``released_mol_kg``, which are NaN unless the volumes and the mass are stated.
+            ``released_mol_kg``, beside ``capacity_mol_kg``. These need the volumes and the mass.
         """
         from hotbed.store.cycling import Cycling
         from hotbed.store.record import Record

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator, Field, ValidationInfo
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
 from hotbed.analysis.gases import GAS_CONSTANT, SPECIES
 from hotbed.analysis.hydrides.built_in import BUILT_IN, find_hydride
@@ -37,8 +37,19 @@ def _capacity(given: Any) -> float:
     return to_si(given, "loading")
 
 
-_Heat = Annotated[float, quantity("molar energy"), Field(ge=_HEATS_J_MOL[0], le=_HEATS_J_MOL[1])]
-_Entropy = Annotated[float, quantity("molar entropy"), Field(ge=40, le=250)]
+def _within(low: float, high: float, span: str) -> AfterValidator:
+    def checked(value: float) -> float:
+        if not low <= value <= high:
+            raise ValueError(f"must be {span} of H2. It is that of desorption, and so positive")
+        return value
+
+    return AfterValidator(checked)
+
+
+_Heat = Annotated[float, quantity("molar energy"), _within(*_HEATS_J_MOL, "5 to 300 kJ per mole")]
+_Entropy = Annotated[
+    float, quantity("molar entropy"), _within(low=40, high=250, span="40 to 250 J/K per mole")
+]
 _LnRatio = Annotated[float, Field(ge=0, le=5)]
 
 

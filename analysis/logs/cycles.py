@@ -17,6 +17,8 @@ from hotbed.analysis.logs.traces import Floats
 
 # Chosen: a swing of temperature counts from this, which is twice an oven's usual overshoot.
 _SWING_K = 10.0
+# Chosen: a dip that is over this soon is the reaction's own cooling, and ends no heating.
+_LONGEST_DIP_MINUTES = 20
 # Chosen: a heating has begun once the temperature rises by this much in a minute.
 _RISING_K = 0.1
 # Chosen: the state before or after a release is the mean of so many minutes.
@@ -86,23 +88,26 @@ def gas_gained(system: ClosedSystem, before: Level, after: Level) -> Amount:
     return Amount(gained, math.hypot(by_room, _RELATIVE_U_SCALE * gained))
 
 
-def heating_cycles(history: History) -> Iterator[HeatingCycle]:
-    """A heating that began before the history did is left out, so none is counted twice."""
+def heating_cycles(history: History, heated_share: float = 1.0) -> Iterator[HeatingCycle]:
+    """A heating that began before the history did is left out, so none is counted twice.
+
+    ``heated_share`` is the most of the gas's volume that may be at the bed's temperature.
+    """
     kelvin = history.temperature_K
-    for trough, peak, whole in _heatings(kelvin):
+    for trough, peak, cooled in _heatings(kelvin):
         first = trough + int(np.flatnonzero(kelvin[trough:peak] < kelvin[trough] + _SWING_K)[-1])
         while first > 0 and kelvin[first] - kelvin[first - 1] > _RISING_K:
             first -= 1
-        cooled = np.flatnonzero(kelvin[peak:] < kelvin[peak] - _SWING_K)
-        last = peak + int(cooled[0]) if cooled.size else kelvin.size - 1
+        whole = cooled is not None
+        last = kelvin.size - 1 if cooled is None else cooled
         while last > peak and kelvin[last - 1] - kelvin[last] > _RISING_K:
             last -= 1
-        if first > 0 and (cycle := _with_release(history, first, last, whole=whole)):
+        if first > 0 and (cycle := _with_release(history, first, last, heated_share, whole=whole)):
             yield cycle
 
 
-def _heatings(kelvin: Floats) -> Iterator[tuple[int, int, bool]]:
-    """The indices of each trough and the peak after it, and whether a fall follows."""
+def _heatings(kelvin: Floats) -> Iterator[tuple[int, int, int | None]]:
+    """The indices of each trough, of the peak after it, and of where it has cooled again, if so."""
     values = kelvin.tolist()
     trough = 0
     peak = None
@@ -114,15 +119,17 @@ def _heatings(kelvin: Floats) -> Iterator[tuple[int, int, bool]]:
                 peak = index
         elif value > values[peak]:
             peak = index
-        elif value < values[peak] - _SWING_K:
-            yield trough, peak, True
+        elif max(values[index : index + _LONGEST_DIP_MINUTES]) < values[peak] - _SWING_K:
+            yield trough, peak, index
             trough = index
             peak = None
     if peak is not None:
-        yield trough, peak, False
+        yield trough, peak, None
 
 
-def _with_release(history: History, first: int, last: int, *, whole: bool) -> HeatingCycle | None:
+def _with_release(
+    history: History, first: int, last: int, heated_share: float, *, whole: bool
+) -> HeatingCycle | None:
     kelvin = history.temperature_K
     # The steps before this heating belong in its pressure.
     pascal = history.closed_Pa + (history.pressure_Pa[first] - history.closed_Pa[first])
@@ -136,16 +143,25 @@ def _with_release(history: History, first: int, last: int, *, whole: bool) -> He
         # A bed that was too cold to react absorbs at first.
         before = Level(float(kelvin[lowest]), float(pascal[lowest]))
     rise_Pa = after.pressure_Pa - before.pressure_Pa
-    expansion_Pa_K = _expansion(kelvin[first : last + 1], pascal[first : last + 1])
+    expansion_Pa_K = _expansion(kelvin[first : last + 1], pascal[first : last + 1], heated_share)
     if rise_Pa - expansion_Pa_K * (after.temperature_K - before.temperature_K) < significant_Pa:
         return None
+    if before.pressure_Pa < 0:
+        # Gas was let in before the release, which is then counted down from where it ended.
+        shift_Pa = float(history.pressure_Pa[last] - pascal[last])
+        before = before._replace(pressure_Pa=max(before.pressure_Pa + shift_Pa, 0.0))
+        after = after._replace(pressure_Pa=after.pressure_Pa + shift_Pa)
     late_rise_Pa = pascal[hot][-1] - pascal[hot][0]
     levelled = late_rise_Pa < max(_LEVELLED_SHARE * rise_Pa, significant_Pa / 2)
     return HeatingCycle(history, first, last, before, after, whole, bool(levelled))
 
 
-def _expansion(kelvin: Floats, pascal: Floats) -> float:
-    """In Pa/K, from the first third of a heating. No gas that is only warmed exceeds p/T."""
-    third = int(np.argmax(kelvin >= kelvin[0] + (kelvin.max() - kelvin[0]) / 3))
-    slope = (pascal[third] - pascal[0]) / (kelvin[third] - kelvin[0])
-    return float(np.clip(slope, 0.0, max(pascal[0] / kelvin[0], 0.0)))
+def _expansion(kelvin: Floats, pascal: Floats, heated_share: float) -> float:
+    """In Pa/K: the least slope in any third of a heating, since expansion goes on throughout it.
+
+    No gas that is only warmed exceeds p/T.
+    """
+    levels_K = np.linspace(kelvin[0], kelvin.max(), num=4)
+    edges = np.unique([np.argmax(kelvin >= level_K) for level_K in levels_K])
+    slope = (np.diff(pascal[edges]) / np.diff(kelvin[edges])).min()
+    return float(np.clip(slope, 0.0, max(heated_share * pascal[0] / kelvin[0], 0.0)))

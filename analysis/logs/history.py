@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -17,8 +18,17 @@ _LONGEST_PAUSE_S = 600.0
 SIGNIFICANT_SHARE = 0.015
 #: Chosen: and from this much, which is above the noise of a gauge for tens of bar.
 SIGNIFICANT_PA = 2e3
+_NOISE_PA = SIGNIFICANT_PA / 10
 # Chosen: the trend of the pressure is its median slope over so many minutes on either side.
 _TREND_MINUTES = 4
+# Chosen: no reaction that follows an oven's ramp changes its pace by this share of the pressure
+# from one minute to the next but one. A fill through a needle valve begins so abruptly.
+_ABRUPT_SHARE = 0.02
+# Chosen: a step is over once the pressure has left its earlier trend by less than this share.
+_SETTLED_SHARE = 0.001
+_LONGEST_STEP_MINUTES = 15
+# Chosen: a temperature is the median of so many minutes, which leaves out a wild reading.
+_MEDIAN_MINUTES = 5
 
 
 @dataclass(frozen=True)
@@ -73,6 +83,7 @@ def histories(traces: Sequence[Trace]) -> Iterator[History]:
             jumps = _jumps(times, pascal)
             closed_Pa = pascal - np.concatenate([[0.0], np.cumsum(jumps)])
             steps = np.flatnonzero(jumps) + 1
+            kelvin = _running_median(kelvin, _MEDIAN_MINUTES // 2, mode="edge")
             yield History(times, kelvin, pascal, closed_Pa, steps, offset_s if in_utc else None)
 
 
@@ -96,11 +107,37 @@ def _jumps(time_s: Floats, pressure_Pa: Floats) -> Floats:
     """
     intervals = np.diff(time_s)
     changes = np.diff(pressure_Pa)
-    slopes = np.pad(changes / intervals, _TREND_MINUTES, mode="reflect")
-    trend = np.median(sliding_window_view(slopes, 2 * _TREND_MINUTES + 1), axis=1)
-    excess = changes - trend * intervals
+    slopes = changes / intervals
+    trend = _running_median(slopes, _TREND_MINUTES, mode="reflect")
     higher_Pa = np.maximum(pressure_Pa[1:], pressure_Pa[:-1])
-    is_step = np.abs(excess) > np.maximum(SIGNIFICANT_SHARE * higher_Pa, SIGNIFICANT_PA)
-    # A mean over each minute spreads one step over two intervals.
-    beside_step = np.convolve(is_step, np.ones(3))[1:-1] > 0
-    return np.where(beside_step, excess, 0.0)
+    # The slope before a step, which the step itself has not touched.
+    earlier = np.concatenate([trend[:1], trend[:1], slopes])[: slopes.size]
+    limit_Pa = np.maximum(SIGNIFICANT_SHARE * higher_Pa, SIGNIFICANT_PA)
+    is_step = np.abs(changes - trend * intervals) > limit_Pa
+    abrupt_Pa = np.maximum(_ABRUPT_SHARE * higher_Pa, SIGNIFICANT_PA)
+    is_abrupt = (np.abs(slopes) - np.abs(earlier)) * intervals > abrupt_Pa
+    jumps = np.zeros(changes.size)
+    end = 0
+    for index in np.flatnonzero(is_step | is_abrupt).tolist():
+        if index < end:
+            continue
+        # A mean over each minute spreads one step over two intervals.
+        first = max(index - 1, end)
+        before = slopes[max(first - _TREND_MINUTES, 0) : first]
+        last = min(index + _LONGEST_STEP_MINUTES, changes.size)
+        slope = float(np.median(before)) if before.size else 0.0
+        excess = changes[first:last] - slope * intervals[first:last]
+        settled = np.abs(excess) < np.maximum(_SETTLED_SHARE * higher_Pa[first:last], _NOISE_PA)
+        settled[: index + 1 - first] = False
+        # If it never returns to its trend, the bed has begun to react, and only a jump is a step.
+        if not (settled.any() or is_step[index]):
+            continue
+        count = int(settled.argmax()) if settled.any() else min(index + 2, last) - first
+        end = first + count
+        jumps[first:end] = excess[:count]
+    return jumps
+
+
+def _running_median(values: Floats, reach: int, mode: Literal["edge", "reflect"]) -> Floats:
+    windows = sliding_window_view(np.pad(values, reach, mode=mode), 2 * reach + 1)
+    return np.asarray(np.median(windows, axis=1))

@@ -22,6 +22,7 @@ from hotbed.core.clock import ClockTime
 from hotbed.core.shell import shell_command
 from hotbed.core.starts import StartDocument
 from hotbed.core.units import show_pressure
+from hotbed.store.cycling import MOST_OVER_CAPACITY
 from hotbed.store.importing.logs import LogFile, span_text
 from hotbed.store.importing.origins import TOLD_FACTS
 from hotbed.store.importing.reading import Found
@@ -206,6 +207,12 @@ def of_cycles(cycles: Sequence[Mapping[str, Any]]) -> Iterator[str]:
             line
             + ", cut short" * (not cycle["whole"])
             + ", less a valve step" * cycle["valve_moved"]
+        )
+    most = max(cycles, key=lambda cycle: np.nan_to_num(cycle["released_mol_kg"]))
+    if most["released_mol_kg"] > MOST_OVER_CAPACITY * most["capacity_mol_kg"]:
+        yield (
+            f"  Cycle {most['cycle']} gives {most['released_mol_kg']:.3g} mol/kg, but the capacity "
+            f"is {most['capacity_mol_kg']:.3g}: check the mass and the volumes."
         )
     if whole and not any(cycle["released_mol"] > 0 for cycle in cycles):
         yield "  Give --reservoir-volume for the hydrogen released, and --mass for each loading."

@@ -91,7 +91,8 @@ def test_the_bound_is_above_the_balance_of_moles(material, from_K, rise_K, ln_pr
 
 
 def test_check_follows_the_plateau_and_accepts_one_that_the_cell_holds():
-    rig = rig_settings(HYDROGEN, rated_for(150), BY_HAND, {"limits": {"max_temperature": "480 K"}})
+    limits = {"max_temperature": "480 K", "max_pump_inlet": "140 bar"}
+    rig = rig_settings(HYDROGEN, rated_for(150), BY_HAND, {"limits": limits})
     checked = plans.load_campaign(campaign(EMPTY, temperatures=["20 degC", "150 degC"]), rig)
     worst_Pa, words = checking.warming_report(checked, rig)
     assert 89e5 < worst_Pa < 140e5

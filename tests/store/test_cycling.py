@@ -3,6 +3,9 @@
 import numpy as np
 import pytest
 
+from hotbed.analysis.logs.cycles import heating_cycles
+from hotbed.analysis.logs.history import histories
+from hotbed.analysis.logs.traces import Trace
 from hotbed.store import Store, load_table
 from support.laboratory import COLUMNS, at, log_text, shot_text, write
 from support.pages import Page
@@ -88,6 +91,39 @@ def test_a_valve_step_is_left_out_of_a_release_and_ends_the_count(tmp_path):
     assert cycles[0]["released_mol_kg"] == pytest.approx(CAPACITY_MOL_KG, rel=0.04)
     assert np.isnan(store.table().u_loading_mol_kg.values).tolist() == [True, False]
     assert store.table().loading_source.values[0] == "computed from the plateau"
+
+
+def released_by(temperatures, pressures):
+    """In bar, for each cycle of a log with one reading a minute."""
+    clock_s = 60.0 * np.arange(len(temperatures))
+    traces = [
+        Trace("temperature_K", clock_s, 273.15 + np.array(temperatures), 60.0, None),
+        Trace("pressure_Pa", clock_s, 1e5 * np.array(pressures), 60.0, None),
+    ]
+    cycles = [cycle for history in histories(traces) for cycle in heating_cycles(history)]
+    return [(cycle.after.pressure_Pa - cycle.before.pressure_Pa) / 1e5 for cycle in cycles]
+
+
+def test_a_slow_fill_a_wild_reading_a_dip_and_an_early_release():
+    minutes = np.arange(PERIOD)
+    temperatures = np.array([celsius(minute) for minute in minutes])
+    for lag in (0.5, 1, 2, 3):
+        filled = 19 - 3 * np.expm1(-np.maximum(minutes - 230, 0) / lag)
+        assert released_by(temperatures, filled) == []
+    late = 19 + 2 * np.clip((minutes - 170) / 60, 0, 1)
+    wild = np.where(minutes == 200, 0, temperatures)
+    dipping = temperatures - 14 * np.exp(-(((minutes - 215) / 6) ** 2))
+    early = 19 + 2 * np.clip((minutes - 120) / 20, 0, 1)
+    for log in ((wild, late), (dipping, late), (temperatures, early)):
+        assert released_by(*log) == pytest.approx([2.0], abs=0.02)
+
+
+def test_a_release_beyond_the_capacity_is_questioned(tmp_path):
+    minutes = range(PERIOD)
+    store, said = imported(
+        tmp_path, minutes, closed_system(minutes)[0], [60], **STATED | {"mass_kg": 0.003}
+    )
+    assert "check the mass" in said and not store.table().loading_mol_kg.item() > 41
 
 
 def test_a_heating_split_by_a_gap_counts_once(tmp_path):
