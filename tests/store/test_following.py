@@ -89,6 +89,8 @@ def test_a_bad_file_is_reported_once_and_a_new_manifest_reaches_old_files(tmp_pa
 
 def test_the_command_survives_being_killed_and_renews_the_report(tmp_path):
     quick = "from hotbed.store.importing import following; following.QUIET_S = 0.1; "
+    # A job that a shell runs in the background ignores Ctrl-C.
+    quick += "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
     quick += "import sys; from hotbed.cli.main import main; sys.exit(main(sys.argv[1:]))"
     command = [sys.executable, "-c", quick, "import", "in", "--data", "in/data", "--follow"]
     report = tmp_path / "in/data/report.html"
@@ -99,7 +101,10 @@ def test_the_command_survives_being_killed_and_renews_the_report(tmp_path):
             while not condition() and process.poll() is None and time.monotonic() < deadline:
                 time.sleep(0.01)
             process.send_signal(stop)
-        return process.returncode
+            try:
+                return process.wait(timeout=60)
+            finally:
+                process.kill()
 
     for number in range(1, 7):
         write(tmp_path / f"in/bed_{number}.csv", shot_text(at(10 * number), seed=number))
