@@ -1,5 +1,6 @@
 """Trying each instrument with a reading, and looking at its settings. Nothing moves."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -124,7 +125,8 @@ def warming_report(campaign: Campaign, rig: RigSettings) -> tuple[float, str]:
             f"{show_temperature(plateau.temperature_K)} (its absorbing branch when full, times "
             f"{PLATEAU_SAFETY_FACTOR})"
         )
-        words = own if plateau.pressure_Pa > peak_Pa else f"{words}, and {own}"
+        is_the_worst = plateau.pressure_Pa > peak_Pa or math.isclose(plateau.pressure_Pa, peak_Pa)
+        words = own if is_the_worst else f"{words}, and {own}"
         peak_Pa = max(peak_Pa, plateau.pressure_Pa)
     if peak_Pa <= limits.max_pressure:
         verdict = "That is within the cell's limit."
