@@ -16,7 +16,6 @@ from hotbed.core.runs import Run
 from hotbed.devices import Operator, Rig, RigFault, RigSource, load_rig
 from hotbed.devices.lock import lock_rig
 from hotbed.plans import CampaignSource
-from hotbed.plans._campaign.file import read_campaign
 from hotbed.plans.commissioning import Reference, Result, commission
 from hotbed.plans.progress import Progress
 from hotbed.profiles import commissioning
@@ -111,7 +110,9 @@ class Session:
     def _resume(self, stopped: Interrupted, *, reactivate: bool) -> str:
         amended = amended_sample(self.store, stopped.runs[0])
         try:
-            checked = read_campaign(stopped.campaign, self.rig.settings, is_amended=bool(amended))
+            checked = plans.load_campaign(
+                stopped.campaign, self.rig.settings, is_amended=bool(amended)
+            )
             self.rig.load_sample(checked.sample)
         finally:
             # After the sample is loaded, which makes a simulated one damp again.

@@ -124,7 +124,9 @@ class Campaign(Settings):
 CampaignSource = str | Path | Campaign | Mapping[str, Any]
 
 
-def load_campaign(source: CampaignSource, rig: RigSettings) -> Campaign:
+def load_campaign(
+    source: CampaignSource, rig: RigSettings, *, is_amended: bool = False
+) -> Campaign:
     """Read a campaign, and check it against the rig's limits.
 
     Parameters
@@ -133,6 +135,9 @@ def load_campaign(source: CampaignSource, rig: RigSettings) -> Campaign:
         A file's path, or its contents as a mapping. Quantities are text with a unit.
     rig
         The settings of the rig that is to run it.
+    is_amended
+        For resuming: the sample has since been amended, so its hazards are left for the
+        ``campaign`` plan, which always judges them.
 
     Returns
     -------
@@ -152,11 +157,6 @@ def load_campaign(source: CampaignSource, rig: RigSettings) -> Campaign:
     >>> load_campaign({"sample": sample, "sweep": [sweep]}, load_rig_settings("sim")).points
     2
     """
-    return read_campaign(source, rig, is_amended=False)
-
-
-def read_campaign(source: CampaignSource, rig: RigSettings, *, is_amended: bool) -> Campaign:
-    """As ``load_campaign``. An amended sample's hazards are left for the plan to judge."""
     label = str(source) if isinstance(source, str | Path) else "campaign"
     if isinstance(source, str | Path):
         campaign = load_settings(source, Campaign)

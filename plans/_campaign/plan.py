@@ -11,7 +11,7 @@ from bluesky.protocols import Readable
 from hotbed.core import RunKind
 from hotbed.devices import Rig, RigSettings
 from hotbed.plans import _outline
-from hotbed.plans._campaign.file import Campaign, CampaignSource, check_hydride, read_campaign
+from hotbed.plans._campaign.file import Campaign, CampaignSource, check_hydride, load_campaign
 from hotbed.plans._control import ending, preparation, pumping, sweeping
 from hotbed.plans._control.metered import Doser
 from hotbed.plans._estimate import Estimator
@@ -68,7 +68,7 @@ def campaign(
     """
     supervisor = rig.supervisor
     amended = progress.amended_sample if progress else None
-    checked = read_campaign(campaign, rig.settings, is_amended=bool(amended))
+    checked = load_campaign(campaign, rig.settings, is_amended=bool(amended))
     checked.warn_if_left_damp()
     job = Job(rig, "campaign", checked.measurement, md, detectors, per_step)
     campaign_id = job.facts["campaign_id"] or uuid.uuid4().hex
