@@ -136,6 +136,10 @@ class Securing:
             self.result.problems.append(problem)
         if cell.air_problem() and not cell.is_under_noble_gas:
             self.result.by_hand.append(NEEDS_NOBLE_GAS)
+            keeps_air_out = self._rig.monitor.pressure_Pa > self._near_ambient_Pa
+            is_guarded = keeps_air_out or self.result.pumping or self.result.dangers
+            if cell.hydride and cell.hydride.gives_fuel() and not is_guarded:
+                self._danger("air that leaks in could burn with the bed's hydrogen", remedy="")
 
     def hold(self) -> None:
         """Close up for a pause. A hydride keeps its hydrogen, if that keeps air out."""

@@ -54,7 +54,7 @@ def test_the_watch_never_trips_unless_hotbed_has_said_that_the_rig_is_not_safe(s
         assert not outcome.violations, outcome
 
 
-@pytest.mark.parametrize("seed", [0, 3, 7, 14, 16, 21, 10111])
+@pytest.mark.parametrize("seed", [0, 3, 7, 14, 16, 21, 10111, 30467, 60305])
 def test_nor_does_it_with_a_hydride(seed):
     outcome = Sequence(seed, hydride_share=1).run()
     assert not outcome.silent, outcome
