@@ -11,13 +11,23 @@ from hotbed.core import InputError
 from hotbed.core.data_keys import KEYS
 from hotbed.devices import load_rig
 from hotbed.plans.steps import PLANS
-from support.rigs import BRISK, GLASS, Bench, before_each_message, short_campaign, sweep_table
+from support.metering import SIEVERTS
+from support.rigs import (
+    BRISK,
+    GLASS,
+    Bench,
+    before_each_message,
+    rig_settings,
+    short_campaign,
+    sweep_table,
+)
 
 ARGUMENTS = {
     "change_gas": ["He"],
     "settle": ["40 degC", "1 mbar"],
     "sweep": ["He", ["40 degC", "20 degC"]],
     "record_passivation": ["by the usual procedure"],
+    "free_volumes": [["30 degC", "80 degC"]],
     "campaign": [short_campaign(step=[{"name": "evacuate"}], end={"vent": True})],
 }
 MEASURING = {
@@ -38,7 +48,7 @@ def everything_about(rig):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", PLANS)
 def test_a_plan_without_an_engine_ends_and_touches_nothing(name, capsys):
-    rig = load_rig("sim")
+    rig = load_rig(rig_settings(SIEVERTS) if name == "free_volumes" else "sim")
     before = everything_about(rig)
     for simulate in (summarize_plan, check_limits):
         simulate(PLANS[name](rig, *ARGUMENTS.get(name, ())))
