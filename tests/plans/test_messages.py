@@ -12,15 +12,7 @@ from hotbed.core.data_keys import KEYS
 from hotbed.devices import load_rig
 from hotbed.plans.steps import PLANS
 from support.metering import SIEVERTS
-from support.rigs import (
-    BRISK,
-    GLASS,
-    Bench,
-    before_each_message,
-    rig_settings,
-    short_campaign,
-    sweep_table,
-)
+from support.rigs import BRISK, GLASS, Bench, before_each_message, short_campaign, sweep_table
 
 ARGUMENTS = {
     "change_gas": ["He"],
@@ -48,7 +40,9 @@ def everything_about(rig):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", PLANS)
 def test_a_plan_without_an_engine_ends_and_touches_nothing(name, capsys):
-    rig = load_rig(rig_settings(SIEVERTS) if name == "free_volumes" else "sim")
+    # Bluesky's check_limits needs the event loop that the bench's engine starts.
+    bench = Bench(SIEVERTS) if name == "free_volumes" else Bench()
+    rig = bench.rig
     before = everything_about(rig)
     for simulate in (summarize_plan, check_limits):
         simulate(PLANS[name](rig, *ARGUMENTS.get(name, ())))
