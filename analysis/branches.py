@@ -24,11 +24,11 @@ _LIKE_DROP = 0.2
 
 
 class Branches(NamedTuple):
-    """The rows of each branch. ``doubt`` says what was assumed, if their order did not tell."""
+    """The rows of each branch. ``assumption`` is empty if their order told them apart."""
 
     adsorption: Array
     desorption: Array
-    doubt: str = ""
+    assumption: str = ""
 
 
 def split_branches(rows: Array, *, is_hydride: bool = False) -> Branches:
@@ -102,13 +102,13 @@ def _in_turn(sweeps: list[Array]) -> Branches:
     rising = [len(sweep) > 1 and _rises(sweep) for sweep in sweeps]
     first = rising.index(True) if any(rising) else 0
     second = first + 1 if first + 1 < len(sweeps) else first - 1
-    doubt = ""
+    assumption = ""
     if rising[first] == rising[second] and len(sweeps[second]) > 1:
         # Both are listed the same way, and a solid holds more on the way down.
         if _lies_below(sweeps[second], sweeps[first]):
             first, second = second, first
         which = "first" if first < second else "second"
-        doubt = f"two curves follow each other; the {which} is taken as adsorption"
+        assumption = f"two curves follow each other; the {which} is taken as adsorption"
     main = sweeps[first]
     pieces = [main]
     # A sweep may carry the curve further, as when two instruments share the range.
@@ -116,7 +116,7 @@ def _in_turn(sweeps: list[Array]) -> Branches:
         pieces.append(sweep[sweep[:, 1] > main[:, 1].max()])
         if rises:
             pieces.insert(0, sweep[(sweep[:, 1:] < main[:, 1:].min(axis=0)).all(axis=1)])
-    return Branches(np.concatenate(pieces), sweeps[second], doubt)
+    return Branches(np.concatenate(pieces), sweeps[second], assumption)
 
 
 def _lies_below(rows: Array, other: Array) -> bool:
@@ -148,8 +148,8 @@ def _merged(rows: Array) -> Branches | None:
     is_stray = next_drop < _LIKE_DROP * largest_drop and (gaps > noise).sum() > 1
     if is_stray or falls_at(rows[gaps > noise]) is not None:
         return None
-    doubt = (
+    assumption = (
         f"two curves seem to be merged; the lower is taken as adsorption, "
         f"which leaves out {is_upper.sum()} of {len(rows)} points"
     )
-    return Branches(rows[~is_upper], rows[is_upper], doubt)
+    return Branches(rows[~is_upper], rows[is_upper], assumption)

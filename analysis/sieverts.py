@@ -278,7 +278,8 @@ class Count:
 
     def loading(self, pressure_Pa: float, *, bed_K: float) -> Loading:
         """From a reading in Pa with the reservoir and the cell joined, and the bed's K."""
-        calibration, volumes = self.calibration, self.volumes
+        calibration = self.calibration
+        volumes = self.volumes
         warm = self._density(pressure_Pa)
         in_bed = molar_density(self.gas, bed_K, pressure_Pa)
         warm_mol = (calibration.volume_m3 + volumes.warm_m3) * warm

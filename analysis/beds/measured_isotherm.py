@@ -224,8 +224,8 @@ def _branches(points: Array, place: str, is_hydride: bool) -> tuple[list[Array],
             logger.warning("%sat %g K desorption stands in for adsorption", place, rows[0, 0])
             others = marked
         found = split_branches(others, is_hydride=is_hydride)
-        if found.doubt:
-            logger.warning("%sat %g K %s", place, rows[0, 0], found.doubt)
+        if found.assumption:
+            logger.warning("%sat %g K %s", place, rows[0, 0], found.assumption)
         adsorption.append(found.adsorption)
         desorption += [found.desorption, marked]
     return adsorption, desorption

@@ -21,7 +21,8 @@ _TEMPERATURES = {
 def history_plots(runs: list[Run], look: Look) -> Iterator[Plot]:
     """The figures for one campaign's runs."""
     start = runs[0].start
-    name, simulated = start.sample or "Rig", start.simulated
+    name = start.sample or "Rig"
+    simulated = start.simulated
     if sum(len(run.streams.get(Stream.LOG, ())) for run in runs) > 1:
         yield _temperatures(runs, name, simulated, look)
         yield _pressure(runs, name, simulated)

@@ -200,7 +200,8 @@ class Interlocks:
 
     def _dose(self) -> None:
         """Whether the cell, as just read, can take what the reservoir holds."""
-        rig, gauge = self._rig, self._rig.reservoir_gauge
+        rig = self._rig
+        gauge = self._rig.reservoir_gauge
         assert gauge is not None
         held_Pa = gauge.last_Pa
         cell_Pa = rig.monitor.pressure_Pa

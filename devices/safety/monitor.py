@@ -320,7 +320,8 @@ class Monitor:
 
     def _cell_by_reservoir_gauge(self, cell_Pa: float, seen: bool) -> float:
         """Read that gauge. Returns NaN unless its finer reading can stand for the cell's."""
-        rig, gauge = self._rig, self._rig.reservoir_gauge
+        rig = self._rig
+        gauge = self._rig.reservoir_gauge
         if gauge is None or RESERVOIR not in rig.passing:
             return math.nan
         reading_Pa = gauge.read_Pa()

@@ -54,7 +54,8 @@ class CountChecks:
             fall_Pa = rests[-2].pressure_Pa - rests[-1].pressure_Pa
             if fall_Pa > self._harmless_fall_Pa():
                 yield from self._tell(fall_Pa, seconds, "more gas gave a lower pressure")
-        hydride, loading = self._meter.hydride, self._meter.loading
+        hydride = self._meter.hydride
+        loading = self._meter.loading
         if hydride and loading.mol_kg > _OVER_CAPACITY * hydride.capacity_mol_kg:
             yield from self._job.warn_once(
                 f"the count has passed the capacity of {hydride.capacity_mol_kg:.3g} mol/kg: there "
@@ -66,7 +67,8 @@ class CountChecks:
         seconds = window[-1].time_s - window[0].time_s if window else 0.0
         if seconds > 0:
             self._meter.allow_for_loss(window[0].pressure_Pa - window[-1].pressure_Pa, seconds)
-        hydride, loading = self._meter.hydride, self._meter.loading
+        hydride = self._meter.hydride
+        loading = self._meter.loading
         scale_mol_kg = hydride.capacity_mol_kg if hydride else loading.mol_kg
         if loading.u_mol_kg > _USELESS * scale_mol_kg > 0:
             raise RigFault(

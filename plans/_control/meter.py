@@ -26,7 +26,8 @@ class Meter:
     """
 
     def __init__(self, job: Job, gas: str, u_mass_kg: float) -> None:
-        rig, sample = job.rig, job.rig.sample or {}
+        rig = job.rig
+        sample = job.rig.sample or {}
         assert job.free_volumes is not None
         self._job = job
         self.gas = gas
@@ -97,7 +98,8 @@ class Meter:
 
     def dose(self, fill_Pa: float) -> Plan[None]:
         """Bring the reservoir to about this pressure and open it to the cell, without a wait."""
-        job, rig = self._job, self._job.rig
+        job = self._job
+        rig = self._job.rig
         yield from job.switch(False, rig.valves.sample)
         yield from job.stage(f"dosing from {show_pressure(fill_Pa)}")
         yield from reservoir.open_reservoir(job)

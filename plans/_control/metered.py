@@ -83,7 +83,8 @@ class Doser(Hold):
         yield from self._the_meter.join()
 
     def tend(self, state: State) -> Plan[bool]:
-        job, meter = self.job, self._the_meter
+        job = self.job
+        meter = self._the_meter
         meter.follow()
         if meter.why_lost:
             if self._point is None:
@@ -184,7 +185,8 @@ class Doser(Hold):
         return self
 
     def _dose_to(self, point: Point) -> Plan[None]:
-        job, meter = self.job, self._the_meter
+        job = self.job
+        meter = self._the_meter
         doses = 0
         while not meter.why_lost:
             now = dose_size.Rest(meter.pressure_Pa, meter.loading.mol_kg)
@@ -236,7 +238,8 @@ class Doser(Hold):
 
     def _settle(self, direction: str, before_mol_kg: float) -> Plan[None]:
         """Wait for the uptake to end, and store where it did."""
-        job, meter = self.job, self._the_meter
+        job = self.job
+        meter = self._the_meter
         if meter.why_lost:
             return
         uptake = yield from await_uptake(job, hold=self)
