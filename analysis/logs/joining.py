@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hotbed.analysis._robust import MAD_TO_SIGMA
 from hotbed.analysis.conditions import LOG_AMBIGUOUS, LOG_GAP, UNSTEADY
 from hotbed.analysis.logs.traces import Floats, Trace, longest_interval_s, readings_around
 from hotbed.core.clock import DAY_S, ClockTime
@@ -30,8 +31,6 @@ _SIGNIFICANT = 3.0
 # Chosen: two logs of one moment agree within these.
 _AGREE_K = 1.0
 _AGREE_SHARE = 0.02
-# Derived: the standard deviation of normal noise is this many median absolute deviations.
-_SD_PER_MAD = 1.4826
 _FEWEST_FOR_NOISE = 6
 
 
@@ -214,7 +213,7 @@ def _noise(values: Floats) -> float:
     if values.size < _FEWEST_FOR_NOISE:
         return 0.0
     steps = np.diff(values)
-    return _SD_PER_MAD * float(np.median(np.abs(steps - np.median(steps)))) / math.sqrt(2)
+    return MAD_TO_SIGMA * float(np.median(np.abs(steps - np.median(steps)))) / math.sqrt(2)
 
 
 def _is_steady(quantity: str, measured: _Measured) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from hotbed.analysis._robust import MAD_TO_SIGMA
 from hotbed.analysis.transient.budget import Term, combine
 from hotbed.analysis.transient.result import Reduction, plain_values
 
@@ -191,6 +192,6 @@ def _is_outlier(index: int, shots: dict[int, Reduction]) -> bool:
     if len(others) < 2:
         return False
     shot, centre = shots[index], statistics.median(others)
-    spread = 1.4826 * statistics.median(abs(k - centre) for k in others)
+    spread = MAD_TO_SIGMA * statistics.median(abs(k - centre) for k in others)
     limit = max(_OUTLIER_FRACTION * centre, _OUTLIER_SIGMAS * max(spread, shot.u_k_fit))
     return abs(shot.k - centre) > limit

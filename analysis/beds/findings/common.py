@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
+from hotbed.analysis._robust import MAD_TO_SIGMA
 from hotbed.analysis.beds.observations import Index, Observations, members, take
 from hotbed.analysis.gases import Array
 from hotbed.analysis.points import repeat_numbers
@@ -18,8 +19,6 @@ LEAST_SIZE = 0.01
 FALSE_ALARM = 0.002
 # No point is trusted further than this, however well its shots agree.
 LEAST_NOISE = 0.001
-# The standard deviation of normal noise, in median absolute deviations.
-MAD_TO_SIGMA = 1.4826
 
 
 class Finding(BaseModel):
